@@ -1,0 +1,56 @@
+"""Event-by-event simulation of the quantum eraser (Jin et al., arXiv:0908.1036).
+
+The names in `__all__` are the whole public interface; every submodule is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from qe_gpu.versions import __version__ as __version__
+
+__all__ = [
+    "Bench",
+    "Ensemble",
+    "experiment",
+    "grid",
+    "load",
+    "plot",
+    "simulate",
+    "theory",
+    "visibility",
+    "which_way",
+]
+
+if _TYPE_CHECKING:
+    from qe_gpu.analysis.fringes import visibility
+    from qe_gpu.analysis.knowledge import which_way
+    from qe_gpu.analysis.plots.choice import plot
+    from qe_gpu.analysis.waves import theory
+    from qe_gpu.ensemble import Ensemble
+    from qe_gpu.experiments.definition import experiment
+    from qe_gpu.optics.bench import Bench
+    from qe_gpu.simulation import simulate
+    from qe_gpu.sweep.grids import grid
+    from qe_gpu.sweep.loading import load
+else:
+    # Loaded on first use, so that `qe-gpu --help` does not wait for pandas and matplotlib.
+    _HOMES = {
+        "Bench": "optics.bench",
+        "Ensemble": "ensemble",
+        "experiment": "experiments.definition",
+        "grid": "sweep.grids",
+        "load": "sweep.loading",
+        "plot": "analysis.plots.choice",
+        "simulate": "simulation",
+        "theory": "analysis.waves",
+        "visibility": "analysis.fringes",
+        "which_way": "analysis.knowledge",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'qe_gpu' has no attribute {name!r}")
+        return getattr(_import_module(f"qe_gpu.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

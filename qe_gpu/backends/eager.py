@@ -1,0 +1,67 @@
+"""The step run as written, one array operation at a time: the `numpy` and `cupy-eager` backends."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from qe_gpu.backends.base import Columns, Place
+from qe_gpu.backends.program import Array, Program
+
+# The arrays that an event touches then fit in a 1 MB cache.
+BLOCK_BYTES = 2**14
+
+
+class ArrayArithmetic:
+    def __init__(self, xp: Any, real: np.dtype[Any], columns: int) -> None:
+        self._xp = xp
+        self.real = real
+        self.never = xp.zeros(columns, np.bool_)
+        self.always = ~self.never
+
+    def sqrt(self, value: Any) -> Any:
+        return self._xp.sqrt(value)
+
+    def where(self, mask: Any, if_true: Any, if_false: Any) -> Any:
+        if mask is self.never and type(if_false) is type(mask):
+            return if_false
+        # Array libraries differ on whether a Python float widens float32.
+        a, b = (self.real.type(x) if type(x) is float else x for x in (if_true, if_false))
+        return self._xp.where(mask, a, b)
+
+    def to_real(self, word: Any) -> Any:
+        return word.astype(self.real)
+
+
+class EagerColumns(Columns):
+    def __init__(
+        self, program: Program, values: Mapping[str, Array], place: Place, block: int
+    ) -> None:
+        super().__init__(program, values, place)
+        self._block = block
+
+    def launch(self, events: int, records: Any | None) -> None:
+        for start in range(0, self.size, self._block):
+            stop = min(start + self._block, self.size)
+            ops = ArrayArithmetic(self.place.xp, self.program.real, stop - start)
+            stored = {name: value[start:stop] for name, value in self.values.items()}
+            totals = [self.tallies[k, start:stop] for k in range(self.program.tallies)]
+            values = dict(stored)
+            for event in range(events):
+                masks, word = self.program.step(ops, values, records is not None)
+                for total, mask in zip(totals, masks, strict=True):
+                    total += mask
+                if records is not None:
+                    records[event, start:stop] = word
+            for name in self.program.state:
+                stored[name][...] = values[name]
+
+
+class NumpyBackend:
+    name = "numpy"
+
+    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
+        return EagerColumns(program, values, Place(), BLOCK_BYTES // program.real.itemsize)
+
+    def batch_limits(self, program: Program) -> tuple[int, int]:
+        return BLOCK_BYTES // program.real.itemsize, 2**16

@@ -1,0 +1,156 @@
+"""Expression graphs that simplify as they are built.
+
+No rule here changes a rounding. The value of every expression stays the same, but for the sign
+of a zero, which the step function must not let into its state.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+Kind: TypeAlias = Literal["real", "word", "mask"]
+
+_FOLD: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+    "sqrt": np.sqrt,
+    "less": operator.lt,
+    "not": operator.invert,
+}
+_COMMUTATIVE = ("add", "mul", "and", "or", "xor")
+
+
+def _operator(op: str, swap: bool = False) -> Callable[[Node, Any], Node]:
+    def method(self: Node, other: Any) -> Node:
+        other = self.graph.node(other, self.kind)
+        return self.graph.apply(op, *((other, self) if swap else (self, other)))
+
+    return method
+
+
+class Node:
+    """One value per column: an input, a literal, or an operation on other nodes."""
+
+    def __init__(
+        self, graph: Graph, op: str, kind: Kind, args: tuple[Node, ...], value: Any, number: int
+    ) -> None:
+        self.graph, self.op, self.kind, self.args = graph, op, kind, args
+        self.value = value  # an input's name, or a literal's value
+        self.number = number  # rises in the order of creation, so arguments come first
+        self.varies: bool = op == "state" or any(arg.varies for arg in args)
+        # True for a fixed value, and for a choice among fixed values.
+        self.tabulated: bool = not self.varies or (
+            op == "where" and args[1].tabulated and args[2].tabulated
+        )
+
+    __add__, __radd__ = _operator("add"), _operator("add", swap=True)
+    __sub__, __rsub__ = _operator("sub"), _operator("sub", swap=True)
+    __mul__, __rmul__ = _operator("mul"), _operator("mul", swap=True)
+    __truediv__, __rtruediv__ = _operator("div"), _operator("div", swap=True)
+    __lt__, __gt__ = _operator("less"), _operator("less", swap=True)
+    __and__, __or__, __xor__ = _operator("and"), _operator("or"), _operator("xor")
+    __lshift__, __rshift__ = _operator("shl"), _operator("shr")
+
+    def __neg__(self) -> Node:
+        return self.graph.apply("neg", self)
+
+    def __invert__(self) -> Node:
+        return self.graph.apply("not", self)
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced step cannot branch on a column's value: use where()")
+
+    def equals(self, literal: float) -> bool:
+        return self.op == "literal" and bool(self.value == literal)
+
+
+class Graph:
+    """Makes nodes, each distinct one once. It is also the `ops` of a step that is being traced."""
+
+    def __init__(self, real: np.dtype[Any]) -> None:
+        self.real = real
+        self._types = {"real": real.type, "word": np.uint32, "mask": np.bool_}
+        self._nodes: dict[tuple[Any, ...], Node] = {}
+        self.always, self.never = self.node(True, "mask"), self.node(False, "mask")
+
+    def sqrt(self, value: Node) -> Node:
+        return self.apply("sqrt", value)
+
+    def to_real(self, word: Node) -> Node:
+        return self.intern("to_real", "real", (word,))
+
+    def where(self, mask: Node, if_true: Any, if_false: Any) -> Node:
+        kinds = [x.kind for x in (if_true, if_false) if isinstance(x, Node)]
+        kind: Kind = kinds[0] if kinds else "word" if isinstance(if_true, np.uint32) else "real"
+        a, b = self.node(if_true, kind), self.node(if_false, kind)
+        if mask.op == "literal":
+            return a if mask.value else b
+        if mask.op == "not":
+            return self.where(mask.args[0], b, a)
+        return a if a is b else self.intern("where", kind, (mask, a, b))
+
+    def node(self, value: Any, kind: Kind) -> Node:
+        if isinstance(value, Node):
+            return value
+        return self.intern("literal", kind, (), self._types[kind](value))
+
+    def intern(self, op: str, kind: Kind, args: tuple[Node, ...], value: Any = None) -> Node:
+        key = (op, kind, args, value)
+        if key not in self._nodes:
+            self._nodes[key] = Node(self, op, kind, args, value, len(self._nodes))
+        return self._nodes[key]
+
+    def apply(self, op: str, *args: Node) -> Node:
+        if len({arg.kind for arg in args}) > 1:
+            raise TypeError(f"{op} mixes {args[0].kind} and {args[1].kind}")
+        kind: Kind = "mask" if op == "less" else args[0].kind
+        if op in _FOLD and all(arg.op == "literal" for arg in args):
+            return self.node(_FOLD[op](*(arg.value for arg in args)), kind)
+        simpler = self._simplify(op, *args)
+        if simpler is None and op in _COMMUTATIVE:
+            simpler = self._simplify(op, *reversed(args))
+            args = tuple(sorted(args, key=lambda arg: arg.number))
+        if simpler is None and kind == "real":
+            simpler = self._choose_last(op, args)
+        return self.intern(op, kind, args) if simpler is None else simpler
+
+    def _simplify(self, op: str, a: Node, b: Node | None = None) -> Node | None:
+        if b is None:
+            return a.args[0] if op == a.op and op in ("neg", "not") else None
+        match op:
+            case "add" | "sub" | "or" if b.equals(0):
+                return a
+            case "mul" | "and" if b.equals(0):
+                return b
+            case "mul" if b.equals(1):
+                return a
+            case "and" if b is self.always:
+                return a
+            case "or" if b is self.always or (b.op == "not" and b.args[0] is a):
+                return self.always
+            case "sub" if a.equals(0) and a.kind == "real":
+                return -b
+            case "add" if b.op == "neg":
+                return a - b.args[0]
+            case "sub" if b.op == "neg":
+                return a + b.args[0]
+            case "sub" if a.op == "neg":
+                return -(a.args[0] + b)
+            case "mul" if b.op == "neg":
+                return -(a * b.args[0])
+        return None
+
+    def _choose_last(self, op: str, args: tuple[Node, ...]) -> Node | None:
+        """f(where(m, a, b)) is where(m, f(a), f(b)): for fixed a and b, f leaves the loop."""
+        masks = {arg.args[0] for arg in args if arg.varies and arg.tabulated}
+        if op == "neg" or len(masks) != 1 or not all(arg.tabulated for arg in args):
+            return None
+        if_true, if_false = ([a.args[k] if a.varies else a for a in args] for k in (1, 2))
+        return self.where(masks.pop(), self.apply(op, *if_true), self.apply(op, *if_false))

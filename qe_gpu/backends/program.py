@@ -1,0 +1,49 @@
+"""What a backend is given to run."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+# A column's values live in four tables, with a row per name. Kernels take them in this order.
+TABLES = ("real_constants", "word_constants", "real_state", "word_state")
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A step function, and the names of the values that it works on.
+
+    `step(ops, values, record)` updates the state in `values`. It returns `tallies` masks to be
+    counted and, if `record` is set, a 32-bit word to be recorded.
+    """
+
+    step: Callable[[Any, dict[str, Any], bool], tuple[list[Any], Any]]
+    real: np.dtype[Any]
+    rows: dict[str, list[str]]  # for each of TABLES
+    tallies: int
+    fading: list[str]  # real state that, once zero, stays zero
+
+    @property
+    def state(self) -> list[str]:
+        return self.rows["real_state"] + self.rows["word_state"]
+
+    def dtype(self, table: str) -> np.dtype[Any]:
+        return self.real if table.startswith("real") else np.dtype(np.uint32)
+
+    @property
+    def bytes_per_column(self) -> int:
+        values = sum(len(self.rows[table]) * self.dtype(table).itemsize for table in TABLES)
+        return values + 8 * self.tallies
+
+
+def table_rows(constants: dict[str, Array], state: dict[str, Array]) -> dict[str, list[str]]:
+    """Sort example values into the four tables."""
+    rows: dict[str, list[str]] = {table: [] for table in TABLES}
+    for role, values in (("constants", constants), ("state", state)):
+        for name, value in values.items():
+            rows[f"{'real' if value.dtype.kind == 'f' else 'word'}_{role}"].append(name)
+    return rows

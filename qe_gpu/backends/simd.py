@@ -1,0 +1,86 @@
+"""The `simd` backend: the traced step, compiled for this CPU's vector units, on all cores."""
+
+import os
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+from qe_gpu.backends.base import Columns, Place
+from qe_gpu.backends.jit import Kernel, Target, host
+from qe_gpu.backends.llvm_source import llvm_source
+from qe_gpu.backends.program import Array, Program
+from qe_gpu.backends.trace import trace
+
+# Vectors interleaved in one tile, by the width of a vector in bytes.
+COPIES = {64: 2, 32: 2, 16: 2}
+# Below this many column-steps, waking another thread costs more than it saves.
+_WORTH_SHARING = 2**16
+
+
+@lru_cache(maxsize=256)
+def _kernel(
+    program: Program, target: Target, lanes: int, copies: int, record: bool, faded: bool
+) -> Kernel:
+    return Kernel(llvm_source(trace(program, record, faded), lanes, copies), target)
+
+
+class SimdColumns(Columns):
+    def __init__(
+        self, program: Program, values: Mapping[str, Array], target: Target, threads: int
+    ) -> None:
+        self._target, self._threads = target, threads
+        self._lanes = target.vector_bytes // program.real.itemsize
+        vectors = -(-len(values[program.state[0]]) // self._lanes)
+        # A small job gives every thread a narrow tile, rather than one thread a wide one.
+        self._copies = min(COPIES[target.vector_bytes], -(-vectors // threads))
+        super().__init__(program, values, Place(), self._lanes * self._copies)
+        self._pool = ThreadPoolExecutor(threads, "qe-gpu")
+
+    def launch(self, events: int, records: Any | None) -> None:
+        # Once the fading state is zero, much of the step folds away. The bits are the same.
+        faded = not any(self.values[name].any() for name in self.program.fading)
+        kernel = _kernel(
+            self.program, self._target, self._lanes, self._copies, records is not None, faded
+        )
+        arrays = [*self.tables.values(), self.tallies, records]
+        addresses = [None if array is None else array.ctypes.data for array in arrays]
+        tile = self._lanes * self._copies
+        tiles = self.padded // tile
+        threads = min(self._threads, tiles) if events * self.padded >= _WORTH_SHARING else 1
+        # Many short pieces, so that a thread that is held up does not hold up the others.
+        piece = self.padded if threads == 1 else tile * max(1, tiles // (32 * threads))
+        starts = iter(range(0, self.padded, piece))
+
+        def work() -> None:
+            for first in starts:
+                kernel.call(*addresses, self.padded, first, min(first + piece, self.padded), events)
+
+        helpers = [self._pool.submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            for helper in helpers:
+                helper.result()
+
+
+class SimdBackend:
+    name = "simd"
+
+    def __init__(self, threads: int | None = None, target: Target | None = None) -> None:
+        self.target = target or host()
+        self.threads = threads or _usable_cores()
+
+    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
+        return SimdColumns(program, values, self.target, self.threads)
+
+    def batch_limits(self, program: Program) -> tuple[int, int]:
+        width = self.target.vector_bytes
+        fewest = self.threads * COPIES[width] * width // program.real.itemsize
+        return fewest, max(fewest, 2**16)
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # a batch system may grant only some of the cores
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -1,0 +1,61 @@
+"""Finding an experiment by its name, or in a user's file."""
+
+import runpy
+import sys
+import traceback
+from pathlib import Path
+
+from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.experiments.definition import DEFINED, Experiment
+from qe_gpu.experiments.delayed_choice import delayed_choice
+from qe_gpu.experiments.eraser import eraser
+from qe_gpu.experiments.mach_zehnder import mach_zehnder
+from qe_gpu.experiments.switched_phase import switched_phase
+
+BUILT_IN = {e.name: e for e in (eraser, mach_zehnder, delayed_choice, switched_phase)}
+
+
+def known(name: object) -> Experiment | None:
+    """The experiment that a table names. Safe for names found in data: it runs no code."""
+    return BUILT_IN.get(str(name)) or DEFINED.get(str(name))
+
+
+def find(experiment: str | Experiment) -> Experiment:
+    """The experiment that a user asks for: itself, a name, or "file.py:name"."""
+    if isinstance(experiment, Experiment):
+        return experiment
+    if not isinstance(experiment, str):
+        raise InputError(
+            "experiment must be a name or a function marked with @qe.experiment, "
+            f"got {type(experiment).__name__}"
+        )
+    file, _, name = experiment.rpartition(":")
+    if file.endswith(".py"):
+        return _from_file(Path(file), name)
+    if experiment.endswith(".py"):
+        raise InputError(f"name the experiment in the file too, as in {experiment}:my_experiment")
+    if found := known(experiment):
+        return found
+    raise unknown("experiment", experiment, [*BUILT_IN, "FILE.py:NAME"])
+
+
+def _from_file(path: Path, name: str) -> Experiment:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    folder = str(path.resolve().parent)
+    sys.path.insert(0, folder)  # as for any script, so that it can import its neighbours
+    try:
+        names = runpy.run_path(str(path))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        raise InputError(f"{path}{''.join(lines[-1:])}: {kind}{first_line(error)}") from error
+    finally:
+        sys.path.remove(folder)
+    found = {key: value for key, value in names.items() if isinstance(value, Experiment)}
+    if name in found:
+        return found[name]
+    if name in names or not found:
+        raise InputError(f"{path} has no function {name!r} marked with @qe.experiment")
+    raise unknown(f"experiment in {path}:", name, found)

@@ -1,0 +1,135 @@
+"""An experiment: a name, parameters with defaults, and the parts on its bench."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import json
+import math
+import re
+from collections.abc import Callable
+from numbers import Real
+from typing import NamedTuple
+
+from qe_gpu.errors import InputError
+from qe_gpu.optics.bench import Bench, checked_name, finished_parts
+from qe_gpu.optics.element import Part, Setting
+from qe_gpu.optics.formula import Variable, names_in
+from qe_gpu.optics.network import detectors_of, outcomes_of
+from qe_gpu.optics.plates import MATRICES
+
+COUNT, PATH0 = "n_", "path0_"
+
+# Columns of our tables, and flags of `qe-gpu run`.
+_RESERVED = re.compile(
+    r"(n|path0)_.*|(visibility|knowledge|distinguishability|complementarity)(_.*)?|phase"
+    r"|mean_count|index|experiment|events|warmup|precision|output|output_rule|table|backend"
+    r"|threads|device|clicks|target_error|max_seeds|scheduler|overwrite|quiet|help"
+)
+
+
+class Parameter(NamedTuple):
+    default: float  # NaN for none
+    domain: str
+
+
+class Experiment:
+    """What `qe.experiment` returns: pass it wherever an experiment's name is taken."""
+
+    def __init__(self, name: str, parameters: dict[str, Parameter], parts: list[Part]) -> None:
+        self.name = name
+        self.parameters = parameters
+        self.parts = parts
+        self.outcomes = outcomes_of(parts)
+        self.detectors = detectors_of(parts)
+        self.count_columns = [COUNT + name for name in self.outcomes]
+        self.count_columns += [PATH0 + name for name in self.detectors]
+        self.wiring = json.dumps([parameters, parts], separators=(",", ":"))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Experiment) and self.wiring == other.wiring
+
+    def __hash__(self) -> int:
+        return hash(self.wiring)
+
+    def __repr__(self) -> str:
+        return f"<experiment {self.name}: {', '.join(self.parameters)}>"
+
+
+# Users' experiments by name. A name ends in a digest of the wiring, so no entry goes stale.
+DEFINED: dict[str, Experiment] = {}
+
+
+def experiment(wire: Callable[..., None]) -> Experiment:
+    """Turn a function that wires a `Bench` into an experiment.
+
+    The function takes the bench, then the parameters, each with a default: a number, True or
+    False for a switch, or None for a plate that may be removed. `gamma` and `seed` are added.
+
+    >>> @qe.experiment
+    ... def malus(bench, angle=0):
+    ...     h, v = bench.polarising_beam_splitter(bench.source(xi=angle))
+    ...     bench.detector(h, "d0")
+    ...     bench.detector(v, "d1")
+    >>> qe.theory(malus, qe.grid(angle=[0, 60])).p_d0.round(3).tolist()
+    [1.0, 0.25]
+    """
+    return _register(_wired(wire, wire.__name__, {}))
+
+
+def built_in(name: str, **domains: str) -> Callable[[Callable[..., None]], Experiment]:
+    """As `experiment`, under a plain name: the model version vouches for its wiring."""
+    return lambda wire: _wired(wire, name, domains)
+
+
+def restore(name: str, wiring: str) -> Experiment:
+    """Make a user's experiment known again from its stored wiring. No code is run."""
+    parameters, parts = json.loads(wiring)
+    parts = [Part(*part) for part in parts]
+    return _register(
+        Experiment(
+            name.partition("@")[0],
+            {key: Parameter(*value) for key, value in parameters.items()},
+            [p._replace(settings={k: Setting(*s) for k, s in p.settings.items()}) for p in parts],
+        )
+    )
+
+
+def _register(new: Experiment) -> Experiment:
+    new.name += "@" + hashlib.blake2s(new.wiring.encode(), digest_size=5).hexdigest()
+    return DEFINED.setdefault(new.name, new)
+
+
+def _wired(wire: Callable[..., None], name: str, domains: dict[str, str]) -> Experiment:
+    arguments = list(inspect.signature(wire).parameters.values())
+    if not arguments or arguments[0].default is not inspect.Parameter.empty:
+        raise InputError(f"{name} must take the bench as its first argument")
+    parameters = {argument.name: _parameter(argument) for argument in arguments[1:]}
+    bench = Bench()
+    wire(bench, **{key: Variable(key) for key in parameters})
+    parts = finished_parts(bench)
+
+    # A parameter that is handed straight to an element takes on that setting's domain.
+    for part in parts:
+        for key, (formula, domain) in part.settings.items():
+            used = [parameters[parameter] for parameter in names_in(formula)]
+            if part.kind in MATRICES and any(p.domain == "optional" for p in used):
+                part.settings[key] = Setting(formula, "optional")
+            elif isinstance(formula, str) and used[0].domain == "number":
+                parameters[formula] = Parameter(used[0].default, domain)
+    parameters.setdefault("gamma", Parameter(0.99, "gamma"))
+    parameters.setdefault("seed", Parameter(0.0, "seed"))
+    for key, domain in {**domains, "gamma": "gamma", "seed": "seed"}.items():
+        parameters[key] = Parameter(parameters[key].default, domain)
+    return Experiment(name, parameters, parts)
+
+
+def _parameter(argument: inspect.Parameter) -> Parameter:
+    name, default = checked_name("a parameter", argument.name), argument.default
+    if _RESERVED.fullmatch(name):
+        raise InputError(f"a parameter cannot be called {name}: a column or flag has that name")
+    if default is None:
+        return Parameter(math.nan, "optional")
+    if not isinstance(default, Real):
+        raise InputError(f"the parameter {name} needs a default: a number, True, False or None")
+    return Parameter(float(default), "switch" if isinstance(default, bool) else "number")

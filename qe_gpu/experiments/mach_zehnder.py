@@ -1,0 +1,12 @@
+"""The Mach-Zehnder interferometer. Wave theory gives P(D0) = sin^2(phi / 2)."""
+
+from qe_gpu.experiments.definition import built_in
+from qe_gpu.optics.bench import Bench
+
+
+@built_in("mach-zehnder")
+def mach_zehnder(bench: Bench, phi: float = 0) -> None:
+    path0, path1 = bench.beam_splitter(bench.source())
+    port0, port1 = bench.beam_splitter(path0, bench.phase_shifter(path1, phi))
+    bench.detector(port0, "d0")
+    bench.detector(port1, "d1")

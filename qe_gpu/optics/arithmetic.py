@@ -1,0 +1,45 @@
+"""The few operations that the physics is written in."""
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Each holds one entry per network.
+Real: TypeAlias = Any  # + - * / < >
+Word: TypeAlias = Any  # unsigned 32-bit: + - ^ | << >> < >
+Mask: TypeAlias = Any  # true or false: & | ~
+Array: TypeAlias = NDArray[Any]  # an ordinary NumPy array, made before the first event
+
+
+class Arithmetic(Protocol):
+    """What Python has no operator for. Every operation is exactly rounded under IEEE 754."""
+
+    real: np.dtype[Any]
+    always: Mask
+    never: Mask
+
+    def sqrt(self, value: Real) -> Real: ...
+
+    def where(self, mask: Mask, if_true: Any, if_false: Any) -> Any: ...
+
+    def to_real(self, word: Word) -> Real:
+        """Convert a word below 2^31."""
+
+
+def flush(value: Real) -> Real:
+    """Round what is far below the precision of a unit vector to zero.
+
+    Left alone, such values shrink into subnormal numbers, which processors treat differently.
+    """
+    return (value + 2.0**-8) - 2.0**-8
+
+
+def cos_sin(degrees: Array) -> tuple[Array, Array]:
+    """Cosine and sine, exact at multiples of 90 so that dark outputs are truly dark."""
+    degrees = np.fmod(degrees, 360)
+    quarters = np.rint(degrees / 90)
+    rest = np.radians(degrees - 90 * quarters)
+    cos, sin = np.cos(rest), np.sin(rest)
+    quadrant = quarters.astype(np.int64) % 4
+    return np.choose(quadrant, [cos, -sin, -cos, sin]), np.choose(quadrant, [sin, cos, -sin, -cos])

@@ -1,0 +1,120 @@
+"""A wired bench as a whole: its constants, its initial state, and one event."""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from qe_gpu.optics.absorbers import BLOCKED, UNUSED, Detector, Shutter
+from qe_gpu.optics.arithmetic import Arithmetic, Array, Mask, Word
+from qe_gpu.optics.element import Element, Event, Memory, Part
+from qe_gpu.optics.message import DARK, Beam
+from qe_gpu.optics.plates import MATRICES, Plates
+from qe_gpu.optics.sources import Coin, MixedSource, PureSource, state_count
+from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
+from qe_gpu.optics.stream import Stream
+
+STREAM = tuple(f"stream.s{k}" for k in range(4))
+
+
+def outcomes_of(parts: list[Part]) -> list[str]:
+    """Every fate of a photon: the detectors (coin face by coin face), then unused and blocked."""
+    names = dict.fromkeys(
+        part.outcomes[face] for face in (0, 1) for part in parts if face < len(part.outcomes)
+    )
+    return sorted(names, key=lambda name: {UNUSED: 1, BLOCKED: 2}.get(name, 0))
+
+
+def detectors_of(parts: list[Part]) -> list[str]:
+    return [name for name in outcomes_of(parts) if name not in (UNUSED, BLOCKED)]
+
+
+class Network:
+    """Passes a photon through the parts, in the order in which they were placed."""
+
+    def __init__(self, parts: list[Part], deterministic: bool) -> None:
+        self.outcomes = outcomes_of(parts)
+        self.detectors = detectors_of(parts)
+        self.elements = _elements(parts, deterministic)
+        splitters = [element.part for element in self.elements if isinstance(element, Splitter)]
+        # A photon's path is the output by which it leaves the first splitter.
+        self._paths = [f"{part.name}.{k}" for part in splitters[:1] for k in (0, 1)]
+        # The first splitter has an empty input, whose share x decays to zero and stays there.
+        self.fading = [f"{part.name}.x{part.inputs.index(None)}" for part in splitters[:1]]
+
+    def constants(self, parameters: Mapping[str, Array]) -> dict[str, Array]:
+        return {
+            f"{element.part.name}.{name}": _without_dust(value)
+            for element in self.elements
+            for name, value in element.constants(parameters).items()
+        }
+
+    def initial_state(self, seed_words: Array) -> dict[str, Array]:
+        stream = Stream(seed_words, lambda word: word.astype(np.float64), bits=24)
+        state = {
+            f"{element.part.name}.{name}": value
+            for element in self.elements
+            for name, value in element.initial_state(stream).items()
+        }
+        return state | dict(zip(STREAM, stream.words, strict=True))
+
+    def step(
+        self, ops: Arithmetic, values: dict[str, Any], record: bool
+    ) -> tuple[list[Mask], Word | None]:
+        """One event. `values` holds the constants and the state, which is updated in it.
+
+        Returns what to count (each outcome, then each detector's photons from path 0) and, if
+        asked to record, the click in the code that `read_clicks` undoes.
+        """
+        bits = 24 if ops.real == np.float32 else 31
+        event = Event(ops, Stream((values[name] for name in STREAM), ops.to_real, bits))
+        beams: dict[str | None, Beam] = {None: Beam(ops.never, DARK)}
+        for element in self.elements:
+            part = element.part
+            outputs = element.act(event, Memory(values, part.name), [beams[k] for k in part.inputs])
+            beams.update((f"{part.name}.{port}", beam) for port, beam in enumerate(outputs))
+        values.update(zip(STREAM, event.stream.words, strict=True))
+
+        path0, path1 = [beams[name].has_photon for name in self._paths] or [ops.never] * 2
+        ended = [event.outcomes[name] for name in self.outcomes]
+        tallies = ended + [event.outcomes[name] & path0 for name in self.detectors]
+        if not record:
+            return tallies, None
+        codes = [(path0, 1), (path1, 2), *((mask, 4 * k) for k, mask in enumerate(ended))]
+        return tallies, reduce(add, (ops.where(m, np.uint32(c), np.uint32(0)) for m, c in codes))
+
+
+def read_clicks(codes: Array) -> tuple[Array, Array]:
+    """Each click's place in the list of outcomes, and its path (-1 if it met no splitter)."""
+    return (codes >> 2).astype(np.int16), (codes & 3).astype(np.int8) - 1
+
+
+def _without_dust(value: Array) -> Array:
+    """A constant so small that its products could be subnormal counts as zero."""
+    return np.where(abs(value) < 2.0**-60, 0.0, value) if value.dtype.kind == "f" else value
+
+
+def _elements(parts: list[Part], deterministic: bool) -> list[Element]:
+    elements: dict[str | None, Element] = {}  # by their first output
+    for part in parts:
+        element: Element
+        match part.kind:
+            case "source":
+                element = MixedSource(part) if state_count(part) > 1 else PureSource(part)
+            case "bs":
+                element = BeamSplitter(part, deterministic)
+            case "pbs":
+                element = PolarisingBeamSplitter(part, deterministic)
+            case kind if kind in MATRICES:
+                before = elements.get(part.inputs[0])
+                if isinstance(before, Plates) and before.part.coin == part.coin:
+                    del elements[part.inputs[0]]
+                    element = Plates([*before.parts, part])
+                else:
+                    element = Plates([part])
+            case kind:
+                element = {"coin": Coin, "shutter": Shutter, "detector": Detector}[kind](part)
+        elements[f"{part.name}.0"] = element
+    return list(elements.values())
