@@ -12,17 +12,18 @@ from qe_gpu.backends.llvm_source import llvm_source
 from qe_gpu.backends.program import Array, Program
 from qe_gpu.backends.trace import trace
 
-# Vectors interleaved in one tile, by the width of a vector in bytes.
-COPIES = {64: 2, 32: 2, 16: 2}
 # Below this many column-steps, waking another thread costs more than it saves.
 _WORTH_SHARING = 2**16
 
 
 @lru_cache(maxsize=256)
-def _kernel(
-    program: Program, target: Target, lanes: int, copies: int, record: bool, faded: bool
-) -> Kernel:
-    return Kernel(llvm_source(trace(program, record, faded), lanes, copies), target)
+def _kernel(program: Program, target: Target, record: bool, faded: bool) -> Kernel:
+    code = trace(program, record, faded)
+    return Kernel(llvm_source(code, lanes(program, target), target.vector_bytes == 64), target)
+
+
+def lanes(program: Program, target: Target) -> int:
+    return target.vector_bytes // program.real.itemsize
 
 
 class SimdColumns(Columns):
@@ -30,22 +31,16 @@ class SimdColumns(Columns):
         self, program: Program, values: Mapping[str, Array], target: Target, threads: int
     ) -> None:
         self._target, self._threads = target, threads
-        self._lanes = target.vector_bytes // program.real.itemsize
-        vectors = -(-len(values[program.state[0]]) // self._lanes)
-        # A small job gives every thread a narrow tile, rather than one thread a wide one.
-        self._copies = min(COPIES[target.vector_bytes], -(-vectors // threads))
-        super().__init__(program, values, Place(), self._lanes * self._copies)
+        super().__init__(program, values, Place(), lanes(program, target))
         self._pool = ThreadPoolExecutor(threads, "qe-gpu")
 
     def launch(self, events: int, records: Any | None) -> None:
         # Once the fading state is zero, much of the step folds away. The bits are the same.
         faded = not any(self.values[name].any() for name in self.program.fading)
-        kernel = _kernel(
-            self.program, self._target, self._lanes, self._copies, records is not None, faded
-        )
+        kernel = _kernel(self.program, self._target, records is not None, faded)
         arrays = [*self.tables.values(), self.tallies, records]
         addresses = [None if array is None else array.ctypes.data for array in arrays]
-        tile = self._lanes * self._copies
+        tile = lanes(self.program, self._target)
         tiles = self.padded // tile
         threads = min(self._threads, tiles) if events * self.padded >= _WORTH_SHARING else 1
         # Many short pieces, so that a thread that is held up does not hold up the others.
@@ -75,8 +70,7 @@ class SimdBackend:
         return SimdColumns(program, values, self.target, self.threads)
 
     def batch_limits(self, program: Program) -> tuple[int, int]:
-        width = self.target.vector_bytes
-        fewest = self.threads * COPIES[width] * width // program.real.itemsize
+        fewest = self.threads * lanes(program, self.target)
         return fewest, max(fewest, 2**16)
 
 

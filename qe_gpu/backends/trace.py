@@ -19,24 +19,29 @@ class Trace:
 
 def trace(program: Program, record: bool = False, faded: bool = False) -> Trace:
     """With `faded`, the code is only valid for columns whose fading state has reached zero."""
+    # The first pass finds the state that never changes, which the second treats as constant.
+    first = _trace(program, program.state, record, faded)
+    return _trace(program, [old.value for _, _, old, _ in first.updates], record, faded)
+
+
+def _trace(program: Program, changing: list[str], record: bool, faded: bool) -> Trace:
     graph = Graph(program.real)
     places: dict[Node, tuple[str, int]] = {}
     values = {}
     for table in TABLES:
         kind: Kind = "real" if table.startswith("real") else "word"
-        role = "state" if table.endswith("state") else "constant"
         for row, name in enumerate(program.rows[table]):
-            values[name] = graph.intern(role, kind, (), name)
+            values[name] = graph.intern("state" if name in changing else "constant", kind, (), name)
             places[values[name]] = (table, row)
-    old = dict(values)
     if faded:
         values |= {name: graph.node(0, "real") for name in program.fading}
+    old = dict(values)
 
     tallies, word = program.step(graph, values, record)
 
-    if faded and not all(values[name].equals(0) for name in program.fading):
-        raise AssertionError(f"{program.fading} does not stay at zero")
     changed = [name for name in program.state if values[name] is not old[name]]
+    if faded and set(changed) & set(program.fading):
+        raise AssertionError(f"{program.fading} does not stay at zero")
     updates = [(*places[old[name]], old[name], values[name]) for name in changed]
     results = [node for *_, before, after in updates for node in (before, after)]
     live = _needed_for([*results, *tallies, *([word] if record else [])])

@@ -24,7 +24,7 @@ COUNT, PATH0 = "n_", "path0_"
 _RESERVED = re.compile(
     r"(n|path0)_.*|(visibility|knowledge|distinguishability|complementarity)(_.*)?|phase"
     r"|mean_count|index|experiment|events|warmup|precision|output|output_rule|table|backend"
-    r"|threads|device|clicks|target_error|max_seeds|scheduler|overwrite|quiet|help"
+    r"|threads|device|clicks|target_error|max_seeds|scheduler|overwrite|help"
 )
 
 

@@ -1,0 +1,3 @@
+from qe_gpu.cli import main
+
+main()

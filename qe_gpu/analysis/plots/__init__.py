@@ -1,0 +1,1 @@
+"""Pictures of counts. They are drawn without pyplot, so they need no display."""

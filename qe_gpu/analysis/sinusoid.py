@@ -1,0 +1,107 @@
+"""Least-squares fits of y = c + a cos(phi) + b sin(phi), to many groups of points at once."""
+
+from typing import Any
+
+import numpy as np
+
+from qe_gpu.optics.arithmetic import Array, cos_sin
+
+# The radius that holds 68% of a two-dimensional Gaussian, in standard deviations.
+_RAYLEIGH_68 = 1.515
+
+
+class Sinusoids:
+    """`group` numbers the points' groups from 0 to `groups` - 1."""
+
+    def __init__(self, group: Array, groups: int, phi: Array) -> None:
+        self.group, self.groups = group, groups
+        self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi)], axis=1)
+        self.points = np.bincount(group, minlength=groups)
+        _, phase = np.unique(np.round(phi % 360, 9) % 360, return_inverse=True)
+        per_group = phase.max(initial=0) + 1
+        cells, self._cell = np.unique(group * per_group + phase, return_inverse=True)
+        self._cell_group = cells // per_group
+        self.phases = np.bincount(self._cell_group, minlength=groups)
+        self.spare_points = self.points - np.minimum(self.phases, 3)
+        inverse = np.linalg.pinv(self._moments(1.0), 1e-14, hermitian=True)
+        # How far each point pulls on (c, a, b).
+        self._pull = np.einsum("pij,pj->pi", inverse[group], self.basis)
+
+    def total(self, values: Any) -> Array:
+        return np.bincount(self.group, values, self.groups).astype(np.float64, copy=False)
+
+    def _moments(self, weights: Any) -> Array:
+        x = self.basis.T
+        return np.array([[self.total(weights * u * v) for u in x] for v in x]).transpose(2, 0, 1)
+
+    def coefficients(self, y: Array) -> Array:
+        """(c, a, b) for each group."""
+        return np.stack([self.total(pull * y) for pull in self._pull.T], axis=1)
+
+    def fitted(self, y: Array) -> Array:
+        values: Array = (self.basis * self.coefficients(y)[self.group]).sum(axis=1)
+        return values
+
+    def visibility(self, y: Array) -> Array:
+        """sqrt(a^2 + b^2) / c; NaN with too few phases or no light."""
+        c, a, b = self.coefficients(y).T
+        return ratio(np.hypot(a, b), np.where((c > 0) & (self.phases >= 3), c, 0))
+
+    def phase(self, y: Array) -> Array:
+        """The phi of the maximum, from 0 up to 360."""
+        _, a, b = self.coefficients(y).T
+        degrees: Array = np.degrees(np.arctan2(b, a)) % 360 % 360
+        return degrees
+
+    def min_max(self, y: Array) -> Array:
+        """The paper's (max - min) / (max + min), of the mean count at each phase."""
+        means = np.bincount(self._cell, y) / np.bincount(self._cell)
+        high, low = np.full(self.groups, -np.inf), np.full(self.groups, np.inf)
+        np.maximum.at(high, self._cell_group, means)
+        np.minimum.at(low, self._cell_group, means)
+        return ratio(high - low, high + low)
+
+    def visibility_error(self, y: Array, emitted: Array | float) -> Array:
+        """The half-width of a 68% interval, from the scatter of the points about the fit.
+
+        Counts are not binomial, and their variance changes along the fringe, so each point's
+        own residual stands for its variance (a sandwich estimator).
+        """
+        visibility, (c, a, b) = self.visibility(y), self.coefficients(y).T
+        angle = np.arctan2(b, a)
+        gradient = ratio(np.stack([-visibility, np.cos(angle), np.sin(angle)]), c).T
+        influence = (gradient[self.group] * self._pull).sum(axis=1)
+
+        # A fit passes scatter from noisy points to quiet ones, and absorbs some. How much is
+        # worked out for the binomial shape of the variance; its size comes from the data alone.
+        fitted = self.fitted(y)
+        shape = np.maximum(fitted * (1 - fitted / emitted), 0) + 1e-3 * abs(c[self.group])
+        leverage = (self._pull * self.basis).sum(axis=1)
+        passed_on = np.einsum(
+            "pi,pij,pj->p", self._pull, self._moments(shape)[self.group], self._pull
+        )
+        seen = leverage < 1 - 1e-6  # the fit goes through a point that alone fixes a coefficient
+        excess = ratio((y - fitted) ** 2, np.where(seen, shape * (1 - 2 * leverage) + passed_on, 0))
+        typical = ratio(self.total(np.where(seen, excess, 0)), self.total(seen))
+        weight = influence**2 * shape
+        variance = self.total(weight * np.where(seen, excess, typical[self.group]))
+
+        effective = ratio(self.total(weight) ** 2, self.total(weight**2))
+        error = np.sqrt(variance) * student(effective * ratio(self.spare_points, self.points))
+        # Noise alone makes a fringe, since an amplitude cannot be negative. The interval of one
+        # that is no larger than that must reach down to zero.
+        doubtful = visibility < _RAYLEIGH_68 * error
+        return np.where(doubtful, np.maximum(error, np.nextafter(visibility, np.inf)), error)
+
+
+def student(freedom: Array) -> Array:
+    """Student's t at 84%, within 2%: how much a 1-sigma bar grows when sigma is estimated."""
+    x = 1 / np.maximum(freedom, 1)
+    factor: Array = 1 + x / 2 + x**2 / 4 + x**3 / 16
+    return factor
+
+
+def ratio(numerator: Any, denominator: Any) -> Array:
+    """NaN where the denominator is zero."""
+    quotient: Array = numerator / np.where(denominator == 0, np.nan, denominator)
+    return quotient

@@ -1,0 +1,70 @@
+"""Where the optics meets a backend."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.backends.base import Backend, Columns
+from qe_gpu.backends.program import Array, Program, table_rows
+from qe_gpu.configs import as_arrays, with_defaults
+from qe_gpu.experiments.definition import Experiment
+from qe_gpu.optics.network import Network
+from qe_gpu.optics.stream import seed_words
+from qe_gpu.settings import RUN_SETTINGS, RunSettings
+
+_CHUNK = 2**13  # rows prepared at a time, which keeps the float64 intermediates in the cache
+
+
+def program_for(experiment: Experiment, settings: RunSettings) -> Program:
+    return _assembled(experiment, settings.precision, settings.output_rule)[1]
+
+
+@lru_cache(maxsize=64)
+def _assembled(experiment: Experiment, precision: str, output_rule: str) -> tuple[Network, Program]:
+    network = Network(experiment.parts, deterministic=output_rule == "deterministic")
+    example = with_defaults(experiment, pd.DataFrame(index=[0]))
+    with np.errstate(all="ignore"):  # only the names matter, and the defaults are not checked yet
+        rows = table_rows(*_values(experiment, network, as_arrays(example)))
+    tallies = len(experiment.count_columns)
+    return network, Program(network.step, np.dtype(precision), rows, tallies, network.fading)
+
+
+def _values(
+    experiment: Experiment, network: Network, parameters: dict[str, Array]
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    defaults = {name: parameter.default for name, parameter in experiment.parameters.items()}
+    return network.constants(parameters), network.initial_state(seed_words(parameters, defaults))
+
+
+def start(
+    experiment: Experiment, configs: pd.DataFrame, settings: RunSettings, backend: Backend
+) -> Columns:
+    """The networks of checked `configs`, before their first event."""
+    network, program = _assembled(experiment, settings.precision, settings.output_rule)
+    values = {
+        name: np.empty(len(configs), program.dtype(table))
+        for table, names in program.rows.items()
+        for name in names
+    }
+    parameters = as_arrays(configs)
+    for first in range(0, len(configs), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        constants, state = _values(experiment, network, {k: v[rows] for k, v in parameters.items()})
+        for name, value in (constants | state).items():
+            values[name][rows] = value
+    return backend.start(program, values)
+
+
+def counts_table(
+    experiment: Experiment, configs: pd.DataFrame, settings: RunSettings, totals: Array | None
+) -> pd.DataFrame:
+    """A row per network, holding all that is needed to repeat it, and its counts if given."""
+    columns = {
+        "experiment": experiment.name,
+        **as_arrays(configs),
+        **{name: getattr(settings, name) for name in RUN_SETTINGS},
+    }
+    if totals is not None:
+        columns |= dict(zip(experiment.count_columns, totals, strict=True))
+    return pd.DataFrame(columns)

@@ -1,0 +1,59 @@
+"""The command line. Each verb imports its work only when run, so that `--help` is instant."""
+
+import signal
+import sys
+import warnings
+from typing import NoReturn
+
+import click
+
+from qe_gpu.cli.check import check
+from qe_gpu.cli.kernel import kernel
+from qe_gpu.cli.paper import paper
+from qe_gpu.cli.plot import plot
+from qe_gpu.cli.run import run
+from qe_gpu.cli.visibility import visibility
+from qe_gpu.cli.which_way import which_way
+from qe_gpu.errors import InputError, first_line
+from qe_gpu.versions import __version__
+
+
+@click.group(
+    commands=[paper, run, visibility, which_way, plot, check, kernel],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, prog_name="qe-gpu")
+def cli() -> None:
+    """Simulate the quantum eraser, one photon at a time. Start with: qe-gpu paper"""
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, handled as Ctrl-C is."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
+def _stop(status: int, message: str, error: BaseException | None = None) -> NoReturn:
+    click.echo("\n".join([message, *getattr(error, "__notes__", [])]), err=True)
+    sys.exit(status)
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, _terminate)
+    warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+    try:
+        sys.exit(cli.main(prog_name="qe-gpu", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        _stop(2, error.format_message())
+    except click.ClickException as error:
+        _stop(2, f"error: {error.format_message()}")
+    except InputError as error:
+        _stop(2, f"error: {error}")
+    except click.Abort as error:
+        _stop(143 if isinstance(error.__cause__, _Terminated) else 130, "stopped", error.__cause__)
+    except MemoryError as error:
+        _stop(1, "error: out of memory: try a smaller grid", error)
+    except OSError as error:
+        _stop(1, f"error: {error.strerror or first_line(error)}", error)

@@ -1,0 +1,75 @@
+"""Options and output that several verbs share."""
+
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from qe_gpu.cli.values import parse_number
+from qe_gpu.settings import BACKENDS, OUTPUT_RULES, PRECISIONS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _count(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    number = parse_number(option.opts[0], text)
+    return int(number) if number.denominator == 1 else float(number)
+
+
+def count_option(flag: str, help: str, default: str | None = None) -> Callable[[Any], Any]:
+    """A whole number that may be written 1e6."""
+    return click.option(flag, metavar="N", callback=_count, default=default, help=help)
+
+
+events = count_option("--events", "Photons counted per network.  [default: 1e6]")
+threads = count_option("--threads", "Threads for simd.  [default: all cores]")
+device = count_option("--device", "The number of the GPU.")
+backend = click.option("--backend", type=click.Choice(["auto", *BACKENDS]), default="auto")
+precision = click.option("--precision", type=click.Choice(PRECISIONS), help="[default: float32]")
+output_rule = click.option(
+    "--output-rule",
+    type=click.Choice(OUTPUT_RULES),
+    help="How a splitter picks its output.  [default: random]",
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
+table_output = click.option(
+    "-o", "--output", metavar="FILE", help="A .csv or .parquet file.  [default: standard output]"
+)
+
+
+def detector(default: str | None, help: str) -> Callable[[Any], Any]:
+    return click.option("--detector", default=default, metavar="NAME[,NAME]", help=help)
+
+
+def summary(counts: "pd.DataFrame", seconds: float) -> str:
+    computed, events = counts.attrs["computed"], int(counts["events"].iloc[0])
+    text = f"{len(counts):,} networks of {events:,} events"
+    if computed < len(counts):
+        text += f", {len(counts) - computed:,} of them saved earlier"
+    if computed:
+        rate = computed * (events + int(counts["warmup"].iloc[0])) / seconds
+        text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s ({rate:.2g} events/s)"
+    return text
+
+
+def report(analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None) -> None:
+    """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
+    from qe_gpu.rows import varying
+    from qe_gpu.sweep.export import as_csv, export, export_path
+    from qe_gpu.sweep.files import refuse_same_file
+
+    if output is not None:
+        path = export_path(output)
+        refuse_same_file(path, file, "the input")
+        export(analyse(), path)
+    elif sys.stdout.isatty():
+        table = analyse()
+        results = [k for k, c in enumerate(table.columns) if c in ("visibility", "knowledge")]
+        settings, shown = list(table.columns[: results[0]]), list(table.columns[results[0] :])
+        click.echo(table[varying(table, settings) + shown].to_string(index=False))
+    else:
+        click.echo(as_csv(analyse()), nl=False)

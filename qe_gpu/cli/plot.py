@@ -1,0 +1,38 @@
+"""qe-gpu plot"""
+
+from typing import Any
+
+import click
+
+from qe_gpu.cli import options
+from qe_gpu.cli.values import parse_values
+from qe_gpu.errors import InputError
+
+
+@click.command(short_help="Draw fringes, curves or surfaces.")
+@click.argument("file")
+@click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
+@options.detector(None, "The outcomes to sum.  [default: d0]")
+@click.option("--where", multiple=True, metavar="NAME=VALUES", help="Keep only these rows.")
+def plot(file: str, output: str, detector: str | None, where: tuple[str, ...]) -> None:
+    """Draw the picture that suits what was swept in FILE."""
+    from qe_gpu.analysis.plots import choice, style
+    from qe_gpu.sweep.files import writable
+
+    path = writable(output, style.SUFFIXES)
+    style.save(choice.plot(file, detector, where=dict(map(_pick, where))), path)
+
+
+def _pick(text: str) -> tuple[str, Any]:
+    from qe_gpu.sweep.grids import check_size
+
+    name, _, wanted = text.partition("=")
+    if not wanted:
+        raise InputError(f"--where takes NAME=VALUES, such as hwp0=45, got {text!r}")
+    name = name.strip().replace("-", "_")
+    try:
+        values = parse_values("--where", wanted)
+    except InputError:
+        return name, wanted.split(",")  # a column of text
+    check_size({name: values.length})
+    return name, values

@@ -1,0 +1,98 @@
+"""qe-gpu run"""
+
+import math
+from time import perf_counter
+from typing import Any
+
+import click
+
+from qe_gpu.cli import options
+from qe_gpu.cli.values import parse_values
+from qe_gpu.errors import InputError
+
+_SCAN = "0:345:15"
+
+
+class _WithParameters(click.Command):
+    """Gains a flag for each parameter of the experiment that is named."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        self.params = [p for p in self.params if not isinstance(p, _Parameter)]
+        switches = {
+            flag for p in self.get_params(ctx) if getattr(p, "is_flag", 0) for flag in p.opts
+        }
+        words = iter(args)
+        for word in words:
+            if not word.startswith("-"):
+                self._add_flags(ctx, word)
+                break
+            if word not in switches and "=" not in word and (word[1:2] == "-" or len(word) == 2):
+                next(words, None)  # that flag's value
+        return super().parse_args(ctx, args)
+
+    def _add_flags(self, ctx: click.Context, name: str) -> None:
+        from qe_gpu.experiments.catalog import find
+        from qe_gpu.optics.domains import DOMAINS
+
+        ctx.obj = find(name)
+        for key, (default, domain) in ctx.obj.parameters.items():
+            usual = f"{default:g}".replace("nan", "none")
+            usual = str(bool(default)).lower() if domain == "switch" else usual
+            text = f"{DOMAINS[domain].must_be}  [default: {_SCAN if key == 'phi' else usual}]"
+            flag = f"--{key.replace('_', '-')}"
+            self.params.append(
+                _Parameter([flag, f"_{key}"], multiple=True, metavar="VALUES", help=text)
+            )
+
+
+class _Parameter(click.Option):
+    pass
+
+
+@click.command(cls=_WithParameters, short_help="Simulate a grid of settings into a Parquet file.")
+@click.argument("experiment")
+@click.option("-o", "--output", required=True, metavar="FILE.parquet", help="The counts file.")
+@click.option("--table", metavar="FILE", help="Settings from CSV, TSV or Parquet.")
+@options.events
+@options.count_option("--warmup", "Photons sent before counting starts.  [default: 0]")
+@options.precision
+@options.output_rule
+@options.backend
+@options.threads
+@options.device
+@click.option("--clicks", metavar="FILE.parquet", help="Also record every photon.")
+@click.option("--target-error", type=float, metavar="E", help="Add seeds until errors are below E.")
+@options.count_option("--max-seeds", "The cap for --target-error.  [default: 64]", "64")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.overwrite
+@click.pass_obj
+def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **rest: Any) -> None:
+    """Simulate EXPERIMENT: eraser, mach-zehnder, delayed-choice, switched-phase or FILE.py:NAME.
+
+    Each parameter is a flag; `qe-gpu run eraser --help` lists them. It takes a value (45), a list
+    (10,45) or a range that includes its stop (0:90:2.5). The flags are crossed with each other
+    and with the rows of --table. Run the same command again to resume, or to add to the grid.
+    """
+    from qe_gpu.configs import check_names, refuse_repeats, typed
+    from qe_gpu.simulation import simulate
+    from qe_gpu.sweep.grids import check_size, crossed, grid
+    from qe_gpu.sweep.loading import read_table
+
+    if found is None:
+        raise InputError("cannot tell which word is the experiment: put it right after `run`")
+    del rest["experiment"]
+    texts = {name: ",".join(given) for name in found.parameters if (given := rest.pop(f"_{name}"))}
+    tables = [] if table is None else [read_table(table, found.parameters)]
+    for rows in tables:
+        check_names(found, rows)
+        refuse_repeats(typed(found, rows))
+        if both := [name for name in texts if name in rows]:
+            raise InputError(f"{both[0]} is both a flag and a column of {table}: give it once")
+    if "phi" in found.parameters and not any("phi" in rows for rows in tables):
+        texts["phi"] = texts.pop("phi", _SCAN)  # last, so that each fringe's rows lie together
+    axes = {name: parse_values(f"--{name.replace('_', '-')}", text) for name, text in texts.items()}
+    check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
+
+    begun = perf_counter()
+    counts = simulate(found, crossed([*tables, grid(**axes)]), out=output, client=scheduler, **rest)
+    click.echo(f"{output}: {options.summary(counts, perf_counter() - begun)}")

@@ -1,0 +1,72 @@
+"""Values as they are typed: 45, 2/3, 1e6, none, true, lists a,b and ranges start:stop:step."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from qe_gpu.errors import InputError
+
+_WORDS = {"true": True, "false": False, "none": math.nan, "null": math.nan, "nan": math.nan}
+
+
+@dataclass
+class Range:
+    """Includes its stop. Exact arithmetic keeps 0:1:0.1 at 0.3, and gives the length for free."""
+
+    start: Fraction
+    step: Fraction
+    length: int
+
+    def __iter__(self) -> Iterator[float]:
+        denominator = math.lcm(self.start.denominator, self.step.denominator)
+        start, step = int(self.start * denominator), int(self.step * denominator)
+        return ((start + k * step) / denominator for k in range(self.length))
+
+
+@dataclass
+class Values:
+    """Not yet expanded, so that a huge range can be refused by its length."""
+
+    items: list[float | Range]
+
+    @property
+    def length(self) -> int:
+        return sum(item.length if isinstance(item, Range) else 1 for item in self.items)
+
+    def __iter__(self) -> Iterator[float]:
+        for item in self.items:
+            yield from item if isinstance(item, Range) else [item]
+
+
+def parse_values(flag: str, text: str) -> Values:
+    return Values([_item(flag, item.strip().lower()) for item in text.split(",")])
+
+
+def _item(flag: str, text: str) -> float | Range:
+    if text in _WORDS:
+        return _WORDS[text]
+    numbers = [parse_number(flag, part) for part in text.split(":")]
+    if len(numbers) == 1:
+        return float(numbers[0])
+    if len(numbers) > 3:
+        raise InputError(f"{flag}: a range is start:stop or start:stop:step, got {text!r}")
+    start, stop, step = (*numbers, Fraction(1))[:3]
+    if step == 0:
+        raise InputError(f"{flag}: the range {text} has a step of zero")
+    if (stop - start) / step < 0:
+        raise InputError(f"{flag}: the range {text} is empty, as its step leads away from its stop")
+    return Range(start, step, (stop - start) // step + 1)
+
+
+def parse_number(flag: str, text: str) -> Fraction:
+    try:
+        # Fraction would take very long to spell out an absurd exponent.
+        if not re.search(r"[eE][+-]?0*[1-9]\d{3}", text):
+            number = Fraction(text.strip().removesuffix("°").replace("−", "-"))
+            if abs(number) < 1e300:
+                return number
+    except (ValueError, ZeroDivisionError):
+        pass
+    raise InputError(f"{flag} must be a finite number, got {text!r}")

@@ -1,0 +1,16 @@
+"""qe-gpu visibility"""
+
+import click
+
+from qe_gpu.cli import options
+
+
+@click.command(short_help="Fit each setting's fringe, and give its visibility.")
+@click.argument("file")
+@options.detector("d0", "The outcomes to sum.  [default: d0]")
+@options.table_output
+def visibility(file: str, detector: str, output: str | None) -> None:
+    """The visibility of each setting in FILE: counts, clicks, or a table with phi and n_d0."""
+    from qe_gpu.analysis import fringes
+
+    options.report(lambda: fringes.visibility(file, detector), file, output)

@@ -1,0 +1,180 @@
+"""Checking a table of configurations, and bringing it into one form."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.experiments.definition import Experiment
+from qe_gpu.optics.arithmetic import Array
+from qe_gpu.optics.domains import DOMAINS
+from qe_gpu.optics.formula import names_in
+from qe_gpu.optics.sources import state_count
+from qe_gpu.rows import SOURCE, described, first_rows, located, row_ids, shown, without_index
+from qe_gpu.settings import RUN_SETTINGS, RunSettings
+from qe_gpu.spelling import cleaned
+
+Configs: TypeAlias = pd.DataFrame | Mapping[str, Any]
+
+_FLOAT32_GAMMA_LIMIT = 0.9999
+_WORDS = {"none": np.nan, "null": np.nan, "": np.nan, "true": 1.0, "false": 0.0}
+_PART_NAMES = {
+    "bs": "beam splitter",
+    "hwp": "half-wave plate",
+    "qwp": "quarter-wave plate",
+    "phase": "phase shifter",
+}
+
+
+def as_table(configs: Configs) -> pd.DataFrame:
+    if not isinstance(configs, pd.DataFrame):
+        scalars = isinstance(configs, Mapping) and all(np.ndim(v) == 0 for v in configs.values())
+        try:
+            configs = pd.DataFrame(configs, index=[0] if scalars else None)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"configs must be a DataFrame, such as qe.grid() makes ({first_line(error)})"
+            ) from error
+    if configs.columns.has_duplicates:
+        raise InputError(
+            f"the column {configs.columns[configs.columns.duplicated()][0]} is doubled"
+        )
+    return without_index(configs)
+
+
+def checked(experiment: Experiment, configs: Configs) -> pd.DataFrame:
+    """A column per parameter, in range and of its own dtype. A counts table also serves."""
+    table = as_table(configs)
+    check_names(experiment, table)
+    if not len(table):
+        raise InputError("configs has no rows")
+    table = with_defaults(experiment, typed(experiment, table))
+    _check_settings(experiment, table)
+    return table
+
+
+def check_names(experiment: Experiment, table: pd.DataFrame) -> None:
+    results = ("experiment", *RUN_SETTINGS, *experiment.count_columns)
+    for name in table.columns:
+        if name not in experiment.parameters and name not in results:
+            error = unknown("parameter", name, experiment.parameters)
+            raise InputError(f"{table.attrs[SOURCE]}: {error}") if SOURCE in table.attrs else error
+    if "experiment" in table and (others := set(table["experiment"]) - {experiment.name}):
+        raise InputError(
+            f"the table's experiment column says {others.pop()}, not {experiment.name}: "
+            "drop that column to use its rows here"
+        )
+
+
+def typed(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each parameter that it has checked and converted."""
+    parameters = {k: p.domain for k, p in experiment.parameters.items() if k in table}
+    return table.assign(**{k: typed_column(table, k, domain) for k, domain in parameters.items()})
+
+
+def typed_column(table: pd.DataFrame, name: str, domain_name: str) -> Array:
+    column, domain = table[name], DOMAINS[domain_name]
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        values = column.to_numpy(np.float64)
+    else:
+        values = np.array([_number(value) for value in column], np.float64)
+    values = cleaned(values)
+    bad = ~domain.contains(values) | (column.dtype == bool and domain_name != "switch")
+    if bad.any():
+        at = int(bad.argmax())
+        value = column.iloc[at]
+        got = repr(value) if isinstance(value, str) else shown(value).replace("none", "NaN or none")
+        raise InputError(f"{located(table, at, name)}{name} must be {domain.must_be}, got {got}")
+    return values.astype(domain.dtype, copy=False)
+
+
+def _number(value: Any) -> float:
+    """Infinity, which no domain contains, stands for what is not a number."""
+    if value is None or value is pd.NA:
+        return np.nan
+    try:
+        if isinstance(value, str):
+            word = value.strip().lower()
+            return _WORDS[word] if word in _WORDS else float(word)
+        return float(value) if isinstance(value, Real | np.bool_) else np.inf
+    except (ValueError, OverflowError):
+        return np.inf
+
+
+def with_defaults(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:
+    """Just the parameters, all of them."""
+    columns = {
+        name: table[name].to_numpy()
+        if name in table
+        else np.full(len(table), default, DOMAINS[domain].dtype)
+        for name, (default, domain) in experiment.parameters.items()
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def as_arrays(configs: pd.DataFrame) -> dict[str, Array]:
+    return {name: configs[name].to_numpy() for name in configs.columns}
+
+
+def _check_settings(experiment: Experiment, configs: pd.DataFrame) -> None:
+    """Parameters in range can still give an element a setting that is not."""
+    parameters = as_arrays(configs)
+    for part in experiment.parts:
+        label = _PART_NAMES.get(part.kind, part.kind)
+        for name, (formula, domain) in part.settings.items():
+            values, used = part.value(name, parameters), names_in(formula)
+            bad = ~DOMAINS[domain].contains(values)
+            if domain == "optional":  # only a parameter that is none removes a plate
+                bad |= np.isnan(values) & ~configs[used].isna().any(axis=1).to_numpy()
+            if bad.any():
+                at = int(bad.argmax())
+                cause = f" from {described(configs, at, used)}" if used else ""
+                raise InputError(
+                    f"a {label}'s {name.rstrip('0123456789')} must be {DOMAINS[domain].must_be}, "
+                    f"got {values[at]:g}{cause}"
+                )
+        if part.kind == "source":
+            weights = (part.value(f"weight{k}", parameters) for k in range(state_count(part)))
+            if np.any(sum(weights) == 0):
+                raise InputError("a source's weights must not all be zero")
+
+
+def check_runnable(configs: pd.DataFrame, settings: RunSettings) -> None:
+    """What matters to a simulation, though not to theory."""
+    refuse_repeats(configs)
+    gamma = configs["gamma"].max()
+    if settings.precision == "float32" and gamma > _FLOAT32_GAMMA_LIMIT:
+        raise InputError(
+            f"gamma above {_FLOAT32_GAMMA_LIMIT} needs precision float64, got {shown(gamma)}: "
+            "float32 cannot hold 1 - gamma well enough"
+        )
+
+
+def refuse_repeats(table: pd.DataFrame) -> None:
+    ids = row_ids(table, list(table.columns))
+    if ids.max(initial=-1) + 1 < len(ids):
+        first = first_rows(ids)[ids]
+        second = int((first != np.arange(len(ids))).argmax())
+        file = f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
+        raise InputError(
+            f"{file}rows {table.index[first[second]]} and {table.index[second]} are identical "
+            f"({described(table, second, list(table.columns))}). Pooling them would fake "
+            "precision: drop one, or give it another seed"
+        )
+
+
+def run_settings(table: pd.DataFrame, **given: Any) -> RunSettings:
+    """Each setting as given, else as in the table's column of that name, else its default."""
+    for name in RUN_SETTINGS:
+        if name in table and given[name] is None and len(table):
+            values = table[name].drop_duplicates().tolist()
+            if len(values) > 1:
+                raise InputError(
+                    f"{name} is the same for all rows of a run, but the table has "
+                    f"{shown(values[0])} and {shown(values[1])}: make one run for each"
+                )
+            given[name] = values[0]
+    return RunSettings.given(**given)

@@ -1,0 +1,113 @@
+"""The two result figures of Jin et al. (arXiv:0908.1036), made again."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from qe_gpu.analysis.dataset import Dataset, datasets
+from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
+from qe_gpu.analysis.plots import style
+from qe_gpu.analysis.plots.lines import draw_curve
+from qe_gpu.errors import InputError
+from qe_gpu.settings import RunSettings
+from qe_gpu.simulation import simulate
+from qe_gpu.sweep.export import export, export_path
+from qe_gpu.sweep.files import writable
+from qe_gpu.sweep.grids import grid
+
+
+class Curve(NamedTuple):
+    figure: str
+    panel: str
+    source: str
+    hwp0: float
+    qwp: float | None = None
+    xi: float = 90
+    p_xi: float = 1
+
+
+CURVES = (
+    Curve("without-qwp", "a", "V light", 45),
+    Curve("without-qwp", "a", "V light", 10),
+    Curve("without-qwp", "b", "mixed, p_V = 1/2", 45, p_xi=1 / 2),
+    Curve("without-qwp", "c", "partly mixed, p_V = 2/3", 22.5, p_xi=2 / 3),
+    Curve("with-qwp", "a", "V light", 45, qwp=0),
+    Curve("with-qwp", "a", "V light", 10, qwp=0),
+    Curve("with-qwp", "b", "xi = 45", 22.5, qwp=0, xi=45),
+)
+_FIGURES = {"without-qwp": "without the QWP", "with-qwp": "with the QWP at 0°"}
+_HWP1, _PHI = np.linspace(0, 90, 37), range(0, 360, 15)
+
+
+def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
+    """Simulate the seven curves, one after another in the table."""
+    events = RunSettings(events).events
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
+    for name in _FIGURES:
+        writable(folder / f"{name}.png", style.SUFFIXES)
+    for name in ("visibility.parquet", "deviations.csv"):
+        export_path(folder / name)
+    configs = pd.concat(
+        [grid(hwp0=c.hwp0, qwp=c.qwp, xi=c.xi, p_xi=c.p_xi, hwp1=_HWP1, phi=_PHI) for c in CURVES]
+    )
+    # Named by its events, so that a quick look and a full run neither clash nor lose each other.
+    return simulate("eraser", configs, events, out=folder / f"counts-{events}.parquet", **options)
+
+
+def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
+    """Write the figures and tables, and return each curve's largest deviation from theory."""
+    (data,) = datasets(counts)
+    which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
+    curves = {curve: data.subset(which == k) for k, curve in enumerate(CURVES)}
+    for name, title in _FIGURES.items():
+        own = {curve: rows for curve, rows in curves.items() if curve.figure == name}
+        title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
+        style.save(_figure(own, title), folder / f"{name}.png")
+    deviations = pd.DataFrame([_deviation(curve, rows) for curve, rows in curves.items()])
+    export(visibility(counts), folder / "visibility.parquet")
+    export(deviations, folder / "deviations.csv")
+    return deviations
+
+
+def _deviation(curve: Curve, data: Dataset) -> dict[str, Any]:
+    table = fringe_table(data, ["d0"])
+    deviation = (table["visibility"] - table["visibility_theory"]).to_numpy()
+    worst = int(np.nan_to_num(abs(deviation)).argmax())
+    return {
+        "figure": f"{curve.figure} ({curve.panel})",
+        "source": curve.source,
+        "hwp0": curve.hwp0,
+        "largest_deviation": round(deviation[worst], 4),
+        "error": round(table["visibility_err"].iloc[worst], 4),
+        "at_2hwp1": 2 * table["hwp1"].iloc[worst],
+    }
+
+
+def _figure(curves: dict[Curve, Dataset], title: str) -> Figure:
+    panels = sorted({curve.panel for curve in curves})
+    figure = style.new_figure(0.6 + 3.8 * len(panels), 4.3)
+    figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")
+    for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
+        own = [(curve, data) for curve, data in curves.items() if curve.panel == panel]
+        for k, (curve, data) in enumerate(own):
+            label = style.setting_label("hwp0", curve.hwp0, data)
+            draw_curve(axes, data, ["d0"], "hwp1", k, label, stretch=2)
+        if curve.p_xi not in (1, 1 / 2):  # the paper sets the partly mixed state between these two
+            hwp1 = np.linspace(0, 90, 721)
+            for k, (p, name, line) in enumerate([(1, "V", "--"), (1 / 2, "mixed", ":")], 1):
+                other = Dataset(data.experiment, data.table.assign(p_xi=p), data.settings)
+                theory = theory_curve(other, ["d0"], "hwp1", hwp1)
+                axes.plot(2 * hwp1, theory, line, color=style.COLOURS[k], label=f"theory, {name}")
+        source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
+        axes.set_title(f"({panel}) {source}", fontsize="medium")
+        axes.set(xlabel=r"$2\theta_\mathrm{HWP1}$ (degrees)", xticks=range(0, 181, 45))
+        axes.grid(alpha=0.25)
+        axes.label_outer()
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
+    return figure

@@ -1,0 +1,79 @@
+"""Adding seeds to the settings whose visibility is not yet precise enough."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.analysis.dataset import datasets
+from qe_gpu.analysis.fringes import fringe_table
+from qe_gpu.errors import InputError, warn
+from qe_gpu.optics.arithmetic import Array
+from qe_gpu.rows import described, first_rows, row_ids, varying
+
+
+def check_refinable(configs: pd.DataFrame) -> None:
+    if "phi" in configs:
+        phases = (configs["phi"] % 360).groupby(row_ids(configs, _settings(configs))).nunique()
+        if phases.min() >= 3:
+            return
+    raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
+
+
+def refined(
+    configs: pd.DataFrame, run: Callable[[pd.DataFrame], pd.DataFrame], target: float, most: int
+) -> pd.DataFrame:
+    """The counts of `configs` and of the seeds added to them.
+
+    Each round depends on the counts alone, so an interrupted run retraces the same steps.
+    """
+    counts, names = run(configs), list(configs.columns)
+    setting = row_ids(configs, _settings(configs))
+    one_seed = first_rows(row_ids(configs, [*_settings(configs), "phi"]))
+    by_setting = configs["seed"].groupby(setting)
+    seeds, next_seed = by_setting.nunique().to_numpy(), by_setting.max().to_numpy() + 1
+    while True:
+        error = _errors(counts)
+        # An error from few points is rough itself, so a round at most triples the seeds.
+        wanted = np.ceil(seeds * np.minimum(error / target, 3**0.5) ** 2 - 1e-9).astype(int)
+        extra = np.where(error > target, np.maximum(wanted, seeds + 1).clip(max=most) - seeds, 0)
+        extra = extra.clip(min=0)
+        if not extra.any():
+            break
+        rows = np.repeat(one_seed, extra[setting[one_seed]])
+        offset = pd.Series(rows).groupby(rows).cumcount().to_numpy()
+        added = configs.iloc[rows].assign(seed=next_seed[setting[rows]] + offset)
+        counts = pd.concat([counts, run(added[names])], ignore_index=True)
+        seeds, next_seed = seeds + extra, next_seed + extra
+    _name_short(configs, first_rows(setting), error, target, most)
+    return counts
+
+
+def _settings(configs: pd.DataFrame) -> list[str]:
+    return [name for name in configs.columns if name not in ("phi", "seed")]
+
+
+def _errors(counts: pd.DataFrame) -> Array:
+    """Each setting's largest error: zero if it is dark, infinite if it has no estimate yet."""
+    (data,) = datasets(counts)
+    tables = [fringe_table(data, [name]) for name in data.main_detectors()]
+    errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
+    largest: Array = np.max(errors, axis=0)
+    return largest
+
+
+def _name_short(
+    configs: pd.DataFrame, first: Array, error: Array, target: float, most: int
+) -> None:
+    short = np.flatnonzero(error > target)
+    if len(short):
+        columns = varying(configs, _settings(configs))
+        named = [
+            f"{described(configs, first[k], columns) or 'the only setting'} ({error[k]:.2g})"
+            for k in short[:10]
+        ]
+        more = "; and more: see visibility_err" if len(short) > 10 else ""
+        warn(
+            f"{len(short)} of {len(error)} settings did not reach an error of {target:g} within "
+            f"the cap of {most} seeds (max_seeds): {'; '.join(named)}{more}"
+        )

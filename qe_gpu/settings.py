@@ -1,0 +1,66 @@
+"""The run settings, which are the same for all rows."""
+
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Self
+
+from qe_gpu.errors import InputError, unknown
+
+PRECISIONS = ("float32", "float64")
+OUTPUT_RULES = ("random", "deterministic")
+BACKENDS = ("numpy", "simd", "cupy", "cupy-eager")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Accept 1e6 for 1000000."""
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not least <= value < 2**62 or value != int(value):
+        raise InputError(f"{name} must be a whole number from {least} to 2^62, got {value!r}")
+    return int(value)
+
+
+@dataclass
+class RunSettings:
+    """What decides the counts, besides a row's parameters. Each is a column of the counts."""
+
+    events: int = 10**6
+    warmup: int = 0
+    precision: str = "float32"
+    output_rule: str = "random"
+
+    def __post_init__(self) -> None:
+        self.events = whole_number("events", self.events, 1)
+        self.warmup = whole_number("warmup", self.warmup, 0)
+        if not isinstance(self.precision, str) or self.precision not in PRECISIONS:
+            raise unknown("precision", self.precision, PRECISIONS)
+        if self.output_rule not in OUTPUT_RULES:
+            raise unknown("output_rule", self.output_rule, OUTPUT_RULES)
+
+    @classmethod
+    def given(cls, **settings: Any) -> Self:
+        """None stands for the default."""
+        return cls(**{name: value for name, value in settings.items() if value is not None})
+
+
+RUN_SETTINGS = [field.name for field in fields(RunSettings)]
+
+
+@dataclass
+class Hardware:
+    """What to run on. It never changes the counts."""
+
+    backend: str = "auto"
+    threads: int | None = None
+    device: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.backend not in ("auto", *BACKENDS):
+            raise unknown("backend", self.backend, ("auto", *BACKENDS))
+        if self.threads is not None:
+            self.threads = whole_number("threads", self.threads, 1)
+        if self.device is not None:
+            self.device = whole_number("device", self.device, 0)
+            if self.backend in ("numpy", "simd"):
+                raise InputError(
+                    f"device picks a GPU, which the backend {self.backend} does not use"
+                )

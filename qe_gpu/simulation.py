@@ -1,0 +1,118 @@
+"""`simulate`: from configurations to counts, stored if asked."""
+
+from contextlib import ExitStack
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from qe_gpu.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.errors import InputError
+from qe_gpu.experiments.catalog import find
+from qe_gpu.experiments.definition import Experiment
+from qe_gpu.refinement import check_refinable, refined
+from qe_gpu.settings import Hardware, whole_number
+from qe_gpu.sweep.cluster import connected
+from qe_gpu.sweep.files import PathLike, Workspace, refuse_same_file, writable
+from qe_gpu.sweep.grids import check_size
+from qe_gpu.sweep.parquet import SUFFIXES
+from qe_gpu.sweep.runner import Runner
+from qe_gpu.sweep.store import Store
+
+
+def simulate(
+    experiment: str | Experiment,
+    configs: Configs,
+    events: float | None = None,
+    *,
+    warmup: float | None = None,
+    precision: str | None = None,
+    output_rule: str | None = None,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    clicks: PathLike | None = None,
+    target_error: float | None = None,
+    max_seeds: int = 64,
+    client: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Send photons, one at a time, through a network for each row of `configs`.
+
+    The four run settings default to the column of that name in `configs`, if it has one, so a
+    counts table can be passed back in to repeat its rows.
+
+    Args:
+        experiment: a name such as "eraser", or the result of `qe.experiment`.
+        configs: a row per network. A missing column takes its default.
+        events: photons counted per network (1e6).
+        warmup: photons sent before counting starts (0).
+        precision: "float32" (the default) or "float64".
+        output_rule: how a splitter picks its output: "random" (the default) or "deterministic".
+        backend: "auto", "simd", "numpy", "cupy" or "cupy-eager". All give the same counts.
+        threads: for `simd`; all usable cores by default.
+        device: the number of the GPU.
+        out: a Parquet file. Rows that it already has are reused, and the others added.
+        overwrite: replace `out` and `clicks`, whatever they hold.
+        clicks: a Parquet file for a row per photon.
+        target_error: add seeds to each setting until its `visibility_err` is at most this.
+        max_seeds: the most seeds that `target_error` brings a setting to.
+        client: a `distributed.Client`, or a scheduler's address, to run the batches on.
+        progress: show the rate and the time left on standard error.
+
+    Returns:
+        The counts table: the rows asked for in their order, then any that `target_error` added.
+        Its `attrs` hold the `backend` used and the number of rows `computed`.
+
+    >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)
+    >>> (counts.n_d0 / counts.events).round(1).tolist()
+    [1.0, 0.0]
+    """
+    experiment, table = find(experiment), as_table(configs)
+    check_size({"configs": len(table)})
+    configs = checked(experiment, table)
+    settings = run_settings(
+        table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
+    )
+    check_runnable(configs, settings)
+    runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
+    if target_error is not None:
+        if not isinstance(target_error, Real) or not target_error > 0:
+            raise InputError(f"target_error must be a positive number, got {target_error!r}")
+        max_seeds = whole_number("max_seeds", max_seeds, 1)
+        check_refinable(configs)
+    out, clicks = (None if path is None else writable(path, SUFFIXES) for path in (out, clicks))
+    if clicks and (client is not None or target_error is not None):
+        raise InputError(
+            "clicks are recorded locally and for fixed rows: not with a cluster or target_error"
+        )
+    if clicks and out:
+        refuse_same_file(clicks, out, "the counts file")
+
+    with ExitStack() as stack:
+        if out:
+            runner.store = Store(
+                stack.enter_context(Workspace(out)), experiment, settings, overwrite
+            )
+        if client is not None:
+            runner.client = stack.enter_context(connected(client))
+        try:
+            if clicks:
+                workspace = stack.enter_context(Workspace(clicks))
+                counts = runner.counts_with_clicks(configs, workspace, overwrite)
+            elif target_error is not None:
+                counts = refined(configs, runner.counts, target_error, max_seeds)
+            else:
+                counts = runner.counts(configs)
+            if runner.store:
+                runner.store.finish(counts)
+        except (KeyboardInterrupt, OSError, MemoryError) as error:
+            if out:
+                error.add_note(
+                    f"Finished batches are saved beside {out}: run the same again to go on."
+                )
+            raise
+    counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
+    return counts

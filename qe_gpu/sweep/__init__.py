@@ -1,0 +1,1 @@
+"""Many networks: grids, tables, batches, stored files and the cluster."""

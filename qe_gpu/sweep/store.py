@@ -1,0 +1,139 @@
+"""A counts file, and the batches saved beside it while a run is under way."""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from qe_gpu.errors import InputError, warn
+from qe_gpu.experiments.definition import Experiment
+from qe_gpu.rows import positions_in, shown
+from qe_gpu.settings import RUN_SETTINGS, RunSettings
+from qe_gpu.sweep import parquet
+from qe_gpu.sweep.files import Workspace, parts_folder, replacing
+from qe_gpu.versions import MODEL_VERSION
+
+_PART_PATTERN = "batch-*.parquet"
+OR_OVERWRITE = "Choose another file, or replace this one with --overwrite (overwrite=True)"
+
+
+class Saved(NamedTuple):
+    path: Path
+    header: parquet.Header
+    rows: pd.DataFrame
+
+    def identity(self) -> dict[str, str]:
+        """What must match for rows to share a file. The columns have the last word on it."""
+        found = {"model version": shown(self.header.get("model_version"))}
+        for name in ("experiment", *RUN_SETTINGS):
+            values = self.rows[name].unique() if name in self.rows else [None]
+            found[name] = " and ".join(map(shown, values))
+        return found
+
+
+def _part_name(content: bytes) -> str:
+    """Named by its content, so that any damage shows."""
+    return _PART_PATTERN.replace("*", hashlib.blake2s(content, digest_size=12).hexdigest())
+
+
+def saved_parts(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
+    for part in sorted(parts_folder(path).glob(_PART_PATTERN)):
+        try:
+            content = part.read_bytes()
+        except FileNotFoundError:  # the run has just finished
+            continue
+        if _part_name(content) != part.name:
+            fate = "computed again" if remove_damaged else "left out"
+            warn(f"the saved batch {part} is damaged: its rows are {fate}")
+            if remove_damaged:
+                part.unlink()
+            continue
+        with parquet.opened(part, content) as (file, header):
+            saved = Saved(part, header or {}, parquet.to_frame(file))
+        yield saved
+
+
+class Store:
+    """Keeps each finished batch, and in the end writes all rows as one file."""
+
+    def __init__(
+        self, workspace: Workspace, experiment: Experiment, settings: RunSettings, overwrite: bool
+    ) -> None:
+        self._path, self._folder = workspace.path, workspace.folder
+        self._experiment, self._overwrite = experiment, overwrite
+        self._keys = list(experiment.parameters)
+        self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
+        self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
+
+        found = [] if overwrite or not self._path.exists() else [self._finished_file()]
+        found += self._usable_parts()
+        self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
+        self.rows: pd.DataFrame | None = None
+        if found:
+            rows = pd.concat([saved.rows for saved in found], ignore_index=True)
+            # A run killed just after its final write leaves batches that the file has too.
+            self.rows = rows.drop_duplicates(self._keys) if len(found) > 1 else rows
+
+    def _finished_file(self) -> Saved:
+        try:
+            with parquet.opened(self._path) as (file, header):
+                if header is None or header.get("kind") != "counts":
+                    raise InputError(f"{self._path} is not a counts file written by qe_gpu")
+                saved = Saved(self._path, header, parquet.to_frame(file))
+        except InputError as error:
+            raise InputError(f"{error}. {OR_OVERWRITE}") from error
+        if difference := self._difference(saved):
+            raise InputError(f"{self._path} has {difference}. {OR_OVERWRITE}")
+        return saved
+
+    def _usable_parts(self) -> Iterator[Saved]:
+        """Matching batches are kept even when overwriting, so that such a run can resume too."""
+        for saved in saved_parts(self._path, remove_damaged=True):
+            difference = self._difference(saved)
+            if not difference:
+                yield saved
+            elif self._overwrite:
+                saved.path.unlink()
+            else:
+                raise InputError(
+                    f"the unfinished run in {self._folder} has {difference}. {OR_OVERWRITE}"
+                )
+
+    def _difference(self, saved: Saved) -> str | None:
+        found = saved.identity()
+        theirs, ours = found["experiment"], self._experiment.name
+        if theirs != ours and theirs.partition("@")[0] == ours.partition("@")[0]:
+            return f"another wiring of the experiment: {theirs}, not {ours}"
+        differences = [
+            f"{k} {found[k]}, not {v}" for k, v in self._identity.items() if found[k] != v
+        ]
+        expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._experiment.count_columns}
+        if not differences and (odd := expected ^ set(saved.rows.columns)):
+            return f"other columns ({', '.join(sorted(odd))})"
+        return "; ".join(differences) or None
+
+    def add(self, rows: pd.DataFrame, backend: str) -> None:
+        self._backends.add(backend)
+        content = io.BytesIO()
+        parquet.write(content, rows, parquet.new_header("counts", self._experiment, [backend]))
+        with replacing(self._folder / _part_name(content.getvalue())) as file:
+            file.write(content.getvalue())
+
+    def finish(self, asked_for: pd.DataFrame) -> None:
+        """Write the rows that were asked for, in their order, and then the file's other rows."""
+        parts = list(self._folder.glob(_PART_PATTERN))
+        if not parts and not self._overwrite:
+            return
+        table = asked_for
+        if self.rows is not None and not self._overwrite:
+            others = positions_in(asked_for, self.rows, self._keys) < 0
+            if others.any():
+                table = pd.concat([asked_for, self.rows[others]], ignore_index=True)
+        header = parquet.new_header("counts", self._experiment, self._backends)
+        with replacing(self._path, self._folder) as file:
+            parquet.write(file, table, header)
+        for part in parts:
+            part.unlink()
