@@ -39,7 +39,7 @@ CURVES = (
     Curve("with-qwp", "b", "xi = 45", 22.5, qwp=0, xi=45),
 )
 _FIGURES = {"without-qwp": "without the QWP", "with-qwp": "with the QWP at 0°"}
-_HWP1, _PHI = np.linspace(0, 90, 37), range(0, 360, 15)
+_HWP1, _PHI = np.linspace(0, 90, 37), range(0, 360, 30)
 
 
 def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:

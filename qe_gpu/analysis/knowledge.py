@@ -110,7 +110,7 @@ def _name_missing(
 def _knowledge(r0: Array, r1: Array) -> Array:
     """From the counts of each path, with a column per detector."""
     likelihood = ratio(np.maximum(r0, r1).sum(axis=1), (r0 + r1).sum(axis=1))
-    return 2 * likelihood - 1
+    return np.asarray(2 * likelihood - 1)
 
 
 def _means(fits: Sinusoids, counts: Array) -> Array:

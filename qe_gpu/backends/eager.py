@@ -8,8 +8,8 @@ import numpy as np
 from qe_gpu.backends.base import Columns, Place
 from qe_gpu.backends.program import Array, Program
 
-# The arrays that an event touches then fit in a 1 MB cache.
-BLOCK_BYTES = 2**14
+# Arrays this long hide Python's overhead, and an element's worth of them still fits in the cache.
+BLOCK_BYTES = 2**15
 
 
 class ArrayArithmetic:

@@ -25,7 +25,8 @@ class Program:
     real: np.dtype[Any]
     rows: dict[str, list[str]]  # for each of TABLES
     tallies: int
-    fading: list[str]  # real state that, once zero, stays zero
+    # Real state that, once zero, stays zero. The first is likely to get there first.
+    fading: list[str]
 
     @property
     def state(self) -> list[str]:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import takewhile
 from typing import Any
 
 from qe_gpu.backends.base import Columns, Place
@@ -17,7 +18,7 @@ _WORTH_SHARING = 2**16
 
 
 @lru_cache(maxsize=256)
-def _kernel(program: Program, target: Target, record: bool, faded: bool) -> Kernel:
+def _kernel(program: Program, target: Target, record: bool, faded: int) -> Kernel:
     code = trace(program, record, faded)
     return Kernel(llvm_source(code, lanes(program, target), target.vector_bytes == 64), target)
 
@@ -36,7 +37,7 @@ class SimdColumns(Columns):
 
     def launch(self, events: int, records: Any | None) -> None:
         # Once the fading state is zero, much of the step folds away. The bits are the same.
-        faded = not any(self.values[name].any() for name in self.program.fading)
+        faded = len(list(takewhile(lambda name: not self.values[name].any(), self.program.fading)))
         kernel = _kernel(self.program, self._target, records is not None, faded)
         arrays = [*self.tables.values(), self.tallies, records]
         addresses = [None if array is None else array.ctypes.data for array in arrays]

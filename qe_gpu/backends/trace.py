@@ -17,14 +17,14 @@ class Trace:
     record: Node | None
 
 
-def trace(program: Program, record: bool = False, faded: bool = False) -> Trace:
-    """With `faded`, the code is only valid for columns whose fading state has reached zero."""
+def trace(program: Program, record: bool = False, faded: int = 0) -> Trace:
+    """The code holds only for columns in which the first `faded` fading states are zero."""
     # The first pass finds the state that never changes, which the second treats as constant.
     first = _trace(program, program.state, record, faded)
     return _trace(program, [old.value for _, _, old, _ in first.updates], record, faded)
 
 
-def _trace(program: Program, changing: list[str], record: bool, faded: bool) -> Trace:
+def _trace(program: Program, changing: list[str], record: bool, faded: int) -> Trace:
     graph = Graph(program.real)
     places: dict[Node, tuple[str, int]] = {}
     values = {}
@@ -33,14 +33,13 @@ def _trace(program: Program, changing: list[str], record: bool, faded: bool) -> 
         for row, name in enumerate(program.rows[table]):
             values[name] = graph.intern("state" if name in changing else "constant", kind, (), name)
             places[values[name]] = (table, row)
-    if faded:
-        values |= {name: graph.node(0, "real") for name in program.fading}
+    values |= {name: graph.node(0, "real") for name in program.fading[:faded]}
     old = dict(values)
 
     tallies, word = program.step(graph, values, record)
 
     changed = [name for name in program.state if values[name] is not old[name]]
-    if faded and set(changed) & set(program.fading):
+    if set(changed) & set(program.fading[:faded]):
         raise AssertionError(f"{program.fading} does not stay at zero")
     updates = [(*places[old[name]], old[name], values[name]) for name in changed]
     results = [node for *_, before, after in updates for node in (before, after)]

@@ -44,7 +44,8 @@ def learn(ops: Arithmetic, memory: Memory, in0: Beam, in1: Beam) -> Learnt:
 
     # The share that was fed is the other's complement. Updated on its own it would stall just
     # short of 1, and a stale register would leak into the output for ever.
-    unfed = memory["gamma"] * ops.where(on0, memory["x1"], memory["x0"])
+    fed0 = ops.always if on1 is ops.never else on0  # with one input, the channel is known
+    unfed = memory["gamma"] * ops.where(fed0, memory["x1"], memory["x0"])
     unfed = ops.where(unfed < float(np.finfo(ops.real).eps) ** 2, 0.0, unfed)
     fed = 1 - unfed
     x0 = memory["x0"] = ops.where(on0, fed, ops.where(on1, unfed, memory["x0"]))
@@ -53,6 +54,6 @@ def learn(ops: Arithmetic, memory: Memory, in0: Beam, in1: Beam) -> Learnt:
     # The output stage normalises, so both amplitudes may be scaled by sqrt(fed). That makes
     # their weights fed and sqrt(fed * unfed): one root in place of two.
     root = ops.sqrt(fed * unfed)
-    a0 = y0.scaled(ops.where(on0, fed, root))
-    a1 = y1.scaled(ops.where(on0, root, fed))
+    a0 = y0.scaled(ops.where(fed0, fed, root))
+    a1 = y1.scaled(ops.where(fed0, root, fed))
     return Learnt(y0, y1, x0, x1, a0, a1)

@@ -41,8 +41,8 @@ class Network:
         splitters = [element.part for element in self.elements if isinstance(element, Splitter)]
         # A photon's path is the output by which it leaves the first splitter.
         self._paths = [f"{part.name}.{k}" for part in splitters[:1] for k in (0, 1)]
-        # The first splitter has an empty input, whose share x decays to zero and stays there.
-        self.fading = [f"{part.name}.x{part.inputs.index(None)}" for part in splitters[:1]]
+        # The share x of an empty input decays to zero, and stays there.
+        self.fading = [f"{p.name}.x{p.inputs.index(None)}" for p in splitters if None in p.inputs]
 
     def constants(self, parameters: Mapping[str, Array]) -> dict[str, Array]:
         return {

@@ -115,11 +115,8 @@ class Clicks(NamedTuple):
 
 class ClickFile:
     def __init__(self, path: Path, header: parquet.Header) -> None:
-        self.path, self.model_version, self.backend = (
-            path,
-            header["model_version"],
-            header["backend"],
-        )
+        self.path = path
+        self.model_version, self.backend = header["model_version"], header["backend"]
         self.outcomes: list[str] = header["outcomes"]
         with parquet.opened(path, base64.b64decode(header["networks"])) as (file, _):
             self.networks = parquet.to_frame(file)
