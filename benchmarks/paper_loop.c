@@ -55,12 +55,18 @@ static inline Message through(const Plate *p, const Message *m) {
     return normalised(w);
 }
 
+static Machine untrained(uint64_t s[4]) {
+    double w[8], x = uniform(s);
+    for (int i = 0; i < 8; i++) w[i] = 2 * uniform(s) - 1;
+    return (Machine){{normalised(w), normalised(w + 4)}, {x, 1 - x}};
+}
+
 /* `analyser` is the QWP and HWP1 as one matrix. Returns the photons at D0. */
 int64_t eraser(const Plate *hwp0, const Plate *analyser, double phi, double p_v, double gamma,
                int64_t group_size, int64_t events, const uint64_t seed[4]) {
     const Message H = {1, 0, 1, 0, 1, 0}, V = {1, 0, 1, 0, 0, 1};
     uint64_t s[4] = {seed[0], seed[1], seed[2], seed[3]};
-    Machine bs1 = {{H, V}, {0.5, 0.5}}, bs2 = bs1, pbs = bs1;
+    Machine bs1 = untrained(s), bs2 = untrained(s), pbs = untrained(s);
     double c = cos(phi), n = sin(phi);
     Message group = V;
     int64_t d0 = 0;

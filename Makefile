@@ -1,0 +1,38 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+CUDA ?= cuda13
+
+.PHONY: paper test lint test-gpu bench notebooks
+
+paper: .venv/ready
+	.venv/bin/qe-gpu paper
+
+test: .venv-dev/ready
+	.venv-dev/bin/pytest -n auto --dist worksteal
+
+lint: .venv-dev/ready
+	.venv-dev/bin/ruff check
+	.venv-dev/bin/ruff format --check
+	.venv-dev/bin/mypy --strict qe_gpu
+
+test-gpu: .venv-$(CUDA)/ready
+	.venv-$(CUDA)/bin/pytest -m gpu
+
+# With a card, the benchmark adds the two CuPy backends.
+BENCH := .venv-bench$(if $(shell command -v nvidia-smi),-$(CUDA))
+bench: $(BENCH)/ready
+	$(BENCH)/bin/python -m benchmarks
+
+notebooks: .venv-dev/ready
+	.venv-dev/bin/python -m tests.support.notebooks
+
+.venv-dev/ready: WITH = '.[dev]'
+.venv/ready: WITH = .
+.venv-bench/ready: WITH = '.[bench]'
+.venv-$(CUDA)/ready: WITH = '.[test,$(CUDA)]' 'cupy-$(CUDA)x[ctk]'
+.venv-bench-$(CUDA)/ready: WITH = '.[bench,$(CUDA)]' 'cupy-$(CUDA)x[ctk]'
+
+%/ready: pyproject.toml
+	$(PYTHON) -m venv $*
+	$*/bin/python -m pip install --quiet --disable-pip-version-check --editable $(WITH)
+	touch $@

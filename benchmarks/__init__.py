@@ -1,0 +1,1 @@
+"""Speed and memory. Run from the repository's root: `make bench`."""
