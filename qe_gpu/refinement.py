@@ -1,6 +1,9 @@
 """Adding seeds to the settings whose visibility is not yet precise enough."""
 
 from collections.abc import Callable
+from functools import partial
+from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,19 +13,22 @@ from qe_gpu.analysis.fringes import fringe_table
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 from qe_gpu.rows import described, first_rows, row_ids, varying
+from qe_gpu.settings import whole_number
+
+Run: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
 
 
-def check_refinable(configs: pd.DataFrame) -> None:
-    if "phi" in configs:
-        phases = (configs["phi"] % 360).groupby(row_ids(configs, _settings(configs))).nunique()
-        if phases.min() >= 3:
-            return
-    raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
+def refining(run: Run, configs: pd.DataFrame, target_error: float, max_seeds: int) -> Run:
+    """Check the request, and return a `run` that goes on until the target is met."""
+    if not isinstance(target_error, Real) or not target_error > 0:
+        raise InputError(f"target_error must be a positive number, got {target_error!r}")
+    phi = configs["phi"] if "phi" in configs else 0 * configs["seed"]
+    if (phi % 360).groupby(row_ids(configs, _settings(configs))).nunique().min() < 3:
+        raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
+    return partial(_refined, run, target_error, whole_number("max_seeds", max_seeds, 1))
 
 
-def refined(
-    configs: pd.DataFrame, run: Callable[[pd.DataFrame], pd.DataFrame], target: float, most: int
-) -> pd.DataFrame:
+def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.DataFrame:
     """The counts of `configs` and of the seeds added to them.
 
     Each round depends on the counts alone, so an interrupted run retraces the same steps.

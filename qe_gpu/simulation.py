@@ -1,7 +1,7 @@
 """`simulate`: from configurations to counts, stored if asked."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -10,8 +10,7 @@ from qe_gpu.configs import Configs, as_table, check_runnable, checked, run_setti
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
 from qe_gpu.experiments.definition import Experiment
-from qe_gpu.refinement import check_refinable, refined
-from qe_gpu.settings import Hardware, whole_number
+from qe_gpu.settings import Hardware
 from qe_gpu.sweep.cluster import connected
 from qe_gpu.sweep.files import PathLike, Workspace, refuse_same_file, writable
 from qe_gpu.sweep.grids import check_size
@@ -78,11 +77,12 @@ def simulate(
     )
     check_runnable(configs, settings)
     runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
+    run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
     if target_error is not None:
-        if not isinstance(target_error, Real) or not target_error > 0:
-            raise InputError(f"target_error must be a positive number, got {target_error!r}")
-        max_seeds = whole_number("max_seeds", max_seeds, 1)
-        check_refinable(configs)
+        # Only this needs the analysis, and with it wave theory, which stays out of all other runs.
+        from qe_gpu.refinement import refining
+
+        run = refining(run, configs, target_error, max_seeds)
     out, clicks = (None if path is None else writable(path, SUFFIXES) for path in (out, clicks))
     if clicks and (client is not None or target_error is not None):
         raise InputError(
@@ -102,10 +102,8 @@ def simulate(
             if clicks:
                 workspace = stack.enter_context(Workspace(clicks))
                 counts = runner.counts_with_clicks(configs, workspace, overwrite)
-            elif target_error is not None:
-                counts = refined(configs, runner.counts, target_error, max_seeds)
             else:
-                counts = runner.counts(configs)
+                counts = run(configs)
             if runner.store:
                 runner.store.finish(counts)
         except (KeyboardInterrupt, OSError, MemoryError) as error:

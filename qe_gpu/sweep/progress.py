@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from tqdm import tqdm
 
+_QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
 _SECONDS_PER_LOG_LINE = 10
 
 
@@ -20,7 +21,8 @@ class Progress:
         # The text bar, because the widget needs a package that many notebooks lack.
         redraws = show and (sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__)
         self._logs = show and not redraws
-        self._bar = tqdm(desc=label, delay=0.5, miniters=1, **self._style) if redraws else None
+        options = {"desc": label, "delay": _QUIET_SECONDS, "miniters": 1, **self._style}
+        self._bar = tqdm(**options) if redraws else None
 
     def add(self, events: int) -> None:
         self._done += events
