@@ -1,0 +1,65 @@
+"""Tables that have been through pandas."""
+
+import pandas as pd
+import pytest
+
+import qe_gpu as qe
+from qe_gpu.errors import InputError
+from tests.support.tools import simulated
+
+
+@pytest.fixture
+def counts():
+    return simulated(1000, hwp1=[10, 20.1], qwp=[None, 0], p_xi=2 / 3, seed=[0, 1])
+
+
+def _same(table, counts):
+    ours, expected = (
+        qe.visibility(t).sort_values(["hwp1", "qwp"], ignore_index=True).filter(regex="^vis|^hwp")
+        for t in (table, counts)
+    )
+    pd.testing.assert_frame_equal(ours, expected, check_like=True)
+
+
+def test_rows_with_a_null_qwp_are_kept(counts):
+    assert qe.visibility(counts).qwp.isna().tolist() == [True, False, True, False]
+
+
+def test_read_filtered_concatenated_and_rewritten(counts):
+    qe.simulate("eraser", counts, out="counts.parquet")
+    read = pd.read_parquet("counts.parquet")
+    shuffled = pd.concat([read[read.hwp1 > 15], read[read.hwp1 < 15]]).sample(
+        frac=1, random_state=0
+    )
+    shuffled.to_parquet("again.parquet")
+    shuffled.to_csv("again.csv")
+    for table in (shuffled, "again.parquet", "again.csv", pd.read_csv("again.csv")):
+        _same(table, counts)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: pd.concat([t, t]),
+        lambda t: pd.concat([t, t.iloc[5:30]], ignore_index=True),
+        lambda t: t.reset_index(),
+        lambda t: t.set_index(["hwp1", "phi"]),
+        lambda t: t.convert_dtypes(),
+        lambda t: t.astype({"experiment": "category", "hwp1": "float32", "p_xi": "float32"}),
+        lambda t: t.assign(rate=t.n_d0 / t.events),
+    ],
+    ids=["twice", "overlap", "index", "indexed", "nullable", "narrow", "own column"],
+)
+def test_changes_that_change_nothing(counts, change):
+    _same(change(counts), counts)
+
+
+def test_a_dropped_setting_is_noticed(counts):
+    with pytest.raises(InputError, match="is a column missing"):
+        qe.visibility(counts.drop(columns="hwp1"))
+
+
+def test_runs_of_other_lengths_and_experiments_are_not_pooled():
+    runs = [simulated(100), simulated(200), simulated(100, "mach-zehnder")]
+    table = qe.visibility(pd.concat(runs))
+    assert table.visibility.tolist() == [qe.visibility(run).visibility[0] for run in runs]

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import qe_gpu as qe
+from qe_gpu.errors import InputError, Notice
+from tests.support.tools import simulated
+
+SHUTTERS = {"block0": [False, True], "block1": [False, True]}
+
+
+def test_the_definition_on_a_laboratorys_table():
+    table = pd.DataFrame(
+        {"block0": [False, True], "block1": [True, False], "n_d0": [90, 30], "n_d1": [10, 70]}
+    )
+    with pytest.warns(Notice, match="both shutters open are missing"):
+        result = qe.which_way(table)
+    assert result.knowledge[0] == pytest.approx(2 * (90 + 70) / 200 - 1)
+    assert "knowledge_theory" not in result
+
+
+def test_rows_with_both_shutters_closed_are_ignored():
+    counts = simulated(1000, hwp0=20, **SHUTTERS)
+    without = counts.query("not (block0 and block1)")
+    pd.testing.assert_frame_equal(qe.which_way(counts), qe.which_way(without))
+    with pytest.raises(InputError, match="both shutters closed"):
+        qe.which_way(counts.query("block0 and block1"))
+
+
+def test_missing_runs_are_named():
+    counts = simulated(1000, hwp1=[0, 10], **SHUTTERS).query("not (block1 and hwp1 == 10)")
+    with pytest.warns(Notice, match="block1=true are missing for 1 of 2 settings.*hwp1=10"):
+        table = qe.which_way(counts)
+    assert table.knowledge.isna().tolist() == [False, True]
+    assert table.knowledge_tracked.notna().all()
+
+
+def test_an_experiment_without_shutters():
+    with pytest.raises(InputError, match="block0 and block1"):
+        qe.which_way(simulated(10, "mach-zehnder"))
+
+
+def test_the_errors_match_the_scatter_of_repeats():
+    repeats = 400
+    counts = simulated(20_000, hwp0=30, hwp1=5, seed=range(repeats), warmup=2000, **SHUTTERS)
+    # A column of the user's own tells settings apart only where the experiment is not named.
+    table = qe.which_way(counts.drop(columns="experiment").assign(run=counts.seed))
+    for name in ("knowledge", "knowledge_tracked", "complementarity"):
+        held = (abs(table[name] - table[name].mean()) <= table[f"{name}_err"]).mean()
+        assert abs(held - 0.683) < 3.5 * np.sqrt(0.683 * 0.317 / repeats), name

@@ -1,0 +1,136 @@
+"""One suite for all backends: on the CPU, on the stand-in for CuPy, and on a real card."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qe_gpu as qe
+from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.gpu import Card
+from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.settings import OUTPUT_RULES, PRECISIONS
+from tests.support.tools import bits
+
+_ON_GPU = ("cupy", "cupy-eager")
+
+
+@pytest.fixture(
+    params=[
+        "numpy",
+        "simd",
+        *(f"{name} on the stand-in" for name in _ON_GPU),
+        *(pytest.param(f"{name} on a card", marks=pytest.mark.gpu) for name in _ON_GPU),
+    ]
+)
+def backend(request):
+    if request.param.endswith("stand-in"):
+        request.getfixturevalue("cupy")
+    elif request.param.endswith("card"):
+        try:
+            Card(None)
+        except Unavailable as error:
+            pytest.skip(f"needs a GPU: {error}")
+    return request.param.split()[0]
+
+
+def _awkward():
+    """Dark outputs, pure H and V, shutters, and machines that forget fast."""
+    round_angles = qe.grid(
+        hwp0=[0, 45], hwp1=[0, 22.5, 45], phi=[90, 270], gamma=[0.3, 0.99], block0=[False, True]
+    )
+    others = qe.grid(hwp0=13, hwp1=71, phi=[5, 200], gamma=[1e-3, 0.9999], block0=False)
+    return pd.concat(
+        [
+            round_angles.assign(p_xi=1, delta=0),
+            others.assign(qwp=33, p_xi=0.6, delta=50),
+            others.assign(hwp0=1e-20, hwp1=1e-12, qwp=0, p_xi=0.5, delta=1e-30),
+        ]
+    )
+
+
+def _after(events, experiment, configs, **options):
+    ensemble = qe.Ensemble(experiment, configs, **options)
+    ensemble.advance(events)
+    return bits(ensemble)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
+    # Each is compared with simd. One of them is numpy, which is slow and so runs only once.
+    ours = _after(20_000, "eraser", _awkward(), backend=backend, precision=precision, threads=3)
+    fast = _after(20_000, "eraser", _awkward(), backend="simd", precision=precision, threads=1)
+    assert ours == fast
+    assert 0 in np.frombuffer(ours["bs1.x1"], precision)
+
+
+@pytest.mark.parametrize("experiment", BUILT_IN)
+@pytest.mark.parametrize(("precision", "rule"), [*zip(PRECISIONS, OUTPUT_RULES, strict=True)])
+def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule):
+    configs = qe.grid(phi=[0, 77, 180], gamma=[0.4, 0.99], seed=range(3))
+    options = {"precision": precision, "output_rule": rule}
+    ours = _after(150, experiment, configs, backend=backend, **options)
+    assert ours == _after(150, experiment, configs, backend="numpy", **options)
+    assert (sum(np.array(n) for name, n in ours.items() if name[:2] == "n_") == 150).all()
+
+
+def test_the_deterministic_rule_in_float32(backend):
+    ours = _after(300, "eraser", _awkward(), backend=backend, output_rule="deterministic")
+    assert ours == _after(300, "eraser", _awkward(), backend="numpy", output_rule="deterministic")
+
+
+@pytest.mark.parametrize("rows", [1, 17, 1001])
+def test_a_row_depends_on_nothing_but_itself(backend, rows):
+    configs = qe.grid(phi=range(1001), p_xi=0.7, group_size=9, qwp=10)
+    together = qe.simulate("eraser", configs, 100, backend="simd", threads=1)
+    some = configs.sample(rows, random_state=rows)
+    apart = qe.simulate("eraser", some, 100, backend=backend, threads=3)
+    pd.testing.assert_frame_equal(apart, together.loc[some.index].reset_index(drop=True))
+
+
+@pytest.mark.parametrize("rows", [1, 17, 1001])
+def test_splitting_advance_changes_nothing(backend, rows):
+    configs = qe.grid(phi=range(rows), p_xi=0.5, group_size=7, gamma=0.5)
+    ensemble = qe.Ensemble("eraser", configs, backend=backend)
+    for events in (1, 0, 15, 16, 17, 70):
+        ensemble.advance(events)
+    ensemble.step()
+    assert bits(ensemble) == _after(120, "eraser", configs, backend="numpy")
+
+
+def test_step_names_the_outcomes_that_are_counted(backend):
+    ensemble = qe.Ensemble("eraser", qe.grid(seed=range(5), block0=[False, True]), backend=backend)
+    outcomes, counts = np.array([ensemble.step() for _ in range(40)]), ensemble.counts()
+    for name in ("d0", "d1", "unused", "blocked"):
+        assert (outcomes == name).sum(axis=0).tolist() == counts[f"n_{name}"].tolist()
+
+
+def test_a_warm_up_is_run_but_not_counted(backend):
+    configs = qe.grid(phi=[0, 90])
+    early, late = (qe.simulate("eraser", configs, n, backend="numpy").n_d0 for n in (30, 100))
+    warmed = qe.simulate("eraser", configs, 70, warmup=30, backend=backend)
+    assert warmed.n_d0.tolist() == (late - early).tolist()
+
+
+def test_totals_have_64_bits(backend):
+    ensemble = qe.Ensemble("eraser", {"block0": True, "block1": True}, backend=backend)
+    with ensemble._columns.place.current():
+        ensemble._columns.tallies.fill(2**32 - 5)  # as after a very long run
+    ensemble.advance(50)
+    assert ensemble.counts().n_blocked.tolist() == [2**32 + 45]
+
+
+def test_clicks_are_the_same_and_change_no_count(backend):
+    configs = qe.grid(phi=range(0, 350, 10), hwp0=10, block1=[False, True])
+    counts = qe.simulate("eraser", configs, 90, backend=backend, clicks="ours.parquet")
+    qe.simulate("eraser", configs, 90, backend="numpy", clicks="numpy.parquet")
+    pd.testing.assert_frame_equal(*map(pd.read_parquet, ["ours.parquet", "numpy.parquet"]))
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 90, backend=backend))
+
+
+def test_the_state_is_on_the_backends_device(backend):
+    ensemble = qe.Ensemble("eraser", qe.grid(phi=range(3)), backend=backend)
+    home = type(sys.modules["cupy"].zeros(1, float)) if backend in _ON_GPU else np.ndarray
+    assert ensemble.backend == backend
+    assert {(type(value), value.shape) for value in ensemble.state.values()} == {(home, (3,))}

@@ -1,0 +1,89 @@
+"""Each way in which CuPy fails on users' machines gets its cause and remedy, in one line."""
+
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+import qe_gpu as qe
+from tests.support.strict_cupy import CompileException, CUDARuntimeError
+from tests.support.tools import need, run_command
+
+RUN = "run eraser --events 10 -o counts.parquet"
+
+
+def _raising(error):
+    def fail(*args, **kwargs):
+        raise error
+
+    return fail
+
+
+def _assert_explained(cli, words):
+    result = cli(f"{RUN} --backend cupy")
+    assert (result.status, result.err.count("\n")) == (2, 1)
+    assert words in result.err
+    assert not list(Path().glob("counts*"))
+    assert "on simd" in cli(RUN).out
+
+
+@pytest.mark.parametrize(
+    ("status", "driver", "words"),
+    [
+        (35, 0, "no NVIDIA driver"),
+        (35, 12040, "update it, or use the extra cuda12"),
+        (100, 13000, "CUDA_VISIBLE_DEVICES"),
+    ],
+)
+def test_driver_faults(cupy, cli, status, driver, words):
+    cupy.driver, cupy.cuda.runtime.getDeviceCount = driver, _raising(CUDARuntimeError(status))
+    _assert_explained(cli, words)
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [
+        (RuntimeError("CuPy failed to load libnvrtc.so.13: OSError: cannot open it"), "[ctk]"),
+        (RuntimeError('Failure finding "libnvrtc.so.13": No such file'), "[ctk]"),
+        (RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers"), "[ctk]"),
+        (CompileException('catastrophic error: cannot open source file "cuda_fp16.h"'), "[ctk]"),
+        (CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)"), "cuda12"),
+        (CompileException("something new\nand long"), "something new"),
+    ],
+)
+def test_faults_that_only_a_launch_shows(cupy, cli, error, words):
+    cupy.RawKernel = lambda *args, **kwargs: _raising(error)
+    _assert_explained(cli, words)
+
+
+@pytest.mark.parametrize(
+    ("module", "words"),
+    [
+        ("", "uninstall both, then install one"),
+        ("raise PermissionError(13, 'Permission denied')", "set CUPY_CACHE_DIR"),
+        ("raise ImportError('====\\nlibcudart.so.12 is missing\\n====')", "libcudart.so.12"),
+        ("raise ModuleNotFoundError(name='cupy')", "extra cuda13 or cuda12"),
+    ],
+)
+def test_faults_at_import(cli, fresh_choice, monkeypatch, tmp_path, module, words):
+    (tmp_path / "cupy.py").write_text(module)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "cupy", None)  # so that whatever is imported is taken out
+    del sys.modules["cupy"]
+    _assert_explained(cli, words)
+
+
+def test_the_real_wheel_without_a_driver():
+    need(find_spec("cupy"), "the CuPy wheel")
+    import cupy
+
+    if cupy.cuda.runtime.driverGetVersion():
+        pytest.skip("this machine has a driver")
+    refused = run_command(*RUN.split(), "--backend", "cupy")
+    assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
+    assert "no NVIDIA driver: install one" in refused.stderr
+    automatic = run_command(*RUN.split())
+    assert "on simd" in automatic.stdout
+    assert automatic.stderr.count("no NVIDIA driver") == 1
+    assert len(qe.load("counts.parquet")) == 24

@@ -1,0 +1,68 @@
+"""The vector kernel on other processors than this one."""
+
+from itertools import pairwise
+
+import pytest
+
+import qe_gpu as qe
+from qe_gpu import selection
+from qe_gpu.assembly import program_for
+from qe_gpu.backends import simd
+from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.jit import Target, host, module_and_machine
+from qe_gpu.backends.llvm_source import llvm_source
+from qe_gpu.backends.trace import trace
+from qe_gpu.errors import InputError, Notice
+from qe_gpu.experiments.eraser import eraser
+from qe_gpu.settings import PRECISIONS, RunSettings
+from tests.support.tools import bits
+
+CONFIGS = qe.grid(phi=range(0, 360, 20), hwp0=[0, 30], qwp=12, p_xi=0.6, gamma=0.6, group_size=5)
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize(("cpu", "needs"), [("x86-64", "+sse2"), ("haswell", "+avx2")])
+def test_older_x86_gives_numpys_bits(monkeypatch, cpu, needs, precision):
+    if needs not in host().features.split(","):
+        pytest.skip(f"this processor cannot run code for {cpu}")
+    monkeypatch.setattr(simd, "host", lambda: Target(host().triple, cpu, needs))
+    pair = [
+        qe.Ensemble("eraser", CONFIGS, backend=b, precision=precision) for b in ("simd", "numpy")
+    ]
+    assert pair[0]._backend.target.cpu == cpu
+    for ensemble in pair * 2:  # the second round runs the kernel without the faded inputs
+        ensemble.advance(400)
+    assert bits(pair[0]) == bits(pair[1])
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_it_compiles_for_aarch64_without_fused_arithmetic(precision):
+    target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
+    program = program_for(eraser, RunSettings(precision=precision))
+    source = llvm_source(trace(program, record=True), simd.lanes(program, target), False)
+    module, machine = module_and_machine(source, target)
+    words = machine.emit_assembly(module).split()
+    assert any(a == "fsqrt" and b.startswith("v") for a, b in pairwise(words))
+    assert not {"fmla", "fmls", "fmadd", "frsqrte", "frecpe"} & set(words)
+
+
+@pytest.mark.parametrize("threads", [2, 3, 64])
+def test_threads_change_nothing(threads):
+    configs = qe.grid(phi=range(1001))
+    pair = [qe.Ensemble("eraser", configs, backend="simd", threads=n) for n in (1, threads)]
+    for ensemble in pair:
+        ensemble.advance(3000)
+    assert bits(pair[0]) == bits(pair[1])
+
+
+def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_choice):
+    def broken(*_):
+        raise Unavailable("llvmlite does not load")
+
+    monkeypatch.setattr(simd, "host", broken)
+    monkeypatch.setattr(selection.CupyBackend, "__init__", broken)
+    with pytest.warns(Notice) as notices:
+        assert qe.Ensemble("eraser", CONFIGS).backend == "numpy"
+    assert "simd is not used" in str(notices[-1].message)
+    with pytest.raises(InputError, match="llvmlite"):
+        qe.Ensemble("eraser", CONFIGS, backend="simd")

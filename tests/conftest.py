@@ -1,0 +1,67 @@
+import shutil
+import signal
+import sys
+import warnings
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from qe_gpu import selection
+from qe_gpu.cli import main
+from tests.support.strict_cupy import StrictCupy
+from tests.support.tools import need
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def fresh_choice():
+    """Forget which backends were found to work, before and after."""
+    caches = selection._best, selection._card_agrees
+    for cache in caches:
+        cache.cache_clear()
+    yield
+    for cache in caches:
+        cache.cache_clear()
+
+
+@pytest.fixture
+def cupy(monkeypatch, fresh_choice):
+    need(shutil.which("g++"), "g++, to build the CUDA source for the host")
+    # The real package leaves this half loaded, and it would finish loading against the stand-in.
+    monkeypatch.delitem(sys.modules, "cupyx", raising=False)
+    monkeypatch.setitem(sys.modules, "cupy", StrictCupy())
+    return sys.modules["cupy"]
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command line in this process."""
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["qe-gpu", *line.split()])
+        handler = signal.getsignal(signal.SIGTERM)
+        capsys.readouterr()
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:  # noqa: PT012
+            warnings.filterwarnings("always", category=UserWarning)
+            warnings.filterwarnings("ignore", "cupy is not used")
+            main()
+        signal.signal(signal.SIGTERM, handler)
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=stopped.value.code or 0, out=out, err=err)
+
+    return run

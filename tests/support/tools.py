@@ -1,0 +1,50 @@
+"""Small helpers that many tests share."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qe_gpu as qe
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [sys.executable, "-m", "qe_gpu"]
+PHASES = range(0, 360, 30)
+
+
+def need(present, what):
+    """Skip without a tool, except in CI, where a skip would hide that nothing was checked."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def run_command(*words, **options):
+    command = [*COMMAND, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.005)
+
+
+def simulated(events, experiment="eraser", warmup=0, output_rule=None, **axes):
+    axes.setdefault("phi", PHASES)
+    return qe.simulate(experiment, qe.grid(**axes), events, warmup=warmup, output_rule=output_rule)
+
+
+def host_state(ensemble):
+    cupy = sys.modules["cupy"] if ensemble.backend.startswith("cupy") else None
+    return {k: cupy.asnumpy(v) if cupy else np.array(v) for k, v in ensemble.state.items()}
+
+
+def bits(ensemble):
+    """Everything that an ensemble holds, in a form in which 0.0 and -0.0 differ."""
+    counts = ensemble.counts().filter(regex="^(n|path0)_").to_dict("list")
+    return counts | {name: value.tobytes() for name, value in host_state(ensemble).items()}

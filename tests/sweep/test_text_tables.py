@@ -1,0 +1,103 @@
+"""People's files: each way of saving the same table gives the same result."""
+
+import csv
+import io
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qe_gpu as qe
+from qe_gpu.errors import InputError
+from qe_gpu.sweep.export import as_csv
+
+LAB = "hwp1,phi,n_d0\n22.5,0,510\n22.5,120,1930\n22.5,240,75\n22.5,300.5,82\n"
+SETTINGS = "hwp1,phi,qwp\n22.5,0,none\n22.5,120,\n-7.25,240,0\n"
+COMMANDS = {
+    "visibility": (LAB, "visibility table.csv"),
+    "run": (SETTINGS, "run eraser --table table.csv --events 50 --overwrite -o counts.parquet"),
+}
+
+
+def _lines(text, change):
+    return "".join(change(k, line) + "\n" for k, line in enumerate(text.splitlines()))
+
+
+FORMS = {
+    "byte-order mark": lambda t: t.encode("utf-8-sig"),
+    "UTF-16 with tabs": lambda t: t.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": lambda t: t.encode("utf-16-be"),
+    "code page": lambda t: t.replace("phi", "phi (°)").encode("cp1252"),
+    "decimal commas": lambda t: t.replace(",", ";").replace(".", ","),
+    "CRLF": lambda t: t.replace("\n", "\r\n"),
+    "blank rows": lambda t: "\n" + t.replace("\n", "\n\n,,\n"),
+    "title": lambda t: "Eraser, run 7, Monday\n\n" + t,
+    "Excel's hint": lambda t: "sep=;\n" + t.replace(",", ";"),
+    "pandas index": lambda t: _lines(t, lambda k, line: f"{k - 1 if k else ''},{line}"),
+    "spaces": lambda t: t.replace(",", " ,  "),
+    "letter case": lambda t: t.upper(),
+    "degree signs": lambda t: t.replace("22.5", "22.5°").replace("120", "120 °"),
+    "quotes": lambda t: _lines(t, lambda _, line: '"' + line.replace(",", '","') + '"'),
+    "trailing separator": lambda t: t.replace("\n", ",\n"),
+    "true minus": lambda t: t.replace("-", "−"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("verb", COMMANDS)
+def test_every_form_gives_the_clean_files_result(cli, verb, form):
+    (clean, line), results = COMMANDS[verb], []
+    for content in (clean, FORMS[form](clean)):
+        Path("table.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        result = cli(line)
+        assert (result.status, result.err) == (0, "")
+        results.append(result.out if verb == "visibility" else qe.load("counts.parquet").to_csv())
+    assert results[0] == results[1]
+
+
+def test_a_laboratorys_counts_get_no_theory():
+    Path("lab.csv").write_text(LAB)
+    pd.read_csv("lab.csv").rename(columns=str.upper).to_parquet("lab.parquet")
+    table = qe.visibility("lab.csv")
+    pd.testing.assert_frame_equal(table, qe.visibility(pd.read_csv("lab.csv")))
+    pd.testing.assert_frame_equal(table, qe.visibility("lab.parquet"))
+    assert table.hwp1.tolist() == [22.5]
+    assert "visibility_theory" not in table
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (LAB.replace("1930", "19x0"), "lab.csv, row 3, column n_d0: '19x0' is not a number"),
+        (LAB.replace("1930", ""), "lab.csv, row 3, column n_d0"),
+        (LAB.replace("1930", "-1"), "lab.csv, row 3, column n_d0"),
+        ("phi;n_d0\n0;1.234\n90;800\n180;20\n", "row 2, column n_d0: 1.234 could be 1234 or"),
+        (LAB.replace("300.5", "300,5"), "lab.csv, row 5: it has 4 cell"),
+        (LAB.replace("hwp1", "PHI"), "two columns called phi"),
+        (LAB.replace("phi", "angle"), "needs a column phi"),
+        (LAB.replace("n_d0", "counts"), "no column of counts"),
+        ("phi,n_d0\n", "no rows"),
+        ("", "is empty"),
+        ("PK\x03\x04", "save the table as CSV"),
+    ],
+)
+def test_what_is_wrong_or_ambiguous_is_located(content, message):
+    Path("lab.csv").write_text(content)
+    with pytest.raises(InputError, match=message):
+        qe.visibility("lab.csv")
+
+
+@given(st.text(alphabet="=+-@\t\r\n ,\"'a1(", min_size=1))
+def test_text_that_we_write_cannot_become_a_formula(text):
+    written = as_csv(pd.DataFrame({text: [text], "number": [-1.5]}))
+    header, row = csv.reader(io.StringIO(written))
+    assert not any(cell.lstrip().startswith(tuple("=+-@")) for cell in (header[0], row[0]))
+    assert row[1] == "-1.5"
+
+
+def test_a_laboratorys_label_is_made_inert_on_its_way_out(cli):
+    Path("lab.csv").write_text(LAB.replace("hwp1", "sample").replace("22.5", "=1+1"))
+    cli("visibility lab.csv -o out.csv")
+    assert Path("out.csv").read_text().splitlines()[1].startswith("'=1+1,")
