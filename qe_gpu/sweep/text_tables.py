@@ -115,7 +115,7 @@ def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
-            cells = [cell.strip().strip("\ufeff") for cell in raw]
+            cells = [cell.replace("\xa0", " ").strip().strip("\ufeff") for cell in raw]
             if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:

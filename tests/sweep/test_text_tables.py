@@ -57,6 +57,12 @@ def test_every_form_gives_the_clean_files_result(cli, verb, form):
     assert results[0] == results[1]
 
 
+def test_a_no_break_space_does_not_make_another_setting():
+    text = LAB.replace("22.5", "run 7").replace("hwp1", "sample").replace(" ", "\xa0", 1)
+    Path("lab.csv").write_bytes(text.encode())
+    assert qe.visibility("lab.csv")["sample"].tolist() == ["run 7"]
+
+
 def test_a_laboratorys_counts_get_no_theory():
     Path("lab.csv").write_text(LAB)
     pd.read_csv("lab.csv").rename(columns=str.upper).to_parquet("lab.parquet")

@@ -17,7 +17,9 @@ def _look(k: int) -> dict[str, Any]:
     return {
         "color": style.COLOURS[k % len(style.COLOURS)],
         "marker": style.MARKERS[k % len(style.MARKERS)],
-        "markersize": 4,
+        # Every other series is open and larger, so that one does not hide another.
+        "markersize": 6 if k % 2 else 4,
+        "fillstyle": "none" if k % 2 else "full",
         "linestyle": "none",
         "elinewidth": 1,
         "zorder": 3,
@@ -30,7 +32,7 @@ def _finish(figure: Figure, axes: Axes, data: Dataset, axis: str, scale: Scale) 
     scale.label(axes.xaxis, axis, data)
     axes.grid(alpha=0.25)
     style.add_title(figure, data, [axis])
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -97,6 +99,7 @@ def curves(data: Dataset, series: list[list[str]], axis: str) -> Figure:
     figure = style.new_figure(6.8, 4.6)
     axes = figure.subplots()
     for k, detectors in enumerate(series):
-        lines = " (line: wave theory)" if data.experiment else ""
-        draw_curve(axes, data, detectors, axis, k, style.detector_label(detectors) + lines)
+        draw_curve(axes, data, detectors, axis, k, style.detector_label(detectors))
+    if data.experiment:
+        axes.plot([], [], color=style.COLOURS[0], linewidth=1.2, label="wave theory")
     return _finish(figure, axes, data, axis, Scale.of(data.table[axis]))
