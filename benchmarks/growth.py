@@ -1,16 +1,19 @@
 """Time and peak memory of whole commands, as networks and events grow."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
-from time import perf_counter
+from time import perf_counter, sleep
 
 from benchmarks.timing import print_table
 
+_QE_GPU = [sys.executable, "-m", "qe_gpu"]
 _RUN = "run eraser --backend simd --overwrite -o counts.parquet --hwp0 0:45:1 --hwp1 0:90:1"
 _COMMANDS = {
     "`--help`": "--help",
+    "`paper`": "paper --backend simd",
     "100,464 networks, 1e4 events": f"{_RUN} --events 1e4",
     "100,464 networks, 1e5 events": f"{_RUN} --events 1e5",
     "`visibility` of those 100,464": "visibility counts.parquet -o visibility.csv",
@@ -25,15 +28,33 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for name, words in _COMMANDS.items():
             # Through a small process: a child's peak would otherwise include this one's memory.
-            command = [sys.executable, __file__, sys.executable, "-m", "qe_gpu", *words.split()]
+            command = [sys.executable, "-P", __file__, *_QE_GPU, *words.split()]
             paths = os.environ | {"PYTHONPATH": os.getcwd()}
-            output = subprocess.check_output(
-                [command[0], "-P", *command[1:]], cwd=folder, env=paths
-            )
+            output = subprocess.check_output(command, cwd=folder, env=paths)
             rows.append([name, *output.decode().split()])
         clicks = os.path.getsize(os.path.join(folder, "clicks.parquet"))
+        stopped = _seconds_to_end(f"{_RUN} --events 1e10", folder, interrupt_after=4)
+        refused = _seconds_to_end("run eraser --hwp0 0:90:1e-9 -o huge.parquet", folder)
     print_table("Whole commands", ["", "seconds", "peak memory, MB"], rows)
     print(f"\nThe clicks file takes {clicks / 1e8:.2f} bytes per click.")
+    print(f"Ctrl-C ends a run of 1e10 events per network in {stopped:.2f} s.")
+    print(f"A grid of 2e12 networks is refused in {refused:.2f} s.")
+
+
+def _seconds_to_end(words: str, folder: str, interrupt_after: float = 0) -> float:
+    with subprocess.Popen(
+        [*_QE_GPU, *words.split()],
+        cwd=folder,
+        stderr=subprocess.DEVNULL,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        if interrupt_after:
+            sleep(interrupt_after)
+            process.send_signal(signal.SIGINT)
+        begun, status = perf_counter(), process.wait()
+    if status != (130 if interrupt_after else 2):
+        raise SystemExit(f"qe-gpu {words} ended with the status {status}")
+    return perf_counter() - begun
 
 
 def _measure(command: list[str]) -> None:

@@ -32,7 +32,8 @@ def _finish(figure: Figure, axes: Axes, data: Dataset, axis: str, scale: Scale) 
     scale.label(axes.xaxis, axis, data)
     axes.grid(alpha=0.25)
     style.add_title(figure, data, [axis])
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    entries = len(axes.get_legend_handles_labels()[1])
+    figure.legend(loc="outside lower center", ncols=3 if entries <= 3 else 2, frameon=False)
     return figure
 
 
