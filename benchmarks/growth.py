@@ -42,12 +42,10 @@ def main() -> None:
 
 
 def _seconds_to_end(words: str, folder: str, interrupt_after: float = 0) -> float:
-    with subprocess.Popen(
-        [*_QE_GPU, *words.split()],
-        cwd=folder,
-        stderr=subprocess.DEVNULL,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    # A job in the background ignores SIGINT, and would pass that on to its children.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    command = [*_QE_GPU, *words.split()]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
         if interrupt_after:
             sleep(interrupt_after)
             process.send_signal(signal.SIGINT)

@@ -1,5 +1,4 @@
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.cli.values import parse_values
-from tests.support.tools import COMMAND, need, run_command
+from tests.support.tools import COMMAND, need
 
 RUN = "run eraser --events 10 -o counts.parquet"
 
@@ -87,10 +86,8 @@ def test_help_lists_the_experiments_parameters(cli):
 
 
 def test_a_huge_grid_is_refused_within_2_gb():
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
-
-    result = run_command(*RUN.split(), "--hwp0", "0:90:1e-9", preexec_fn=cap)
+    capped = ["sh", "-c", 'ulimit -v 1953125 && exec "$@"', "sh", *COMMAND, *RUN.split()]
+    result = subprocess.run([*capped, "--hwp0", "0:90:1e-9"], capture_output=True, text=True)
     assert result.returncode == 2
     assert "2,160,000,000,024 networks" in result.stderr
 

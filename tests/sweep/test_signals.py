@@ -23,13 +23,13 @@ def _start(events, before="", command=None):
     """Batches are made short, so that a quick run has many."""
     script = f"from qe_gpu.sweep import batches\nbatches.BATCH_SECONDS = 0.05\n{before}\n"
     script += "from qe_gpu.cli import main\nmain()"
+    # A test runner in the background ignores SIGINT, and its children would too.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     return subprocess.Popen(
         [*(command or [sys.executable, "-c", script]), *WORDS.split(), str(events)],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        # A test runner in the background ignores SIGINT, and its children would too.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
 
 
