@@ -1,22 +1,16 @@
-"""Choosing a backend, and testing it against `numpy`."""
+"""Which backends can be used here, and which one `auto` takes."""
 
 from functools import cache
-from time import perf_counter
 from typing import NamedTuple
 
-import numpy as np
-import pandas as pd
-
-from qe_gpu.assembly import start
+from qe_gpu import trial
 from qe_gpu.backends.base import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend
-from qe_gpu.backends.gpu_faults import NotInstalled, explain
+from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.configs import checked
 from qe_gpu.errors import warn
-from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import PRECISIONS, Hardware, RunSettings
+from qe_gpu.settings import PRECISIONS, Hardware
 
 
 def choose(hardware: Hardware, precision: str) -> Backend:
@@ -65,30 +59,7 @@ def _trusted(name: str, hardware: Hardware, precision: str) -> Backend:
 
 @cache
 def _card_agrees(name: str, device: int, precision: str) -> bool:
-    return _agrees(_create(name, Hardware(device=device)), precision)
-
-
-def _agrees(backend: Backend, precision: str) -> bool:
-    try:
-        return _trial(backend, precision) == _trial(NumpyBackend(), precision)
-    except MemoryError as error:
-        raise explain(None, error) from error
-
-
-def _trial_configs(networks: int) -> pd.DataFrame:
-    k = np.arange(networks)
-    # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
-    gamma = np.where(k % 2, 0.25, 0.99)
-    settings = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
-    return checked(eraser, {"phi": 15 * k, "gamma": gamma, "block0": k % 9 == 8, **settings})
-
-
-def _trial(backend: Backend, precision: str) -> list[bytes]:
-    columns = start(eraser, _trial_configs(33), RunSettings(precision=precision), backend)
-    columns.advance(100)
-    with columns.place.current():
-        state = [columns.place.to_host(columns.values[name]) for name in columns.program.state]
-    return [array.tobytes() for array in (columns.totals(), *state)]
+    return trial.agrees(_create(name, Hardware(device=device)), precision)
 
 
 class Health(NamedTuple):
@@ -101,15 +72,8 @@ def examine(name: str, hardware: Hardware) -> Health:
     """Whether a backend works here, gives `numpy`'s bits in both precisions, and how fast."""
     try:
         backend = _create(name, hardware)
-        agrees = all(_agrees(backend, precision) for precision in PRECISIONS)
+        agrees = all(trial.agrees(backend, precision) for precision in PRECISIONS)
         networks = 2**16 if isinstance(backend, CupyBackend) else 2**12
-        columns = start(eraser, _trial_configs(networks), RunSettings(), backend)
-        rates, events = [], 16
-        for_a_second = perf_counter() + 1
-        while (begun := perf_counter()) < for_a_second:
-            columns.advance(events)
-            rates.append(events * networks / (perf_counter() - begun))
-            events = max(1, int(rates[-1] * 0.2 / networks))
+        return Health(None, agrees, trial.events_per_second(backend, networks))
     except Unavailable as error:
         return Health(str(error))
-    return Health(None, agrees, max(rates))

@@ -1,0 +1,47 @@
+"""Short runs that show whether a backend gives `numpy`'s bits, and how fast it is."""
+
+from time import perf_counter
+
+import numpy as np
+
+from qe_gpu.assembly import start
+from qe_gpu.backends.base import Backend, Columns
+from qe_gpu.backends.eager import NumpyBackend
+from qe_gpu.backends.gpu_faults import explain
+from qe_gpu.configs import checked
+from qe_gpu.experiments.eraser import eraser
+from qe_gpu.settings import RunSettings
+
+
+def agrees(backend: Backend, precision: str) -> bool:
+    try:
+        return _bits(backend, precision) == _bits(NumpyBackend(), precision)
+    except MemoryError as error:
+        raise explain(None, error) from error
+
+
+def events_per_second(backend: Backend, networks: int) -> float:
+    columns, rates, events = _started(backend, networks, "float32"), [], 16
+    for_a_second = perf_counter() + 1
+    while (begun := perf_counter()) < for_a_second:
+        columns.advance(events)
+        rates.append(events * networks / (perf_counter() - begun))
+        events = max(1, int(rates[-1] * 0.2 / networks))
+    return max(rates)
+
+
+def _started(backend: Backend, networks: int, precision: str) -> Columns:
+    k = np.arange(networks)
+    # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
+    swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
+    fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
+    configs = checked(eraser, {**swept, **fixed})
+    return start(eraser, configs, RunSettings(precision=precision), backend)
+
+
+def _bits(backend: Backend, precision: str) -> list[bytes]:
+    columns = _started(backend, 33, precision)
+    columns.advance(100)
+    with columns.place.current():
+        state = [columns.place.to_host(columns.values[name]) for name in columns.program.state]
+    return [array.tobytes() for array in (columns.totals(), *state)]
