@@ -34,5 +34,5 @@ notebooks: .venv-dev/ready
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet --disable-pip-version-check --editable $(WITH)
+	$*/bin/python -m pip install --quiet --no-compile --disable-pip-version-check --editable $(WITH)
 	touch $@

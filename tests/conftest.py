@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from qe_gpu import selection
 from qe_gpu.cli import main
+from qe_gpu.errors import Notice
 from tests.support.strict_cupy import StrictCupy
 from tests.support.tools import need
 
@@ -57,7 +58,8 @@ def cli(monkeypatch, capsys):
         handler = signal.getsignal(signal.SIGTERM)
         capsys.readouterr()
         with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:  # noqa: PT012
-            warnings.filterwarnings("always", category=UserWarning)
+            warnings.filterwarnings("always", category=Notice)
+            warnings.filterwarnings("ignore", category=DeprecationWarning)  # as outside pytest
             warnings.filterwarnings("ignore", "cupy is not used")
             main()
         signal.signal(signal.SIGTERM, handler)

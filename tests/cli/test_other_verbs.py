@@ -31,7 +31,9 @@ def test_results_go_to_a_pipe_a_file_or_a_terminal(cli, counts, monkeypatch, ver
 
 def test_a_result_never_replaces_counts(cli, counts):
     before = Path("c.parquet").read_bytes()
-    assert cli("visibility c.parquet -o c.parquet").status == 2
+    Path("copy.parquet").write_bytes(before)
+    for source in ("c.parquet", "copy.parquet"):
+        assert cli(f"visibility {source} -o c.parquet").status == 2
     assert Path("c.parquet").read_bytes() == before
 
 

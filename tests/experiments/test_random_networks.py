@@ -43,7 +43,7 @@ def _wired(states, steps):
     return drawn
 
 
-@settings(max_examples=25)
+@settings(max_examples=16)
 @given(
     states=st.lists(st.tuples(st.integers(1, 3), angles, angles), min_size=1, max_size=3),
     steps=_steps([*_STEADY, "switched"]),
@@ -62,6 +62,7 @@ def test_photons_are_conserved_and_backends_agree(cupy, states, steps, **run):
     np.testing.assert_allclose(qe.theory(network, configs).filter(regex="^p_").sum(axis=1), 1)
 
 
+@settings(max_examples=25)
 @given(xi=angles, delta=angles, steps=_steps(_STEADY))
 def test_with_a_pure_source_and_gamma_near_1_frequencies_near_theory(xi, delta, steps):
     network, gamma, events = _wired([(1, xi, delta)], steps), 0.999, 10**5

@@ -15,7 +15,7 @@ from tests.support.host_build import argument_types, built
 
 _C_TYPES = {"float": "f4", "double": "f8", "unsigned": "u4", "int": "i4", "long long": "i8"}
 _MOST_REGISTERS_PER_THREAD = 255
-_TINY = np.finfo(np.float32).tiny
+_ZERO, _TINY = (np.array(x, np.float32) for x in (0, np.finfo(np.float32).tiny))
 
 
 class Misuse(BaseException):
@@ -170,7 +170,9 @@ class StrictCupy:
     def _apply(self, function, *arguments):
         result = function(*self._operands(*arguments))
         if result.dtype.char == "f":  # -ftz=true acts on single precision only
-            result *= abs(result) >= _TINY
+            small = np.abs(result) < _TINY
+            if np.count_nonzero(small):
+                np.multiply(result, _ZERO, out=result, where=small)
         return ndarray(self, result)
 
 

@@ -54,7 +54,8 @@ def test_a_run_killed_again_and_again_resumes_to_the_unbroken_table():
         assert process.returncode == (-9 if number == signal.SIGKILL else 128 + number)
         assert number == signal.SIGKILL or "run the same again to go on" in error
         assert "Traceback" not in error
-        assert saved < (saved := len(qe.load(OUT)))
+        before, saved = saved, len(qe.load(OUT))
+        assert saved > before
     assert _assert_resumes(events) == saved < 2400
 
 

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, Notice
 from qe_gpu.sweep.export import as_csv
 
 LAB = "hwp1,phi,n_d0\n22.5,0,510\n22.5,120,1930\n22.5,240,75\n22.5,300.5,82\n"
@@ -61,6 +61,29 @@ def test_a_no_break_space_does_not_make_another_setting():
     text = LAB.replace("22.5", "run 7").replace("hwp1", "sample").replace(" ", "\xa0", 1)
     Path("lab.csv").write_bytes(text.encode())
     assert qe.visibility("lab.csv")["sample"].tolist() == ["run 7"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'phi,n_d0\n0.5,"1,930"\n90,"1,200,000"\n',
+        "phi;n_d0\n0,5;1.930\n90;1.200.000\n",
+        "phi\tn_d0\n0,5\t1 930\n90\t1,2E+06\n",
+    ],
+)
+def test_thousands_separators(text):
+    Path("lab.csv").write_text(text)
+    assert qe.load("lab.csv").to_dict("list") == {"phi": [0.5, 90], "n_d0": [1930, 1_200_000]}
+
+
+def test_measured_counts_pasted_twice_count_once_but_chance_repeats_stay():
+    Path("lab.csv").write_text(LAB)
+    once = qe.visibility("lab.csv")
+    Path("lab.csv").write_text(LAB + LAB)
+    with pytest.warns(Notice, match="4 rows repeat"):
+        pd.testing.assert_frame_equal(qe.visibility("lab.csv"), once)
+    Path("lab.csv").write_text(LAB + "22.5,0,510\n")
+    assert qe.visibility("lab.csv").mean_count[0] == (4 * once.mean_count[0] + 510) / 5
 
 
 def test_a_laboratorys_counts_get_no_theory():
