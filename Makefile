@@ -1,6 +1,7 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 CUDA ?= cuda13
+PIP_FLAGS ?= --quiet
 
 .PHONY: paper test lint test-gpu bench notebooks
 
@@ -34,5 +35,5 @@ notebooks: .venv-dev/ready
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install --quiet --no-compile --disable-pip-version-check --editable $(WITH)
+	$*/bin/python -m pip install $(PIP_FLAGS) --editable $(WITH)
 	touch $@
