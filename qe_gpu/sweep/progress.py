@@ -1,5 +1,6 @@
 """Rate and time left, on standard error."""
 
+import shutil
 import sys
 from time import monotonic
 from typing import Any, Self
@@ -22,7 +23,9 @@ class Progress:
         redraws = show and (sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__)
         self._logs = show and not redraws
         options = {"desc": label, "delay": _QUIET_SECONDS, "miniters": 1, **self._style}
-        self._bar = tqdm(**options) if redraws else None
+        # Left to itself, tqdm draws nothing on a terminal that reports no size.
+        columns, rows = shutil.get_terminal_size()
+        self._bar = tqdm(ncols=columns - 1, nrows=rows, **options) if redraws else None
 
     def add(self, events: int) -> None:
         self._done += events
