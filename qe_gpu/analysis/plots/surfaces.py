@@ -31,9 +31,16 @@ def surfaces(data: Dataset, series: list[list[str]], x: str, y: str, by: list[st
 
     full_range = {"cmap": "viridis", "vmin": 0, "vmax": 1}
     looks: dict[str, dict[str, Any]] = {"simulation" if data.experiment else "counts": full_range}
+    bars: dict[str, dict[str, Any]] = {"difference": {"label": "simulation − theory"}}
     if data.experiment:
-        largest = (everything["visibility"] - everything["visibility_theory"]).abs().max()
-        limit = largest if largest > 0 else 1e-3
+        distance = (everything["visibility"] - everything["visibility_theory"]).abs()
+        # A few cells beside a dark point would otherwise bleach all the others.
+        limit = max(1e-6, distance.quantile(0.98, interpolation="higher"))
+        if distance.max() > limit:
+            bars["difference"] = {
+                "label": f"simulation − theory\n(largest: {distance.max():.2g})",
+                "extend": "both",
+            }
         looks["wave theory"] = full_range
         looks["difference"] = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
 
@@ -60,8 +67,7 @@ def surfaces(data: Dataset, series: list[list[str]], x: str, y: str, by: list[st
             scales[1].label(axes.yaxis, y, data)
             axes.label_outer()
             if title != "simulation":
-                name = "simulation − theory" if title == "difference" else style.VISIBILITY
-                figure.colorbar(mesh, ax=axes, label=name)
+                figure.colorbar(mesh, ax=axes, **bars.get(title, {"label": style.VISIBILITY}))
     style.add_title(figure, data, varying(data.table, data.settings))
     if everything["visibility"].count() < len(rows) * cells.size:
         masked = Patch(color=_MASKED, label="no visibility: a dark detector, or no data")
