@@ -28,7 +28,11 @@ def _name(path):
 @pytest.fixture
 def variables(tmp_path):
     """Our commands on the path, and a SLURM that starts its jobs here, on loopback."""
-    scripts = {"sbatch": 'bash "$1" >/dev/null 2>&1 &\necho $!', "scancel": 'kill "$1" || true'}
+    scripts = {
+        # The job's script is read at once, because it is deleted when sbatch returns.
+        "sbatch": 'job=$(cat "$1")\nbash -c "$job" >/dev/null 2>&1 &\necho $!',
+        "scancel": 'kill "$1" || true',
+    }
     for name, text in scripts.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
         (tmp_path / name).chmod(0o755)
