@@ -8,8 +8,8 @@ from qe_gpu.errors import first_line
 
 _TWO_WHEELS = "two CuPy wheels were installed over each other: uninstall both, then install one"
 _NO_TOOLKIT = (
-    "NVRTC or the CUDA headers were not found: install CuPy with its [ctk] extra, "
-    "as in pip install 'cupy-cuda13x[ctk]'"
+    "NVRTC or the CUDA headers were not found: add the [ctk] extra to the CuPy that you have, "
+    "as in pip install 'cupy-cuda13x[ctk]' or 'cupy-cuda12x[ctk]'"
 )
 
 
