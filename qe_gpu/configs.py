@@ -13,7 +13,7 @@ from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.domains import DOMAINS
 from qe_gpu.optics.formula import names_in
 from qe_gpu.optics.sources import state_count
-from qe_gpu.rows import SOURCE, described, first_rows, located, row_ids, shown, without_index
+from qe_gpu.rows import described, first_rows, in_file, located, row_ids, shown, without_index
 from qe_gpu.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.spelling import cleaned
 
@@ -61,7 +61,7 @@ def check_names(experiment: Experiment, table: pd.DataFrame) -> None:
     for name in table.columns:
         if name not in experiment.parameters and name not in results:
             error = unknown("parameter", name, experiment.parameters)
-            raise InputError(f"{table.attrs[SOURCE]}: {error}") if SOURCE in table.attrs else error
+            raise InputError(f"{in_file(table)}{error}")
     if "experiment" in table and (others := set(table["experiment"]) - {experiment.name}):
         raise InputError(
             f"the table's experiment column says {others.pop()}, not {experiment.name}: "
@@ -158,11 +158,10 @@ def refuse_repeats(table: pd.DataFrame) -> None:
     if ids.max(initial=-1) + 1 < len(ids):
         first = first_rows(ids)[ids]
         second = int((first != np.arange(len(ids))).argmax())
-        file = f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
         raise InputError(
-            f"{file}rows {table.index[first[second]]} and {table.index[second]} are identical "
-            f"({described(table, second, list(table.columns))}). Pooling them would fake "
-            "precision: drop one, or give it another seed"
+            f"{in_file(table)}rows {table.index[first[second]]} and {table.index[second]} are "
+            f"identical ({described(table, second, list(table.columns))}). Pooling them would "
+            "fake precision: drop one, or give it another seed"
         )
 
 

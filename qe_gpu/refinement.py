@@ -12,7 +12,7 @@ from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import fringe_table
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import described, first_rows, row_ids, varying
+from qe_gpu.rows import first_rows, row_ids, setting_named
 from qe_gpu.settings import whole_number
 
 Run: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
@@ -73,9 +73,8 @@ def _name_short(
 ) -> None:
     short = np.flatnonzero(error > target)
     if len(short):
-        columns = varying(configs, _settings(configs))
         named = [
-            f"{described(configs, first[k], columns) or 'the only setting'} ({error[k]:.2g})"
+            f"{setting_named(configs, first[k], _settings(configs))} ({error[k]:.2g})"
             for k in short[:10]
         ]
         more = "; and more: see visibility_err" if len(short) > 10 else ""

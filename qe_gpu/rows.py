@@ -61,6 +61,16 @@ def described(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str
     return ", ".join(f"{name}={shown(table[name].iloc[position])}" for name in columns)
 
 
+def setting_named(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str:
+    """A row, by those of `columns` that tell it from the others."""
+    return described(table, position, varying(table, columns)) or "the only setting"
+
+
+def in_file(table: pd.DataFrame) -> str:
+    """The start of a message about a table: its file, if it has one."""
+    return f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
+
+
 def located(table: pd.DataFrame, position: int, column: str) -> str:
     """The start of a message about one cell: its file, row and column, if it has a file."""
     if SOURCE in table.attrs:

@@ -14,7 +14,7 @@ from qe_gpu.errors import InputError, unknown, warn
 from qe_gpu.experiments.catalog import known
 from qe_gpu.experiments.definition import COUNT, PATH0, Experiment
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import SOURCE, described, first_rows, row_ids, varying
+from qe_gpu.rows import described, first_rows, in_file, row_ids
 from qe_gpu.settings import RUN_SETTINGS
 from qe_gpu.spelling import cleaned
 from qe_gpu.sweep.files import PathLike
@@ -66,8 +66,9 @@ class Dataset:
     def subset(self, rows: Array) -> "Dataset":
         return Dataset(self.experiment, self.table[rows], self.settings)
 
-    def describe(self, position: int, columns: list[str]) -> str:
-        return described(self.table, position, varying(self.table, columns)) or "the only setting"
+    def along(self, axis: str, values: Array) -> pd.DataFrame:
+        """The first row, once for each of these values of `axis`."""
+        return self.table.iloc[np.zeros(len(values), int)].assign(**{axis: values})
 
 
 def datasets(counts: Counts) -> Iterator[Dataset]:
@@ -126,9 +127,8 @@ def _each_once(table: pd.DataFrame, settings: list[str], results: list[str]) -> 
     if "seed" in table:
         clash = table[keep].duplicated(keys).to_numpy()
         if clash.any():
-            file = f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
             raise InputError(
-                f"{file}two rows have different counts for "
+                f"{in_file(table)}two rows have different counts for "
                 f"{described(table[keep], int(clash.argmax()), keys)}: "
                 "is a column missing that told them apart?"
             )

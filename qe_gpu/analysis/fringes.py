@@ -9,7 +9,7 @@ from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import SOURCE, first_rows, row_ids
+from qe_gpu.rows import first_rows, in_file, row_ids, setting_named
 
 # Rounding leaves a dark detector a probability near 1e-32.
 _DARK = 1e-24
@@ -42,7 +42,7 @@ class Fringes(NamedTuple):
 
 def fringes_of(data: Dataset) -> Fringes:
     """Group the rows by setting, and make sure that there is something to fit."""
-    file = f"{data.table.attrs[SOURCE]}: " if SOURCE in data.table.attrs else ""
+    file = in_file(data.table)
     if "phi" not in data.table:
         raise InputError(
             f"{file}a fringe needs a column phi, in degrees. "
@@ -55,7 +55,7 @@ def fringes_of(data: Dataset) -> Fringes:
     if short.any():
         at = int(short.argmax())
         need = "a fringe needs at least 3 distinct phases (phi, modulo 360)"
-        example = f"{data.describe(first[at], data.settings)} has {fits.phases[at]}"
+        example = f"{setting_named(data.table, first[at], data.settings)} has {fits.phases[at]}"
         if short.all():
             raise InputError(f"{file}{need}, but {example}")
         warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
@@ -88,7 +88,7 @@ def theory_curve(data: Dataset, detectors: list[str], axis: str, values: Array) 
     """Theory's visibility along `axis`, with all else as in the first row of `data`."""
     phases = data.table["phi"].unique()
     along, phi = np.repeat(values, len(phases)), np.tile(phases, len(values))
-    rows = data.table.iloc[np.zeros(len(phi), int)].assign(**{axis: along, "phi": phi})
+    rows = data.along(axis, along).assign(phi=phi)
     fits = Sinusoids(np.arange(len(phi)) // len(phases), len(values), phi)
     return _ideal(fits, data.theory(detectors, rows))
 

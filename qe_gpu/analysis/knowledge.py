@@ -9,7 +9,7 @@ from qe_gpu.configs import typed_column
 from qe_gpu.errors import InputError, warn
 from qe_gpu.experiments.definition import PATH0
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import first_rows, row_ids
+from qe_gpu.rows import first_rows, row_ids, setting_named
 
 _SHUTTERS = ["block0", "block1"]
 _ANALYSER = ["qwp", "hwp1"]
@@ -100,7 +100,8 @@ def _name_missing(
     for name, rows in runs.items():
         lacking = np.bincount(setting, rows) == 0
         if lacking.any():
-            examples = [data.describe(k, settings) for k in first_rows(setting)[lacking][:3]]
+            first = first_rows(setting)[lacking][:3]
+            examples = [setting_named(data.table, k, settings) for k in first]
             warn(
                 f"runs with {name} are missing for {lacking.sum()} of {len(lacking)} settings, "
                 f"which get NaN: {'; '.join(examples)}{'; ...' if lacking.sum() > 3 else ''}"

@@ -13,6 +13,10 @@ from qe_gpu.errors import InputError
 _SCAN = "0:345:15"
 
 
+def _flag(parameter: str) -> str:
+    return f"--{parameter.replace('_', '-')}"
+
+
 class _WithParameters(click.Command):
     """Gains a flag for each parameter of the experiment that is named."""
 
@@ -39,9 +43,8 @@ class _WithParameters(click.Command):
             usual = f"{default:g}".replace("nan", "none")
             usual = str(bool(default)).lower() if domain == "switch" else usual
             text = f"{DOMAINS[domain].must_be}  [default: {_SCAN if key == 'phi' else usual}]"
-            flag = f"--{key.replace('_', '-')}"
             self.params.append(
-                _Parameter([flag, f"_{key}"], multiple=True, metavar="VALUES", help=text)
+                _Parameter([_flag(key), f"_{key}"], multiple=True, metavar="VALUES", help=text)
             )
 
 
@@ -90,7 +93,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
             raise InputError(f"{both[0]} is both a flag and a column of {table}: give it once")
     if "phi" in found.parameters and not any("phi" in rows for rows in tables):
         texts["phi"] = texts.pop("phi", _SCAN)  # last, so that each fringe's rows lie together
-    axes = {name: parse_values(f"--{name.replace('_', '-')}", text) for name, text in texts.items()}
+    axes = {name: parse_values(_flag(name), text) for name, text in texts.items()}
     check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
 
     begun = perf_counter()

@@ -4,9 +4,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
-from tests.support.tools import simulated
-
-SHUTTERS = {"block0": [False, True], "block1": [False, True]}
+from tests.support.tools import SHUTTERS, simulated
 
 
 def test_the_definition_on_a_laboratorys_table():

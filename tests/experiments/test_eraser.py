@@ -5,7 +5,7 @@ import pytest
 
 import qe_gpu as qe
 from tests.support.statistics import LONG_RUN, SHORT_RUN, assert_agrees, assert_visibility
-from tests.support.tools import simulated
+from tests.support.tools import SHUTTERS, simulated
 
 
 def _visibility(seeds=4, **settings):
@@ -112,23 +112,20 @@ def test_a_photon_has_three_fates_and_d0_is_bright_at_90():
 
 @pytest.mark.parametrize(("hwp1", "model"), [(0, 0.500), (33.75, 0.707)])
 def test_knowledge_from_blocking(hwp1, model):
-    shutters = {"block0": [False, True], "block1": [False, True]}
-    (row,) = qe.which_way(simulated(10**6, hwp0=22.5, hwp1=hwp1, **shutters)).itertuples()
+    (row,) = qe.which_way(simulated(10**6, hwp0=22.5, hwp1=hwp1, **SHUTTERS)).itertuples()
     assert_agrees(row.knowledge, row.knowledge_err, model, SHORT_RUN)
 
 
 def test_true_paths_give_almost_no_knowledge_where_blocking_gives_all():
-    shutters = {"block0": [False, True], "block1": [False, True]}
-    (row,) = qe.which_way(simulated(10**6, hwp0=45, **shutters)).itertuples()
+    (row,) = qe.which_way(simulated(10**6, hwp0=45, **SHUTTERS)).itertuples()
     assert_agrees(row.knowledge, row.knowledge_err, 1, LONG_RUN)
     assert_agrees(row.knowledge_tracked, row.knowledge_tracked_err, 0.01, LONG_RUN)
 
 
 @pytest.mark.parametrize("hwp0", [10, 22.5, 35])
 def test_complementarity(hwp0):
-    shutters = {"block0": [False, True], "block1": [False, True]}
     # The best analyser bisects the two paths' polarisations.
-    counts = simulated(4 * 10**5, hwp0=hwp0, hwp1=[0, 22.5 + hwp0 / 2], **shutters)
+    counts = simulated(4 * 10**5, hwp0=hwp0, hwp1=[0, 22.5 + hwp0 / 2], **SHUTTERS)
     row, angle = qe.which_way(counts).iloc[0], np.radians(2 * hwp0)
     assert row.knowledge_theory == pytest.approx(np.sin(angle) ** 2, abs=1e-12)
     assert_agrees(row.visibility, row.visibility_err, np.cos(angle), SHORT_RUN)

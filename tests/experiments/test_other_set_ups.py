@@ -5,7 +5,7 @@ import pytest
 
 import qe_gpu as qe
 from tests.support.statistics import SHORT_RUN, assert_agrees, assert_visibility
-from tests.support.tools import simulated
+from tests.support.tools import SHUTTERS, simulated
 
 
 @pytest.mark.parametrize(
@@ -35,8 +35,7 @@ def test_mach_zehnder():
 
 @pytest.mark.parametrize("r", [0.05, 0.2, 0.43, 0.5])
 def test_delayed_choice(r):
-    shutters = {"block0": [False, True], "block1": [False, True]}
-    counts = simulated(10**6, "delayed-choice", reflectivity=r, **shutters)
+    counts = simulated(10**6, "delayed-choice", reflectivity=r, **SHUTTERS)
     both_open = counts.query("not block0 and not block1")
     (closed,), (opened,) = (
         qe.visibility(both_open, f"d0_{face}").itertuples() for face in ("closed", "open")

@@ -14,6 +14,7 @@ import qe_gpu as qe
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "qe_gpu"]
 PHASES = range(0, 360, 30)
+SHUTTERS = {"block0": [False, True], "block1": [False, True]}
 
 
 def need(present, what):

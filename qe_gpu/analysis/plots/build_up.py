@@ -38,8 +38,7 @@ def build_up(clicks: ClickFile, data: Dataset, detectors: list[str]) -> Figure:
         so_far = Dataset(data.experiment, table.loc[phi.index], data.settings).counted(detectors)
         axes.bar(phi, so_far, width, color=style.COLOURS[0], label="" if k else f"clicks of {name}")
         if data.experiment:
-            rows = data.table.iloc[np.zeros(len(along), int)].assign(phi=along)
-            expected = stop * data.theory(detectors, rows)
+            expected = stop * data.theory(detectors, data.along("phi", along))
             axes.plot(along, expected, "k--", linewidth=1, label="" if k else "wave theory")
         axes.set_title(f"after {stop:,} photons", fontsize="medium")
         axes.set_ylabel("" if k else "clicks")

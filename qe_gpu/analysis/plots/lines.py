@@ -42,35 +42,28 @@ def fringes(data: Dataset, series: list[list[str]], axis: str) -> Figure:
     figure = style.new_figure(6.8, 4.6)
     axes, scale = figure.subplots(), Scale.of(data.table[axis])
     per = data.emitted() if "events" in data.table else 1.0
+    along, one_group = scale.dense(), np.zeros(len(data.table), int)
+    fits = Sinusoids(one_group, 1, data.table["phi"].to_numpy()) if axis == "phi" else None
     for k, detectors in enumerate(series):
         name, look = style.detector_label(detectors), _look(k)
         y = data.counted(detectors) / per
         points = data.table.assign(y=y)["y"].groupby(scale.places(data.table[axis]))
         # With one seed there is no scatter to take a bar from, so none is drawn.
         axes.errorbar(scale.positions, points.mean(), points.sem(), label=name, **look)
-        along = scale.dense()
-        if axis == "phi" and _has_fringe(data):
-            c, a, b = _one_fit(data).coefficients(y)[0]
+        if fits and fits.phases[0] >= 3:
+            c, a, b = fits.coefficients(y)[0]
             fit = fringe_table(data, detectors).iloc[0]
             label = f"fit: {_with_error(fit['visibility'], fit['visibility_err'])}"
             curve = c + a * np.cos(np.radians(along)) + b * np.sin(np.radians(along))
             axes.plot(along, curve, color=look["color"], linewidth=1.2, label=f"{name}, {label}")
         if data.experiment and "events" in data.table:
-            rows = data.table.iloc[np.zeros(len(along), int)].assign(**{axis: along})
+            rows = data.along(axis, along)
             x, label = along if scale.numeric else scale.positions, "" if k else "wave theory"
             axes.plot(x, data.theory(detectors, rows), "k--", linewidth=1, label=label)
     axes.set_ylabel("counts per emitted photon" if "events" in data.table else "counts")
     top = axes.get_ylim()[1]
     axes.set_ylim(-0.03 * top, 1.05 * top)
     return _finish(figure, axes, data, axis, scale)
-
-
-def _one_fit(data: Dataset) -> Sinusoids:
-    return Sinusoids(np.zeros(len(data.table), int), 1, data.table["phi"].to_numpy())
-
-
-def _has_fringe(data: Dataset) -> bool:
-    return bool(_one_fit(data).phases[0] >= 3)
 
 
 def _with_error(value: float, error: float) -> str:
