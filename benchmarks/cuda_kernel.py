@@ -5,11 +5,11 @@ import subprocess
 import tempfile
 
 from benchmarks.timing import print_table
-from qe_gpu.assembly import program_for
 from qe_gpu.backends.cuda_source import cuda_source
 from qe_gpu.backends.trace import trace
+from qe_gpu.engine.assembly import program_for
+from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import PRECISIONS, RunSettings
 from tests.support.nvrtc import ARCHITECTURES, compile_cuda, wheel_file
 
 

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from qe_gpu.assembly import program_for, start
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.configs import checked
+from qe_gpu.engine.assembly import program_for, start
+from qe_gpu.engine.configs import checked
+from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import RunSettings
 
 jax.config.update("jax_platforms", "cpu")
 

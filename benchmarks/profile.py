@@ -7,13 +7,13 @@ from functools import partial
 
 from benchmarks.timing import best_seconds, print_table
 from benchmarks.workload import compiled, configs
-from qe_gpu.assembly import start
 from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
 from qe_gpu.backends.trace import trace
-from qe_gpu.configs import checked
+from qe_gpu.engine.assembly import start
+from qe_gpu.engine.configs import checked
+from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import RunSettings
 
 _EVENTS, _OPERATIONS = 20_000, 10**7
 

@@ -12,8 +12,8 @@ from benchmarks import c_loop, jax_loop, numba_loop
 from benchmarks.timing import best_seconds, print_table
 from benchmarks.workload import SOURCES, configs
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.selection import examine
-from qe_gpu.settings import Hardware
+from qe_gpu.engine.selection import examine
+from qe_gpu.engine.settings import Hardware
 
 
 class Contender(NamedTuple):

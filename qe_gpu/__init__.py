@@ -24,25 +24,25 @@ __all__ = [
 if _TYPE_CHECKING:
     from qe_gpu.analysis.fringes import visibility
     from qe_gpu.analysis.knowledge import which_way
-    from qe_gpu.analysis.plots.choice import plot
-    from qe_gpu.analysis.waves import theory
-    from qe_gpu.ensemble import Ensemble
-    from qe_gpu.experiments.definition import experiment
-    from qe_gpu.optics.bench import Bench
+    from qe_gpu.engine.ensemble import Ensemble
+    from qe_gpu.files.loading import load
+    from qe_gpu.plots.choice import plot
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import grid
-    from qe_gpu.sweep.loading import load
+    from qe_gpu.wave_theory.probabilities import theory
+    from qe_gpu.wiring.bench import Bench
+    from qe_gpu.wiring.experiment import experiment
 else:
     # Loaded on first use, so that `qe-gpu --help` does not wait for pandas and matplotlib.
     _HOMES = {
-        "Bench": "optics.bench",
-        "Ensemble": "ensemble",
-        "experiment": "experiments.definition",
+        "Bench": "wiring.bench",
+        "Ensemble": "engine.ensemble",
+        "experiment": "wiring.experiment",
         "grid": "sweep.grids",
-        "load": "sweep.loading",
-        "plot": "analysis.plots.choice",
+        "load": "files.loading",
+        "plot": "plots.choice",
         "simulate": "simulation",
-        "theory": "analysis.waves",
+        "theory": "wave_theory.probabilities",
         "visibility": "analysis.fringes",
         "which_way": "analysis.knowledge",
     }

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset, datasets
 from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
-from qe_gpu.analysis.plots import style
-from qe_gpu.analysis.plots.lines import draw_curve
+from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
-from qe_gpu.settings import RunSettings
+from qe_gpu.files.export import export, export_path
+from qe_gpu.files.writing import writable
+from qe_gpu.plots import style
+from qe_gpu.plots.lines import draw_curve
 from qe_gpu.simulation import simulate
-from qe_gpu.sweep.export import export, export_path
-from qe_gpu.sweep.files import writable
 from qe_gpu.sweep.grids import grid
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import fringe_table
+from qe_gpu.engine.rows import first_rows, row_ids, setting_named
+from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import first_rows, row_ids, setting_named
-from qe_gpu.settings import whole_number
 
 Run: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
 

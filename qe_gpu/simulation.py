@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from qe_gpu.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
-from qe_gpu.experiments.definition import Experiment
-from qe_gpu.settings import Hardware
+from qe_gpu.files.parquet import SUFFIXES
+from qe_gpu.files.store import Store
+from qe_gpu.files.writing import PathLike, Workspace, refuse_same_file, writable
 from qe_gpu.sweep.cluster import connected
-from qe_gpu.sweep.files import PathLike, Workspace, refuse_same_file, writable
 from qe_gpu.sweep.grids import check_size
-from qe_gpu.sweep.parquet import SUFFIXES
 from qe_gpu.sweep.runner import Runner
-from qe_gpu.sweep.store import Store
+from qe_gpu.wiring.experiment import Experiment
 
 
 def simulate(

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
-from qe_gpu import selection
 from qe_gpu.cli import main
+from qe_gpu.engine import selection
 from qe_gpu.errors import Notice
 from tests.support.strict_cupy import StrictCupy
 from tests.support.tools import need

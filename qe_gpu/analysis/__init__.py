@@ -1,1 +1,1 @@
-"""Tables in, tables or figures out. Wave theory lives here, out of the simulation's reach."""
+"""Tables in, tables out: fringes, which-way knowledge and correlations."""

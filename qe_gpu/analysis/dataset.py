@@ -8,17 +8,17 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.waves import probabilities
-from qe_gpu.configs import as_table, typed, typed_column, with_defaults
+from qe_gpu.engine.configs import as_table, typed, typed_column, with_defaults
+from qe_gpu.engine.rows import described, first_rows, in_file, row_ids
+from qe_gpu.engine.settings import RUN_SETTINGS
+from qe_gpu.engine.spelling import cleaned
 from qe_gpu.errors import InputError, unknown, warn
 from qe_gpu.experiments.catalog import known
-from qe_gpu.experiments.definition import COUNT, PATH0, Experiment
+from qe_gpu.files.loading import read_counts
+from qe_gpu.files.writing import PathLike
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import described, first_rows, in_file, row_ids
-from qe_gpu.settings import RUN_SETTINGS
-from qe_gpu.spelling import cleaned
-from qe_gpu.sweep.files import PathLike
-from qe_gpu.sweep.loading import read_counts
+from qe_gpu.wave_theory.probabilities import probabilities
+from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 
 Counts: TypeAlias = pd.DataFrame | PathLike
 Detector: TypeAlias = str | Sequence[str]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.sinusoid import Sinusoids
+from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import first_rows, in_file, row_ids, setting_named
 
 # Rounding leaves a dark detector a probability near 1e-32.
 _DARK = 1e-24

@@ -5,11 +5,11 @@ import pandas as pd
 
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.sinusoid import Sinusoids, ratio, student
-from qe_gpu.configs import typed_column
+from qe_gpu.engine.configs import typed_column
+from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.errors import InputError, warn
-from qe_gpu.experiments.definition import PATH0
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import first_rows, row_ids, setting_named
+from qe_gpu.wiring.experiment import PATH0
 
 _SHUTTERS = ["block0", "block1"]
 _ANALYSER = ["qwp", "hwp1"]

@@ -3,7 +3,7 @@
 import click
 
 from qe_gpu.cli import options
-from qe_gpu.settings import BACKENDS, Hardware
+from qe_gpu.engine.settings import BACKENDS, Hardware
 
 
 @click.command(short_help="Show which backends work here, and whether they agree.")
@@ -11,7 +11,7 @@ from qe_gpu.settings import BACKENDS, Hardware
 @options.device
 def check(threads: int | None, device: int | None) -> int:
     """Try each backend against numpy. Exits with 1 if one that works gives other bits."""
-    from qe_gpu.selection import examine
+    from qe_gpu.engine.selection import examine
 
     hardware, status = Hardware("auto", threads, device), 0
     for name in BACKENDS:

@@ -3,7 +3,7 @@
 import click
 
 from qe_gpu.cli import options
-from qe_gpu.settings import RunSettings
+from qe_gpu.engine.settings import RunSettings
 
 
 @click.command(short_help="Print an experiment's CUDA source.")
@@ -12,9 +12,9 @@ from qe_gpu.settings import RunSettings
 @options.output_rule
 def kernel(experiment: str, **settings: str | None) -> None:
     """Print the CUDA kernel that the cupy backend runs for EXPERIMENT. It needs no GPU."""
-    from qe_gpu.assembly import program_for
     from qe_gpu.backends.cuda_source import cuda_source
     from qe_gpu.backends.trace import trace
+    from qe_gpu.engine.assembly import program_for
     from qe_gpu.experiments.catalog import find
 
     program = program_for(find(experiment), RunSettings.given(**settings))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qe_gpu.cli.values import parse_number
-from qe_gpu.settings import BACKENDS, OUTPUT_RULES, PRECISIONS
+from qe_gpu.engine.settings import BACKENDS, OUTPUT_RULES, PRECISIONS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +58,9 @@ def summary(counts: "pd.DataFrame", seconds: float) -> str:
 
 def report(analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None) -> None:
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
-    from qe_gpu.rows import varying
-    from qe_gpu.sweep.export import as_csv, export, export_path
-    from qe_gpu.sweep.files import refuse_same_file
+    from qe_gpu.engine.rows import varying
+    from qe_gpu.files.export import as_csv, export, export_path
+    from qe_gpu.files.writing import refuse_same_file
 
     if output is not None:
         path = export_path(output)

@@ -16,8 +16,8 @@ from qe_gpu.errors import InputError
 @click.option("--where", multiple=True, metavar="NAME=VALUES", help="Keep only these rows.")
 def plot(file: str, output: str, detector: str | None, where: tuple[str, ...]) -> None:
     """Draw the picture that suits what was swept in FILE."""
-    from qe_gpu.analysis.plots import choice, style
-    from qe_gpu.sweep.files import writable
+    from qe_gpu.files.writing import writable
+    from qe_gpu.plots import choice, style
 
     path = writable(output, style.SUFFIXES)
     style.save(choice.plot(file, detector, where=dict(map(_pick, where))), path)

@@ -36,7 +36,7 @@ class _WithParameters(click.Command):
 
     def _add_flags(self, ctx: click.Context, name: str) -> None:
         from qe_gpu.experiments.catalog import find
-        from qe_gpu.optics.domains import DOMAINS
+        from qe_gpu.wiring.domains import DOMAINS
 
         ctx.obj = find(name)
         for key, (default, domain) in ctx.obj.parameters.items():
@@ -76,10 +76,10 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     (10,45) or a range that includes its stop (0:90:2.5). The flags are crossed with each other
     and with the rows of --table. Run the same command again to resume, or to add to the grid.
     """
-    from qe_gpu.configs import check_names, refuse_repeats, typed
+    from qe_gpu.engine.configs import check_names, refuse_repeats, typed
+    from qe_gpu.files.loading import read_table
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
-    from qe_gpu.sweep.loading import read_table
 
     if found is None:
         raise InputError("cannot tell which word is the experiment: put it right after `run`")

@@ -1,1 +1,1 @@
-"""The set-ups, one to a file, and how an experiment is defined and found."""
+"""The set-ups, one to a file, and their catalogue."""

@@ -6,11 +6,11 @@ import traceback
 from pathlib import Path
 
 from qe_gpu.errors import InputError, first_line, unknown
-from qe_gpu.experiments.definition import DEFINED, Experiment
 from qe_gpu.experiments.delayed_choice import delayed_choice
 from qe_gpu.experiments.eraser import eraser
 from qe_gpu.experiments.mach_zehnder import mach_zehnder
 from qe_gpu.experiments.switched_phase import switched_phase
+from qe_gpu.wiring.experiment import DEFINED, Experiment
 
 BUILT_IN = {e.name: e for e in (eraser, mach_zehnder, delayed_choice, switched_phase)}
 

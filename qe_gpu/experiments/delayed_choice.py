@@ -5,8 +5,8 @@ With the modulator on ("closed"), wave theory gives V = 2 sqrt(R (1 - R)); with 
 
 import numpy as np
 
-from qe_gpu.experiments.definition import built_in
-from qe_gpu.optics.bench import Bench
+from qe_gpu.wiring.bench import Bench
+from qe_gpu.wiring.experiment import built_in
 
 
 @built_in("delayed-choice", reflectivity="probability")

@@ -5,8 +5,8 @@ source --> BS1                            BS2
                  path 1: shutter, phi            port 1: [QWP], HWP1 --> PBS --> D0 (V), D1 (H)
 """
 
-from qe_gpu.experiments.definition import built_in
-from qe_gpu.optics.bench import Bench
+from qe_gpu.wiring.bench import Bench
+from qe_gpu.wiring.experiment import built_in
 
 
 @built_in("eraser", p_xi="probability")

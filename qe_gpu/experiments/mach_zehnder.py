@@ -1,7 +1,7 @@
 """The Mach-Zehnder interferometer. Wave theory gives P(D0) = sin^2(phi / 2)."""
 
-from qe_gpu.experiments.definition import built_in
-from qe_gpu.optics.bench import Bench
+from qe_gpu.wiring.bench import Bench
+from qe_gpu.wiring.experiment import built_in
 
 
 @built_in("mach-zehnder")

@@ -4,8 +4,8 @@ Sorted by the coin, wave theory keeps V = 1. The learning machines do not, becau
 may still hold a message from before the jump.
 """
 
-from qe_gpu.experiments.definition import built_in
-from qe_gpu.optics.bench import Bench
+from qe_gpu.wiring.bench import Bench
+from qe_gpu.wiring.experiment import built_in
 
 
 @built_in("switched-phase")

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from qe_gpu.optics.arithmetic import Arithmetic, Array, Mask
-from qe_gpu.optics.formula import Formula, evaluate
 from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.stream import Stream
+from qe_gpu.wiring.formula import Formula, evaluate
 
 
 class Setting(NamedTuple):

@@ -1,1 +1,1 @@
-"""Many networks: grids, tables, batches, stored files and the cluster."""
+"""Running many rows: grids, batches, the cluster, resuming and progress."""

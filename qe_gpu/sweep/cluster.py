@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.backends.program import Array
-from qe_gpu.configs import as_arrays
+from qe_gpu.engine.configs import as_arrays
+from qe_gpu.engine.selection import choose
+from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
-from qe_gpu.experiments.definition import Experiment
-from qe_gpu.selection import choose
-from qe_gpu.settings import Hardware, RunSettings
 from qe_gpu.sweep.batches import Batch, run_locally
 from qe_gpu.versions import MODEL_VERSION
+from qe_gpu.wiring.experiment import Experiment
 
 _CONNECT_SECONDS = 4
 _PATIENCE_SECONDS = 5

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from qe_gpu.engine.settings import PRECISIONS
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.settings import PRECISIONS
 from tests.support.nvrtc import ARCHITECTURES, compile_cuda, wheel_file
 from tests.support.tools import need
 

@@ -9,8 +9,8 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.gpu import Card
+from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.settings import OUTPUT_RULES, PRECISIONS
 from tests.support.tools import bits
 
 _ON_GPU = ("cupy", "cupy-eager")

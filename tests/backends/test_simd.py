@@ -5,16 +5,16 @@ from itertools import pairwise
 import pytest
 
 import qe_gpu as qe
-from qe_gpu import selection
-from qe_gpu.assembly import program_for
 from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.jit import Target, host, module_and_machine
 from qe_gpu.backends.llvm_source import llvm_source
 from qe_gpu.backends.trace import trace
+from qe_gpu.engine import selection
+from qe_gpu.engine.assembly import program_for
+from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import PRECISIONS, RunSettings
 from tests.support.tools import bits
 
 CONFIGS = qe.grid(phi=range(0, 360, 20), hwp0=[0, 30], qwp=12, p_xi=0.6, gamma=0.6, group_size=5)

@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
+from qe_gpu.files.store import Store
 from qe_gpu.sweep import cluster
-from qe_gpu.sweep.store import Store
 from tests.support.tools import PHASES, wait_for
 
 

@@ -8,7 +8,8 @@ from pandas.testing import assert_frame_equal
 import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.sweep import batches, clicks
+from qe_gpu.files import clicks
+from qe_gpu.sweep import batches
 from tests.support.reference import Eraser
 from tests.support.tools import PHASES, host_state
 

@@ -3,14 +3,14 @@
 from functools import cache
 from typing import NamedTuple
 
-from qe_gpu import trial
 from qe_gpu.backends.base import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend
 from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
+from qe_gpu.engine import trial
+from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
-from qe_gpu.settings import PRECISIONS, Hardware
 
 
 def choose(hardware: Hardware, precision: str) -> Backend:

@@ -11,9 +11,9 @@ from pandas.testing import assert_frame_equal
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
+from qe_gpu.files.store import Store
+from qe_gpu.files.writing import Workspace
 from qe_gpu.sweep import batches
-from qe_gpu.sweep.files import Workspace
-from qe_gpu.sweep.store import Store
 
 OUT, PARTS = Path("counts.parquet"), Path("counts.parquet.parts")
 CONFIGS = qe.grid(hwp0=[10, 20], qwp=[None, 0], phi=range(50))

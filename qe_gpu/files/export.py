@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from qe_gpu.errors import InputError
-from qe_gpu.sweep import parquet
-from qe_gpu.sweep.files import PathLike, replacing, writable
+from qe_gpu.files import parquet
+from qe_gpu.files.writing import PathLike, replacing, writable
 
 
 def export_path(path: PathLike) -> Path:

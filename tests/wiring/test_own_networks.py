@@ -7,7 +7,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
-from qe_gpu.experiments.definition import restore
+from qe_gpu.wiring.experiment import restore
 from tests.support.tools import run_command
 
 SCRIPT = """

@@ -6,9 +6,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from qe_gpu.configs import Configs, as_arrays, checked
+from qe_gpu.engine.configs import Configs, as_arrays, checked
 from qe_gpu.experiments.catalog import find
-from qe_gpu.experiments.definition import Experiment
 from qe_gpu.optics.absorbers import BLOCKED
 from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.element import Part
@@ -16,6 +15,7 @@ from qe_gpu.optics.message import DARK, Message
 from qe_gpu.optics.plates import through
 from qe_gpu.optics.sources import pure_states
 from qe_gpu.optics.splitters import split_by_polarisation, split_unevenly, t_and_r
+from qe_gpu.wiring.experiment import Experiment
 
 _CHUNK = 2**14
 

@@ -10,7 +10,7 @@ from typing import TypeAlias
 from qe_gpu.errors import InputError
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
 from qe_gpu.optics.element import Part, Setting
-from qe_gpu.optics.formula import Variable, to_formula
+from qe_gpu.wiring.formula import Variable, to_formula
 
 Number: TypeAlias = float | Variable | None
 

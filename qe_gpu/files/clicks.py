@@ -16,11 +16,11 @@ import pyarrow.parquet as pq
 
 from qe_gpu.backends.program import Array
 from qe_gpu.errors import InputError
-from qe_gpu.experiments.definition import COUNT, PATH0, Experiment
+from qe_gpu.files import parquet
+from qe_gpu.files.writing import Workspace, replacing
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
-from qe_gpu.optics.network import read_clicks
-from qe_gpu.sweep import parquet
-from qe_gpu.sweep.files import Workspace, replacing
+from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
+from qe_gpu.wiring.network import read_clicks
 
 _ROW_GROUP = 2**20
 _BYTES_PER_CLICK = 0.6  # a little above what the built-in experiments take

@@ -10,10 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset
+from qe_gpu.engine.rows import shown
+from qe_gpu.engine.spelling import cleaned
+from qe_gpu.files.writing import replacing
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.rows import shown
-from qe_gpu.spelling import cleaned
-from qe_gpu.sweep.files import replacing
 
 SUFFIXES = (".png", ".pdf", ".svg")
 # Okabe and Ito's palette; the markers differ too, for those who see no colour.

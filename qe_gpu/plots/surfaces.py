@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import fringe_table
-from qe_gpu.analysis.plots import style
-from qe_gpu.analysis.plots.style import Scale
-from qe_gpu.rows import varying
+from qe_gpu.engine.rows import varying
+from qe_gpu.plots import style
+from qe_gpu.plots.style import Scale
 
 _MASKED = "0.6"  # a grey that neither colour scale contains
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError, warn
-from qe_gpu.experiments.definition import COUNT, PATH0
-from qe_gpu.sweep.cells import decimal_mark, value_of
+from qe_gpu.files.cells import decimal_mark, value_of
+from qe_gpu.wiring.experiment import COUNT, PATH0
 
 Row: TypeAlias = tuple[int, list[str]]  # the line number, and the cells
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from qe_gpu.engine.rows import positions_in, shown
+from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn
-from qe_gpu.experiments.definition import Experiment
-from qe_gpu.rows import positions_in, shown
-from qe_gpu.settings import RUN_SETTINGS, RunSettings
-from qe_gpu.sweep import parquet
-from qe_gpu.sweep.files import Workspace, parts_folder, replacing
+from qe_gpu.files import parquet
+from qe_gpu.files.writing import Workspace, parts_folder, replacing
 from qe_gpu.versions import MODEL_VERSION
+from qe_gpu.wiring.experiment import Experiment
 
 _PART_PATTERN = "batch-*.parquet"
 OR_OVERWRITE = "Choose another file, or replace this one with --overwrite (overwrite=True)"

@@ -12,11 +12,11 @@ from numbers import Real
 from typing import NamedTuple
 
 from qe_gpu.errors import InputError
-from qe_gpu.optics.bench import Bench, checked_name, finished_parts
 from qe_gpu.optics.element import Part, Setting
-from qe_gpu.optics.formula import Variable, names_in
-from qe_gpu.optics.network import detectors_of, outcomes_of
 from qe_gpu.optics.plates import MATRICES
+from qe_gpu.wiring.bench import Bench, checked_name, finished_parts
+from qe_gpu.wiring.formula import Variable, names_in
+from qe_gpu.wiring.network import detectors_of, outcomes_of
 
 COUNT, PATH0 = "n_", "path0_"
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
-from qe_gpu.sweep.export import as_csv
+from qe_gpu.files.export import as_csv
 
 LAB = "hwp1,phi,n_d0\n22.5,0,510\n22.5,120,1930\n22.5,240,75\n22.5,300.5,82\n"
 SETTINGS = "hwp1,phi,qwp\n22.5,0,none\n22.5,120,\n-7.25,240,0\n"

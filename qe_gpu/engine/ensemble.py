@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qe_gpu.assembly import counts_table, start
-from qe_gpu.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.assembly import counts_table, start
+from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.selection import choose
+from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.experiments.catalog import find
-from qe_gpu.experiments.definition import Experiment
-from qe_gpu.selection import choose
-from qe_gpu.settings import Hardware, whole_number
+from qe_gpu.wiring.experiment import Experiment
 
 
 class Ensemble:

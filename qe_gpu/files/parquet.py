@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qe_gpu.errors import InputError, first_line
-from qe_gpu.experiments.definition import Experiment, restore
 from qe_gpu.versions import FORMAT_VERSION, MODEL_VERSION, __version__
+from qe_gpu.wiring.experiment import Experiment, restore
 
 Header: TypeAlias = dict[str, Any]
 

@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.analysis.plots import style
-from qe_gpu.analysis.plots.style import Scale
+from qe_gpu.files.clicks import ClickFile
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.sweep.clicks import ClickFile
+from qe_gpu.plots import style
+from qe_gpu.plots.style import Scale
 
 _DOTS = 100  # events shown one by one
 

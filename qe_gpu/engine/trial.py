@@ -4,13 +4,13 @@ from time import perf_counter
 
 import numpy as np
 
-from qe_gpu.assembly import start
 from qe_gpu.backends.base import Backend, Columns
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
-from qe_gpu.configs import checked
+from qe_gpu.engine.assembly import start
+from qe_gpu.engine.configs import checked
+from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
-from qe_gpu.settings import RunSettings
 
 
 def agrees(backend: Backend, precision: str) -> bool:

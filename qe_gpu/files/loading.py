@@ -5,15 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from qe_gpu.engine.rows import SOURCE, without_index
 from qe_gpu.errors import InputError, warn
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.experiments.definition import COUNT
-from qe_gpu.rows import SOURCE, without_index
-from qe_gpu.sweep import parquet
-from qe_gpu.sweep.clicks import ClickFile
-from qe_gpu.sweep.files import PathLike, parts_folder
-from qe_gpu.sweep.store import Saved, saved_parts
-from qe_gpu.sweep.text_tables import column_name, read_text_table
+from qe_gpu.files import parquet
+from qe_gpu.files.clicks import ClickFile
+from qe_gpu.files.store import Saved, saved_parts
+from qe_gpu.files.text_tables import column_name, read_text_table
+from qe_gpu.files.writing import PathLike, parts_folder
+from qe_gpu.wiring.experiment import COUNT
 
 _NUMERIC = {"events", "warmup"}.union(*(e.parameters for e in BUILT_IN.values()))
 

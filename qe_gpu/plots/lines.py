@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import fringe_table, theory_curve
-from qe_gpu.analysis.plots import style
-from qe_gpu.analysis.plots.style import Scale
 from qe_gpu.analysis.sinusoid import Sinusoids
+from qe_gpu.plots import style
+from qe_gpu.plots.style import Scale
 
 
 def _look(k: int) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Checked rows become columns on a backend."""

@@ -1,0 +1,1 @@
+"""Our Parquet formats, safe writing, and the readers of people's tables."""

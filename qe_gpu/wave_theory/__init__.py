@@ -1,0 +1,1 @@
+"""Wave theory, for comparison only. It is not called `theory`, which is a public function."""

@@ -1,0 +1,1 @@
+"""How elements are put together: the bench, its formulas, and the network that results."""
