@@ -26,36 +26,59 @@ FILES = {
 GRAPH = {name: set(_imports(path)) & set(FILES) for name, path in FILES.items()}
 
 
-def _reached(name):
-    return GRAPH[name].union(*map(_reached, GRAPH[name]))
-
-
 def test_there_is_no_import_cycle():
     assert set(TopologicalSorter(GRAPH).static_order()) == set(FILES)
 
 
-@pytest.mark.parametrize(
-    ("layer", "never"),
-    [
-        ("optics", "backends experiments sweep analysis cli"),
-        ("backends", "optics experiments sweep analysis cli"),
-        ("experiments", "backends sweep analysis cli"),
-        ("ensemble", "sweep analysis cli"),
-        ("sweep", "analysis cli"),  # so no count can depend on wave theory
-        ("analysis", "cli"),
-    ],
-)
-def test_imports_point_downwards(layer, never):
-    reached = set().union(*(_reached(name) for name in FILES if name.split(".")[1] == layer))
-    assert reached
-    assert not {name for name in reached if name.split(".")[1] in never.split()}
+# From the top down. Names on one line know nothing of each other.
+LAYERS = [
+    "__main__ __init__",
+    "cli",
+    "paper",
+    "simulation",
+    "refinement plots",
+    "analysis",
+    "wave_theory sweep",
+    "files",
+    "engine",
+    "experiments",
+    "wiring",
+    "optics backends",
+    "errors versions",
+]
+HEIGHT = {name: -k for k, line in enumerate(LAYERS) for name in line.split()}
+
+
+def _layer(module):
+    return module.split(".")[1]
+
+
+def test_imports_point_downwards():
+    upwards = [
+        (name, other)
+        for name, imported in GRAPH.items()
+        for other in imported
+        if _layer(other) != _layer(name) and HEIGHT[_layer(other)] >= HEIGHT[_layer(name)]
+    ]
+    assert not upwards
+    assert {_layer(name) for name in FILES} == set(HEIGHT)
+
+
+@pytest.mark.parametrize(("layer", "never"), [("analysis", "sweep"), ("wiring", "backends")])
+def test_what_a_layer_does_without(layer, never):
+    assert never not in {_layer(o) for name in FILES if _layer(name) == layer for o in GRAPH[name]}
+
+
+def test_the_manual_lists_every_layer():
+    text = (ROOT / "docs/architecture.md").read_text()
+    assert [name for name in HEIGHT if f"`{name}" not in text] == ["__main__", "__init__"]
 
 
 def test_a_simulation_never_loads_wave_theory():
     script = "import sys, qe_gpu; qe_gpu.simulate('eraser', {'phi': 0}, 9); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert "qe_gpu.optics" in loaded
-    assert "qe_gpu.analysis" not in loaded
+    assert "qe_gpu.wave_theory" not in loaded
 
 
 def test_the_scalar_reference_shares_no_code():

@@ -1,32 +1,27 @@
-"""What all elements share: their description, their memory and the event they take part in."""
+"""What all elements share: their place, their memory and the event they take part in."""
 
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from qe_gpu.optics.arithmetic import Arithmetic, Array, Mask
 from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.stream import Stream
-from qe_gpu.wiring.formula import Formula, evaluate
+
+# An element's settings by name, with an entry per network.
+Values: TypeAlias = Mapping[str, Array]
 
 
-class Setting(NamedTuple):
-    formula: Formula
-    domain: str
+class Placement(NamedTuple):
+    """What an element is told of its place on the bench."""
 
-
-class Part(NamedTuple):
-    """One element on the bench, as plain data. Its output k is the beam f"{name}.{k}"."""
-
-    kind: str
     name: str
-    inputs: list[str | None]
-    settings: dict[str, Setting]
-    coin: str | None  # the coin that switches a plate, or sorts a detector's counts
-    outcomes: list[str]  # what a photon that ends here is counted as; by coin face if sorted
-
-    def value(self, setting: str, parameters: Mapping[str, Array]) -> Array:
-        return evaluate(self.settings[setting].formula, parameters)
+    inputs: list[str | None]  # None for an input that stays empty
+    settings: dict[str, float | None]  # the value if it is the same in every network
+    removable: bool  # whether a setting may be none
+    coins: list[str]
+    outcomes: list[str]
+    deterministic: bool  # the run's output rule
 
 
 class Memory:
@@ -67,13 +62,28 @@ class Event:
         self.outcomes[outcome] = has_photon if earlier is None else earlier | has_photon
 
 
+KINDS: dict[str, type["Element"]] = {}
+
+
 class Element:
-    """The behaviour of a part."""
+    """A kind of optical element. A subclass that names its `kind` can be placed on a bench."""
 
-    def __init__(self, part: Part) -> None:
-        self.part = part
+    kind: ClassVar[str]  # in stored wirings, and in the names of its state: never change one
+    label: ClassVar[str]  # in messages and diagrams
+    emits: ClassVar[int] = 0  # photons per event
+    optional: ClassVar[tuple[str, ...]] = ()  # the settings that may be none
 
-    def constants(self, parameters: Mapping[str, Array]) -> dict[str, Array]:
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            KINDS[cls.kind] = cls
+
+    def __init__(self, place: Placement) -> None:
+        self.place = place
+
+    def check(self, values: Values) -> None:
+        """Refuse settings that are each in range, but not together."""
+
+    def constants(self, values: Values) -> dict[str, Array]:
         """What is worked out once, before the first event: all trigonometry is done here."""
         return {}
 

@@ -1,12 +1,12 @@
 """Wave plates and phase shifters: passive elements, each a 2x2 matrix acting on its own beam."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qe_gpu.optics.arithmetic import Array, cos_sin
-from qe_gpu.optics.element import Element, Event, Memory, Part
+from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Complex, Message, choose
 
 
@@ -26,59 +26,22 @@ def _symmetric(hh: Complex, hv: Complex, vv: Complex) -> Jones:
     return Jones(Message(hh, hv), Message(hv, vv))
 
 
-def half_wave_plate(theta: Array) -> Jones:
-    """-i [[c, s], [s, -c]], with c = cos 2 theta and s = sin 2 theta (the paper's appendix)."""
-    c, s = cos_sin(2 * np.fmod(theta, 180))
-    return _symmetric(Complex(0.0, -c), Complex(0.0, -s), Complex(0.0, c))
-
-
-def quarter_wave_plate(theta: Array) -> Jones:
-    """[[1 - i c, -i s], [-i s, 1 + i c]] / sqrt(2)."""
-    c, s = cos_sin(2 * np.fmod(theta, 180))
-    k = np.sqrt(0.5)
-    return _symmetric(Complex(k, -k * c), Complex(0.0, -k * s), Complex(k, k * c))
-
-
-def phase_shifter(phi: Array) -> Jones:
-    """exp(+i phi) on both polarisations."""
-    factor = Complex(*cos_sin(phi))
-    return _symmetric(factor, Complex(0.0, 0.0), factor)
-
-
-MATRICES = {"hwp": half_wave_plate, "qwp": quarter_wave_plate, "phase": phase_shifter}
 IDENTITY = Jones(Message.of(1.0, 0.0, 0.0, 0.0), Message.of(0.0, 0.0, 1.0, 0.0))
 
 
-def through(kind: str, angle: Array, message: Message) -> Message:
-    """The message behind one plate. An angle of NaN means that the plate is removed."""
-    removed = np.isnan(angle)
-    after = MATRICES[kind](np.where(removed, 0.0, angle)).apply(message)
-    return Message.of(*(np.where(removed, a, b) for a, b in zip(message, after, strict=True)))
+class Plate(Element):
+    """With a coin, it acts only while the coin says yes."""
 
+    optional = ("angle",)
 
-class Plates(Element):
-    """Neighbouring plates in one beam, multiplied into a single matrix before the first event."""
+    def matrix(self, angle: Array) -> Jones:
+        raise NotImplementedError
 
-    def __init__(self, parts: list[Part]) -> None:
-        super().__init__(parts[-1]._replace(inputs=parts[0].inputs))
-        self.parts = parts
-
-    def constants(self, parameters: Mapping[str, Array]) -> dict[str, Array]:
-        entries = self._product([part.value("angle", parameters) for part in self.parts])
-        if any(part.settings["angle"].domain == "optional" for part in self.parts):
-            return entries
-        # An entry that vanishes at arbitrary angles vanishes at all angles, and is left out.
-        probes = np.sqrt(2.0 + np.arange(4 * len(self.parts))).reshape(-1, 4)
-        generic = self._product(list(probes))
-        return {name: value for name, value in entries.items() if generic[name].any()}
-
-    def _product(self, angles: list[Array]) -> dict[str, Array]:
-        entries: dict[str, Array] = {}
-        for name, column in IDENTITY._asdict().items():
-            for part, angle in zip(self.parts, angles, strict=True):
-                column = through(part.kind, angle, column)
-            entries |= column.named(name)
-        return entries
+    def through(self, values: Values, message: Message) -> Message:
+        """The message behind the plate. An angle of NaN means that the plate is removed."""
+        removed = np.isnan(values["angle"])
+        after = self.matrix(np.where(removed, 0.0, values["angle"])).apply(message)
+        return Message.of(*(np.where(removed, a, b) for a, b in zip(message, after, strict=True)))
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         (beam,) = beams
@@ -87,6 +50,54 @@ class Plates(Element):
             for column in Jones._fields
         )
         after = Jones(from_h, from_v).apply(beam.message)
-        if self.part.coin:
-            after = choose(event.ops, event.coins[self.part.coin], after, beam.message)
-        return [Beam(beam.has_photon, after)]
+        for coin in self.place.coins:
+            after = choose(event.ops, event.coins[coin], after, beam.message)
+        return [beam._replace(message=after)]
+
+
+class HalfWavePlate(Plate):
+    kind, label = "hwp", "half-wave plate"
+
+    def matrix(self, angle: Array) -> Jones:
+        """-i [[c, s], [s, -c]], with c = cos 2 theta and s = sin 2 theta (the paper's appendix)."""
+        c, s = cos_sin(2 * np.fmod(angle, 180))
+        return _symmetric(Complex(0.0, -c), Complex(0.0, -s), Complex(0.0, c))
+
+
+class QuarterWavePlate(Plate):
+    kind, label = "qwp", "quarter-wave plate"
+
+    def matrix(self, angle: Array) -> Jones:
+        """[[1 - i c, -i s], [-i s, 1 + i c]] / sqrt(2)."""
+        c, s = cos_sin(2 * np.fmod(angle, 180))
+        k = np.sqrt(0.5)
+        return _symmetric(Complex(k, -k * c), Complex(0.0, -k * s), Complex(k, k * c))
+
+
+class PhaseShifter(Plate):
+    kind, label = "phase", "phase shifter"
+
+    def matrix(self, angle: Array) -> Jones:
+        """exp(+i phi) on both polarisations."""
+        factor = Complex(*cos_sin(angle))
+        return _symmetric(factor, Complex(0.0, 0.0), factor)
+
+
+def stacked(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Array]:
+    """Neighbouring plates multiplied into one matrix: the constants that the last acts with."""
+    entries = _product(plates, values)
+    if any(plate.place.removable for plate in plates):
+        return entries
+    # An entry that vanishes at arbitrary angles vanishes at all angles, and is left out.
+    probes = np.sqrt(2.0 + np.arange(4 * len(plates))).reshape(-1, 4)
+    generic = _product(plates, [{"angle": angles} for angles in probes])
+    return {name: value for name, value in entries.items() if generic[name].any()}
+
+
+def _product(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Array]:
+    entries: dict[str, Array] = {}
+    for name, column in IDENTITY._asdict().items():
+        for plate, own in zip(plates, values, strict=True):
+            column = plate.through(own, column)
+        entries |= column.named(name)
+    return entries

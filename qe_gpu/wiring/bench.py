@@ -8,9 +8,13 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from qe_gpu.errors import InputError
-from qe_gpu.optics.absorbers import BLOCKED, UNUSED
-from qe_gpu.optics.element import Part, Setting
+from qe_gpu.optics.absorbers import BLOCKED, UNUSED, Detector, Shutter
+from qe_gpu.optics.element import KINDS, Element
+from qe_gpu.optics.plates import HalfWavePlate, PhaseShifter, Plate, QuarterWavePlate
+from qe_gpu.optics.sources import Coin, Source
+from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
 from qe_gpu.wiring.formula import Variable, to_formula
+from qe_gpu.wiring.part import Part, Setting
 
 Number: TypeAlias = float | Variable | None
 
@@ -52,8 +56,6 @@ class Bench:
         self, states: Iterable[tuple[Number, Number, Number]], group_size: Number = 200
     ) -> Output:
         """Groups of photons, each group in one of the pure `states`: (weight, xi, delta)."""
-        if any(part.kind == "source" for part in self._parts):
-            raise InputError("a network has one source, because it holds one photon at a time")
         settings = {"hold": _setting(group_size, "photons")}
         for k, state in enumerate(states):
             if not isinstance(state, tuple | list) or len(state) != 3:
@@ -63,39 +65,39 @@ class Bench:
             settings[f"delta{k}"] = _setting(state[2], "number")
         if len(settings) == 1:
             raise InputError("a source needs at least one state")
-        return self._output(self._place("source", [], settings))
+        return self._output(self._place(Source, [], settings))
 
     def beam_splitter(
         self, in0: Output | None = None, in1: Output | None = None, reflectivity: Number = 0.5
     ) -> tuple[Output, Output]:
         """A learning beam splitter. Input k is transmitted to output k; one may stay empty."""
         settings = {"reflectivity": _setting(reflectivity, "probability")}
-        return self._splitter("bs", in0, in1, settings)
+        return self._splitter(BeamSplitter, in0, in1, settings)
 
     def polarising_beam_splitter(
         self, in0: Output | None = None, in1: Output | None = None
     ) -> tuple[Output, Output]:
         """A learning polarising beam splitter: H goes from input k to output k, V crosses."""
-        return self._splitter("pbs", in0, in1, {})
+        return self._splitter(PolarisingBeamSplitter, in0, in1, {})
 
     def half_wave_plate(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """A half-wave plate; with `when`, it acts only while that coin says yes."""
-        return self._plate("hwp", beam, angle, when)
+        return self._plate(HalfWavePlate, beam, angle, when)
 
     def quarter_wave_plate(
         self, beam: Output, angle: Number, when: CoinFaces | None = None
     ) -> Output:
         """A quarter-wave plate; with `when`, it acts only while that coin says yes."""
-        return self._plate("qwp", beam, angle, when)
+        return self._plate(QuarterWavePlate, beam, angle, when)
 
     def phase_shifter(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """Multiplies the message by exp(+i angle); with `when`, only while that coin says yes."""
-        return self._plate("phase", beam, angle, when)
+        return self._plate(PhaseShifter, beam, angle, when)
 
     def shutter(self, beam: Output, closed: Number) -> Output:
         """When closed, stops the photon and counts it as `blocked`."""
         settings = {"closed": _setting(closed, "switch")}
-        return self._output(self._place("shutter", [self._take(beam)], settings, None, [BLOCKED]))
+        return self._output(self._place(Shutter, [self._take(beam)], settings, None, [BLOCKED]))
 
     def coin(
         self, no: str = "off", yes: str = "on", chance: Number = 0.5, hold: Number = 1
@@ -104,7 +106,7 @@ class Bench:
         if checked_name("a coin's face", no) == checked_name("a coin's face", yes):
             raise InputError(f"a coin's faces need different names, got {no!r} twice")
         settings = {"chance": _setting(chance, "probability"), "hold": _setting(hold, "photons")}
-        self._coins.append(CoinFaces(self._place("coin", [], settings), (no, yes)))
+        self._coins.append(CoinFaces(self._place(Coin, [], settings), (no, yes)))
         return self._coins[-1]
 
     def detector(self, beam: Output, name: str, sorted_by: CoinFaces | None = None) -> None:
@@ -115,14 +117,18 @@ class Bench:
         taken = {BLOCKED, UNUSED}.union(*(part.outcomes for part in self._parts))
         if clash := taken.intersection(outcomes):
             raise InputError(f"the outcome {min(clash)!r} is taken: give the detector another name")
-        self._place("detector", [self._take(beam)], {}, coin, outcomes)
+        self._place(Detector, [self._take(beam)], {}, coin, outcomes)
 
     def discard(self, beam: Output) -> None:
         """Lets a beam leave the experiment. Its photons are counted as `unused`."""
-        self._place("detector", [self._take(beam)], {}, None, [UNUSED])
+        self._place(Detector, [self._take(beam)], {}, None, [UNUSED])
 
     def _splitter(
-        self, kind: str, in0: Output | None, in1: Output | None, settings: dict[str, Setting]
+        self,
+        kind: type[Splitter],
+        in0: Output | None,
+        in1: Output | None,
+        settings: dict[str, Setting],
     ) -> tuple[Output, Output]:
         if in0 is None and in1 is None:
             raise InputError("a splitter needs a beam on at least one input")
@@ -130,20 +136,24 @@ class Bench:
         name = self._place(kind, inputs, settings)
         return self._output(name, 0), self._output(name, 1)
 
-    def _plate(self, kind: str, beam: Output, angle: Number, when: CoinFaces | None) -> Output:
+    def _plate(
+        self, kind: type[Plate], beam: Output, angle: Number, when: CoinFaces | None
+    ) -> Output:
         settings = {"angle": _setting(angle, "number")}
         return self._output(self._place(kind, [self._take(beam)], settings, self._coin(when)))
 
     def _place(
         self,
-        kind: str,
+        kind: type[Element],
         inputs: list[str | None],
         settings: dict[str, Setting],
         coin: str | None = None,
         outcomes: Iterable[str] = (),
     ) -> str:
-        name = f"{kind}{1 + sum(part.kind == kind for part in self._parts)}"
-        self._parts.append(Part(kind, name, inputs, settings, coin, list(outcomes)))
+        if kind.emits and any(KINDS[part.kind].emits for part in self._parts):
+            raise InputError("a network has one source, because it holds one photon at a time")
+        name = f"{kind.kind}{1 + sum(part.kind == kind.kind for part in self._parts)}"
+        self._parts.append(Part(kind.kind, name, inputs, settings, coin, list(outcomes)))
         return name
 
     def _output(self, element: str, port: int = 0) -> Output:
@@ -166,7 +176,7 @@ class Bench:
 
 def finished_parts(bench: Bench) -> list[Part]:
     """The bench's parts in the order placed, once every photon has somewhere to end."""
-    if not any(part.kind == "source" for part in bench._parts):
+    if not any(KINDS[part.kind].emits for part in bench._parts):
         raise InputError("the network has no source")
     if bench._loose:
         raise InputError(

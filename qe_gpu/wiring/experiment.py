@@ -12,11 +12,11 @@ from numbers import Real
 from typing import NamedTuple
 
 from qe_gpu.errors import InputError
-from qe_gpu.optics.element import Part, Setting
-from qe_gpu.optics.plates import MATRICES
+from qe_gpu.optics.element import KINDS
 from qe_gpu.wiring.bench import Bench, checked_name, finished_parts
 from qe_gpu.wiring.formula import Variable, names_in
 from qe_gpu.wiring.network import detectors_of, outcomes_of
+from qe_gpu.wiring.part import Part, Setting
 
 COUNT, PATH0 = "n_", "path0_"
 
@@ -113,7 +113,7 @@ def _wired(wire: Callable[..., None], name: str, domains: dict[str, str]) -> Exp
     for part in parts:
         for key, (formula, domain) in part.settings.items():
             used = [parameters[parameter] for parameter in names_in(formula)]
-            if part.kind in MATRICES and any(p.domain == "optional" for p in used):
+            if key in KINDS[part.kind].optional and any(p.domain == "optional" for p in used):
                 part.settings[key] = Setting(formula, "optional")
             elif isinstance(formula, str) and used[0].domain == "number":
                 parameters[formula] = Parameter(used[0].default, domain)
