@@ -12,8 +12,7 @@ from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.files.export import export, export_path
-from qe_gpu.files.writing import writable
-from qe_gpu.plots import style
+from qe_gpu.plots import saving, style
 from qe_gpu.plots.lines import draw_curve
 from qe_gpu.simulation import simulate
 from qe_gpu.sweep.grids import grid
@@ -49,10 +48,11 @@ def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
+    overwrite = options.get("overwrite", False)
     for name in _FIGURES:
-        writable(folder / f"{name}.png", style.SUFFIXES)
+        saving.picture_path(folder / f"{name}.png", overwrite, alone=False)
     for name in ("visibility.parquet", "deviations.csv"):
-        export_path(folder / name)
+        export_path(folder / name, name.partition(".")[0], overwrite, alone=False)
     configs = pd.concat(
         [grid(hwp0=c.hwp0, qwp=c.qwp, xi=c.xi, p_xi=c.p_xi, hwp1=_HWP1, phi=_PHI) for c in CURVES]
     )
@@ -68,7 +68,7 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     for name, title in _FIGURES.items():
         own = {curve: rows for curve, rows in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
-        style.save(_figure(own, title), folder / f"{name}.png")
+        saving.save(_figure(own, title), folder / f"{name}.png")
     deviations = pd.DataFrame([_deviation(curve, rows) for curve, rows in curves.items()])
     export(visibility(counts), folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")

@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.scatter import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
 from qe_gpu.files.parquet import SUFFIXES
 from qe_gpu.files.store import Store
-from qe_gpu.files.writing import PathLike, Workspace, refuse_same_file, writable
+from qe_gpu.files.writing import PathLike, Workspace, has_content, refuse_same_file, writable
 from qe_gpu.sweep.cluster import connected
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner
@@ -24,7 +25,7 @@ def simulate(
     configs: Configs,
     events: float | None = None,
     *,
-    warmup: float | None = None,
+    warmup: float | str | None = None,
     precision: str | None = None,
     output_rule: str | None = None,
     backend: str = "auto",
@@ -47,7 +48,7 @@ def simulate(
         experiment: a name such as "eraser", or the result of `qe.experiment`.
         configs: a row per network. A missing column takes its default.
         events: photons counted per network (1e6).
-        warmup: photons sent before counting starts (0).
+        warmup: photons sent before counting starts (0), or "auto" for the long-run counts.
         precision: "float32" (the default) or "float64".
         output_rule: how a splitter picks its output: "random" (the default) or "deterministic".
         backend: "auto", "simd", "numpy", "cupy" or "cupy-eager". All give the same counts.
@@ -83,19 +84,19 @@ def simulate(
         from qe_gpu.refinement import refining
 
         run = refining(run, configs, target_error, max_seeds)
-    out, clicks = (None if path is None else writable(path, SUFFIXES) for path in (out, clicks))
+    out = None if out is None else writable(out, SUFFIXES, "out")
+    clicks = None if clicks is None else writable(clicks, SUFFIXES, "clicks")
     if clicks and (client is not None or target_error is not None):
         raise InputError(
             "clicks are recorded locally and for fixed rows: not with a cluster or target_error"
         )
-    if clicks and out:
-        refuse_same_file(clicks, out, "the counts file")
+    refuse_same_file(clicks, out, "the counts file")
 
     with ExitStack() as stack:
         if out:
-            runner.store = Store(
-                stack.enter_context(Workspace(out)), experiment, settings, overwrite
-            )
+            alone = not (clicks and has_content(clicks))
+            workspace = stack.enter_context(Workspace(out))
+            runner.store = Store(workspace, experiment, settings, overwrite, alone)
         if client is not None:
             runner.client = stack.enter_context(connected(client))
         try:
@@ -112,5 +113,6 @@ def simulate(
                     f"Finished batches are saved beside {out}: run the same again to go on."
                 )
             raise
+    warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
     return counts

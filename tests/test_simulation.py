@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import polars
+import pyarrow as pa
 import pytest
 
 import qe_gpu as qe
@@ -27,6 +29,15 @@ def test_a_row_is_repeated_from_its_own_columns():
     options = {"warmup": 3, "precision": "float64", "output_rule": "deterministic"}
     counts = qe.simulate("eraser", qe.grid(phi=[1, 2], qwp=[None, 4]), 50, **options)
     pd.testing.assert_frame_equal(qe.simulate("eraser", counts), counts)
+
+
+def test_arrow_and_polars_tables_and_single_rows_serve():
+    counts = qe.simulate("eraser", qe.grid(hwp1=20, phi=range(0, 360, 60)), 1000, warmup="auto")
+    arrow = pa.Table.from_pandas(counts)
+    for table in (arrow, polars.from_arrow(arrow), polars.from_arrow(arrow).lazy()):
+        pd.testing.assert_frame_equal(qe.simulate("eraser", table), counts)
+        pd.testing.assert_frame_equal(qe.visibility(table, None), qe.visibility(counts))
+    pd.testing.assert_frame_equal(qe.simulate("eraser", counts.iloc[0]), counts[:1])
 
 
 def test_float64_takes_a_gamma_that_float32_cannot():
@@ -61,6 +72,7 @@ def test_float64_takes_a_gamma_that_float32_cannot():
         ({"phi": 0}, {"precision": "float16"}, "unknown precision"),
         ({"phi": 0}, {"target_error": 0}, "must be a positive number"),
         ({"phi": 0}, {"out": "no/such/folder.parquet"}, "there is no folder no/such"),
+        ({"phi": 0}, {"clicks": True}, "clicks must be the path of a file, got True"),
         ({"phi": 0}, {"out": "."}, "it is a folder"),
         ({"phi": 0}, {"out": "counts.csv"}, "must end in .parquet"),
     ],

@@ -1,9 +1,7 @@
 """The `simd` backend: the traced step, compiled for this CPU's vector units, on all cores."""
 
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import takewhile
 from typing import Any
 
@@ -11,6 +9,7 @@ from qe_gpu.backends.base import Columns, Place
 from qe_gpu.backends.jit import Kernel, Target, host
 from qe_gpu.backends.llvm_source import llvm_source
 from qe_gpu.backends.program import Array, Program
+from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.backends.trace import trace
 
 # Below this many column-steps, waking another thread costs more than it saves.
@@ -33,7 +32,6 @@ class SimdColumns(Columns):
     ) -> None:
         self._target, self._threads = target, threads
         super().__init__(program, values, Place(), lanes(program, target))
-        self._pool = ThreadPoolExecutor(threads, "qe-gpu")
 
     def launch(self, events: int, records: Any | None) -> None:
         # Once the fading state is zero, much of the step folds away. The bits are the same.
@@ -46,18 +44,9 @@ class SimdColumns(Columns):
         threads = min(self._threads, tiles) if events * self.padded >= _WORTH_SHARING else 1
         # Many short pieces, so that a thread that is held up does not hold up the others.
         piece = self.padded if threads == 1 else tile * max(1, tiles // (32 * threads))
-        starts = iter(range(0, self.padded, piece))
-
-        def work() -> None:
-            for first in starts:
-                kernel.call(*addresses, self.padded, first, min(first + piece, self.padded), events)
-
-        helpers = [self._pool.submit(work) for _ in range(threads - 1)]
-        try:
-            work()
-        finally:
-            for helper in helpers:
-                helper.result()
+        call = partial(kernel.call, *addresses, self.padded)
+        starts = range(0, self.padded, piece)
+        share((partial(call, k, min(k + piece, self.padded), events) for k in starts), threads)
 
 
 class SimdBackend:
@@ -65,7 +54,7 @@ class SimdBackend:
 
     def __init__(self, threads: int | None = None, target: Target | None = None) -> None:
         self.target = target or host()
-        self.threads = threads or _usable_cores()
+        self.threads = threads or usable_cores()
 
     def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
         return SimdColumns(program, values, self.target, self.threads)
@@ -73,9 +62,3 @@ class SimdBackend:
     def batch_limits(self, program: Program) -> tuple[int, int]:
         fewest = self.threads * lanes(program, self.target)
         return fewest, max(fewest, 2**16)
-
-
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):  # a batch system may grant only some of the cores
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -7,15 +7,17 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from qe_gpu.cli.values import parse_number
-from qe_gpu.engine.settings import BACKENDS, OUTPUT_RULES, PRECISIONS
+from qe_gpu.engine.settings import AUTO, BACKENDS, OUTPUT_RULES, PRECISIONS, RunSettings
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _count(context: click.Context, option: click.Parameter, text: str | None) -> float | None:
+def _count(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     if text is None:
         return None
+    if option.name == "warmup" and text.strip().lower() == AUTO:
+        return AUTO
     number = parse_number(option.opts[0], text)
     return int(number) if number.denominator == 1 else float(number)
 
@@ -51,20 +53,22 @@ def summary(counts: "pd.DataFrame", seconds: float) -> str:
     if computed < len(counts):
         text += f", {len(counts) - computed:,} of them saved earlier"
     if computed:
-        rate = computed * (events + int(counts["warmup"].iloc[0])) / seconds
+        rate = computed * RunSettings(events, counts["warmup"].iloc[0]).planned / seconds
         text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s ({rate:.2g} events/s)"
     return text
 
 
-def report(analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None) -> None:
+def report(
+    kind: str, analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None, overwrite: bool
+) -> None:
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
     from qe_gpu.engine.rows import varying
     from qe_gpu.files.export import as_csv, export, export_path
     from qe_gpu.files.writing import refuse_same_file
 
     if output is not None:
-        path = export_path(output)
-        refuse_same_file(path, file, "the input")
+        refuse_same_file(output, file, "the input")
+        path = export_path(output, kind, overwrite)
         export(analyse(), path)
     elif sys.stdout.isatty():
         table = analyse()

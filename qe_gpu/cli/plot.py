@@ -14,13 +14,17 @@ from qe_gpu.errors import InputError
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf or .svg file.")
 @options.detector(None, "The outcomes to sum.  [default: d0]")
 @click.option("--where", multiple=True, metavar="NAME=VALUES", help="Keep only these rows.")
-def plot(file: str, output: str, detector: str | None, where: tuple[str, ...]) -> None:
+@options.overwrite
+def plot(
+    file: str, output: str, detector: str | None, where: tuple[str, ...], overwrite: bool
+) -> None:
     """Draw the picture that suits what was swept in FILE."""
-    from qe_gpu.files.writing import writable
-    from qe_gpu.plots import choice, style
+    from qe_gpu.files.writing import refuse_same_file
+    from qe_gpu.plots import choice, saving
 
-    path = writable(output, style.SUFFIXES)
-    style.save(choice.plot(file, detector, where=dict(map(_pick, where))), path)
+    refuse_same_file(output, file, "the input")
+    path = saving.picture_path(output, overwrite)
+    saving.save(choice.plot(file, detector, where=dict(map(_pick, where))), path)
 
 
 def _pick(text: str) -> tuple[str, Any]:

@@ -8,7 +8,7 @@ import click
 
 from qe_gpu.cli import options
 from qe_gpu.cli.values import parse_values
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, warn
 
 _SCAN = "0:345:15"
 
@@ -57,7 +57,7 @@ class _Parameter(click.Option):
 @click.option("-o", "--output", required=True, metavar="FILE.parquet", help="The counts file.")
 @click.option("--table", metavar="FILE", help="Settings from CSV, TSV or Parquet.")
 @options.events
-@options.count_option("--warmup", "Photons sent before counting starts.  [default: 0]")
+@options.count_option("--warmup", "Photons sent before counting starts, or auto.  [default: 0]")
 @options.precision
 @options.output_rule
 @options.backend
@@ -78,12 +78,15 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     """
     from qe_gpu.engine.configs import check_names, refuse_repeats, typed
     from qe_gpu.files.loading import read_table
+    from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
 
     if found is None:
         raise InputError("cannot tell which word is the experiment: put it right after `run`")
     del rest["experiment"]
+    for written in (output, rest["clicks"]):
+        refuse_same_file(written, table, "the input")
     texts = {name: ",".join(given) for name in found.parameters if (given := rest.pop(f"_{name}"))}
     tables = [] if table is None else [read_table(table, found.parameters)]
     for rows in tables:
@@ -95,6 +98,11 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
         texts["phi"] = texts.pop("phi", _SCAN)  # last, so that each fringe's rows lie together
     axes = {name: parse_values(_flag(name), text) for name, text in texts.items()}
     check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
+
+    if "phi" in axes and 3 <= axes["phi"].length <= 1000:
+        phi = list(axes["phi"])
+        if -3.2 < min(phi) <= 0 and 3 < max(phi) - min(phi) < 6.4 and any(x % 1 for x in phi):
+            warn("--phi is in degrees, but these look like radians: a whole fringe is 0:345:15")
 
     begun = perf_counter()
     counts = simulate(found, crossed([*tables, grid(**axes)]), out=output, client=scheduler, **rest)

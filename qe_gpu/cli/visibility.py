@@ -9,8 +9,11 @@ from qe_gpu.cli import options
 @click.argument("file")
 @options.detector("d0", "The outcomes to sum.  [default: d0]")
 @options.table_output
-def visibility(file: str, detector: str, output: str | None) -> None:
+@options.overwrite
+def visibility(file: str, detector: str, output: str | None, overwrite: bool) -> None:
     """The visibility of each setting in FILE: counts, clicks, or a table with phi and n_d0."""
     from qe_gpu.analysis import fringes
 
-    options.report(lambda: fringes.visibility(file, detector), file, output)
+    options.report(
+        "visibility", lambda: fringes.visibility(file, detector), file, output, overwrite
+    )

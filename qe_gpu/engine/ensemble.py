@@ -7,18 +7,50 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qe_gpu.engine.assembly import counts_table, start
+from qe_gpu.backends.base import Columns
+from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose
 from qe_gpu.engine.settings import Hardware, whole_number
+from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.experiments.catalog import find
 from qe_gpu.wiring.experiment import Experiment
+
+
+class _State(dict[str, Any]):
+    """Assigning to a name writes into its array, so that the networks go on from there."""
+
+    def __init__(self, columns: Columns) -> None:
+        super().__init__({name: columns.values[name] for name in columns.program.state})
+        self._columns = columns
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if name not in self:
+            raise unknown("state value", name, self)
+        try:
+            given = value.get() if hasattr(value, "__cuda_array_interface__") else value
+            entries = np.broadcast_to(np.asarray(given, self[name].dtype), self[name].shape)
+            if not np.isfinite(entries).all():
+                raise ValueError("not all are finite")
+        except (ValueError, TypeError, OverflowError) as error:
+            need = f"one number, or one for each of the {self._columns.size} networks"
+            raise InputError(f"{name} takes {need} ({first_line(error)})") from error
+        self._columns.assign(name, np.ascontiguousarray(entries))
+
+    def update(self, *others: Any, **named: Any) -> None:
+        for name, value in dict(*others, **named).items():
+            self[name] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 class Ensemble:
     """One network for each row of `configs`, all advancing in lock-step.
 
     The arguments are those of `simulate`. A warm-up is run at once, and is not counted.
+    An ensemble can be copied and pickled.
 
     >>> ensemble = qe.Ensemble("eraser", qe.grid(phi=[90, 270], hwp0=0), backend="numpy")
     >>> ensemble.step().shape
@@ -36,7 +68,7 @@ class Ensemble:
         backend: str = "auto",
         threads: int | None = None,
         device: int | None = None,
-        warmup: int | None = None,
+        warmup: int | str | None = None,
         precision: str | None = None,
         output_rule: str | None = None,
     ) -> None:
@@ -46,10 +78,26 @@ class Ensemble:
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
         )
         check_runnable(self._configs, self._settings)
-        self._backend = choose(Hardware(backend, threads, device), self._settings.precision)
-        self._columns = start(self._experiment, self._configs, self._settings, self._backend)
-        self._columns.advance(self._settings.warmup)
-        self._columns.restart_counting()
+        self._hardware = Hardware(backend, threads, device)
+        self._start()
+        self._networks.warm_up()
+
+    def _start(self) -> None:
+        self._backend = choose(self._hardware, self._settings.precision)
+        self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
+
+    @property
+    def _columns(self) -> Columns:
+        return self._networks.columns
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        saved = self._networks.saved()
+        return self._experiment, self._configs, self._settings, self._hardware, saved
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._experiment, self._configs, self._settings, self._hardware, saved = state
+        self._start()
+        self._networks.resume(saved)
 
     @property
     def backend(self) -> str:
@@ -60,9 +108,9 @@ class Ensemble:
     def state(self) -> dict[str, Any]:
         """Named arrays with an entry per network, on the backend's device.
 
-        They are live views: copy one to keep its present values.
+        They are live views: copy one to keep its present values. Assigning to a name sets them.
         """
-        return {name: self._columns.values[name] for name in self._columns.program.state}
+        return _State(self._columns)
 
     def step(self) -> NDArray[np.str_]:
         """Send one photon through every network, and return the name of each one's outcome."""
@@ -80,4 +128,4 @@ class Ensemble:
         """The counts table so far."""
         so_far = copy(self._settings)
         so_far.events = self._columns.events
-        return counts_table(self._experiment, self._configs, so_far, self._columns.totals())
+        return counts_table(self._experiment, self._configs, so_far, self._networks.totals())

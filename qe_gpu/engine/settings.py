@@ -8,6 +8,7 @@ from qe_gpu.errors import InputError, unknown
 
 PRECISIONS = ("float32", "float64")
 OUTPUT_RULES = ("random", "deterministic")
+AUTO = "auto"
 BACKENDS = ("numpy", "simd", "cupy", "cupy-eager")
 
 
@@ -24,17 +25,29 @@ class RunSettings:
     """What decides the counts, besides a row's parameters. Each is a column of the counts."""
 
     events: int = 10**6
-    warmup: int = 0
+    warmup: int | str = 0
     precision: str = "float32"
     output_rule: str = "random"
 
     def __post_init__(self) -> None:
         self.events = whole_number("events", self.events, 1)
-        self.warmup = whole_number("warmup", self.warmup, 0)
+        if isinstance(self.warmup, str) and self.warmup != AUTO:
+            raise InputError(f'warmup must be a number of photons or "auto", got {self.warmup!r}')
+        if not self.automatic:
+            self.warmup = whole_number("warmup", self.warmup, 0)
         if not isinstance(self.precision, str) or self.precision not in PRECISIONS:
             raise unknown("precision", self.precision, PRECISIONS)
         if self.output_rule not in OUTPUT_RULES:
             raise unknown("output_rule", self.output_rule, OUTPUT_RULES)
+
+    @property
+    def automatic(self) -> bool:
+        return isinstance(self.warmup, str)
+
+    @property
+    def planned(self) -> int:
+        """The events of a network that are known in advance."""
+        return self.events + (0 if self.automatic else int(self.warmup))
 
     @classmethod
     def given(cls, **settings: Any) -> Self:

@@ -7,8 +7,8 @@ import numpy as np
 from qe_gpu.backends.base import Backend, Columns
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
-from qe_gpu.engine.assembly import start
 from qe_gpu.engine.configs import checked
+from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
 
@@ -36,12 +36,10 @@ def _started(backend: Backend, networks: int, precision: str) -> Columns:
     swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
     fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
     configs = checked(eraser, {**swept, **fixed})
-    return start(eraser, configs, RunSettings(precision=precision), backend)
+    return Networks(eraser, configs, RunSettings(precision=precision), backend).columns
 
 
 def _bits(backend: Backend, precision: str) -> list[bytes]:
     columns = _started(backend, 33, precision)
     columns.advance(100)
-    with columns.place.current():
-        state = [columns.place.to_host(columns.values[name]) for name in columns.program.state]
-    return [array.tobytes() for array in (columns.totals(), *state)]
+    return [array.tobytes() for array in (columns.totals(), *columns.host_state().values())]

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from qe_gpu.backends.program import Array
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, first_line
 from qe_gpu.files import parquet
 from qe_gpu.files.writing import Workspace, replacing
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
@@ -116,21 +116,37 @@ class Clicks(NamedTuple):
 class ClickFile:
     def __init__(self, path: Path, header: parquet.Header) -> None:
         self.path = path
-        self.model_version, self.backend = header["model_version"], header["backend"]
-        self.outcomes: list[str] = header["outcomes"]
-        with parquet.opened(path, base64.b64decode(header["networks"])) as (file, _):
-            self.networks = parquet.to_frame(file)
+        try:
+            self.model_version, self.backend = header["model_version"], header["backend"]
+            self.outcomes: list[str] = header["outcomes"]
+            with parquet.opened(path, base64.b64decode(header["networks"])) as (file, _):
+                self.networks = parquet.to_frame(file)
+            names = isinstance(self.outcomes, list) and all(map(str.isidentifier, self.outcomes))
+            if not names or not self.networks["events"].iloc[0] > 0:
+                raise ValueError("it lists no outcomes or no events")
+        except (LookupError, TypeError, ValueError) as error:
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(
+            f"the header of the clicks file {self.path} is damaged ({first_line(error)}): "
+            "pandas.read_parquet may still give its clicks"
+        )
 
     def __iter__(self) -> Iterator[Clicks]:
         with parquet.opened(self.path) as (file, _):
             for group in range(file.num_row_groups):
                 for batch in file.read_row_group(group).to_batches():
                     names = batch["outcome"].dictionary.to_pylist()
+                    if strange := set(names) - set(self.outcomes):
+                        raise self._damaged(ValueError(f"it lacks the outcome {min(strange)}"))
                     places = np.array([self.outcomes.index(name) for name in names])
                     outcome = places[batch["outcome"].indices.to_numpy()]
                     network, event, path = (
                         batch[k].to_numpy() for k in ("network", "event", "path")
                     )
+                    if network.max(initial=0) >= len(self.networks):
+                        raise self._damaged(ValueError("it lists too few networks"))
                     yield Clicks(network, event, outcome, path)
 
     def counts(self) -> pd.DataFrame:

@@ -1,23 +1,44 @@
 """Writing a table of results as CSV or Parquet."""
 
+import csv
+import re
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from qe_gpu.errors import InputError
 from qe_gpu.files import parquet
-from qe_gpu.files.writing import PathLike, replacing, writable
+from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
+
+# The columns that mark each kind of result. The last one that a result has is among its own.
+_RESULTS = {
+    "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
+    "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
+    "deviations": ("largest_deviation at_2hwp1", "at_2hwp1"),
+}
 
 
-def export_path(path: PathLike) -> Path:
-    """Check a path for a result, which may replace an older result but never a run's data."""
+def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) -> Path:
+    """Check a path for a result of this kind. `alone` says that it is the command's only output."""
     path = writable(path, (".csv", *parquet.SUFFIXES))
-    if path.exists() and path.suffix.lower() != ".csv":
-        with parquet.opened(path) as (_, header):
-            if header:
-                raise InputError(f"cannot write {path}: it holds the {header.get('kind')} of a run")
+    if not overwrite:
+        refuse_foreign(path, f"an earlier {kind} table", partial(_is_result, kind), alone)
     return path
+
+
+def _is_result(kind: str, path: Path) -> bool:
+    marks, last = _RESULTS[kind]
+    try:
+        if path.suffix.lower() == ".csv":
+            with path.open(encoding="utf-8", newline="") as file:
+                names = next(csv.reader(file))
+        else:
+            with parquet.opened(path) as (file, header):
+                names = [] if header else file.schema_arrow.names
+    except (ValueError, csv.Error):
+        return False
+    return set(marks.split()) <= set(names) and bool(re.match(last, names[-1]))
 
 
 def export(table: pd.DataFrame, path: Path) -> None:

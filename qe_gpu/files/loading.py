@@ -12,7 +12,7 @@ from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.files.store import Saved, saved_parts
 from qe_gpu.files.text_tables import column_name, read_text_table
-from qe_gpu.files.writing import PathLike, parts_folder
+from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.wiring.experiment import COUNT
 
 _NUMERIC = {"events", "warmup"}.union(*(e.parameters for e in BUILT_IN.values()))
@@ -41,7 +41,7 @@ def read_counts(path: PathLike) -> pd.DataFrame:
 
 def read_table(path: PathLike, parameters: Collection[str] = _NUMERIC) -> pd.DataFrame:
     """Any table, marked with its file and row numbers so that errors can point to a cell."""
-    path = Path(path).expanduser()
+    path = as_path(path, "path")
     try:
         # The batches first: a run that is just finishing writes its file before it removes them.
         parts = list(saved_parts(path))

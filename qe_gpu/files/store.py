@@ -12,12 +12,11 @@ from qe_gpu.engine.rows import positions_in, shown
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn
 from qe_gpu.files import parquet
-from qe_gpu.files.writing import Workspace, parts_folder, replacing
+from qe_gpu.files.writing import Workspace, has_content, parts_folder, replacing, way_out
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 
 _PART_PATTERN = "batch-*.parquet"
-OR_OVERWRITE = "Choose another file, or replace this one with --overwrite (overwrite=True)"
 
 
 class Saved(NamedTuple):
@@ -60,15 +59,22 @@ class Store:
     """Keeps each finished batch, and in the end writes all rows as one file."""
 
     def __init__(
-        self, workspace: Workspace, experiment: Experiment, settings: RunSettings, overwrite: bool
+        self,
+        workspace: Workspace,
+        experiment: Experiment,
+        settings: RunSettings,
+        overwrite: bool,
+        alone: bool,
     ) -> None:
+        """`alone` says that overwriting would replace no other file."""
+        self._alone = alone
         self._path, self._folder = workspace.path, workspace.folder
         self._experiment, self._overwrite = experiment, overwrite
         self._keys = list(experiment.parameters)
         self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
         self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
 
-        found = [] if overwrite or not self._path.exists() else [self._finished_file()]
+        found = [] if overwrite or not has_content(self._path) else [self._finished_file()]
         found += self._usable_parts()
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
         self.rows: pd.DataFrame | None = None
@@ -77,6 +83,10 @@ class Store:
             # A run killed just after its final write leaves batches that the file has too.
             self.rows = rows.drop_duplicates(self._keys) if len(found) > 1 else rows
 
+    @property
+    def _advice(self) -> str:
+        return way_out(self._path, not self._alone or any(self._folder.glob(_PART_PATTERN)))
+
     def _finished_file(self) -> Saved:
         try:
             with parquet.opened(self._path) as (file, header):
@@ -84,9 +94,9 @@ class Store:
                     raise InputError(f"{self._path} is not a counts file written by qe_gpu")
                 saved = Saved(self._path, header, parquet.to_frame(file))
         except InputError as error:
-            raise InputError(f"{error}. {OR_OVERWRITE}") from error
+            raise InputError(f"{error}. {self._advice}") from error
         if difference := self._difference(saved):
-            raise InputError(f"{self._path} has {difference}. {OR_OVERWRITE}")
+            raise InputError(f"{self._path} has {difference}. {self._advice}")
         return saved
 
     def _usable_parts(self) -> Iterator[Saved]:
@@ -98,9 +108,8 @@ class Store:
             elif self._overwrite:
                 saved.path.unlink()
             else:
-                raise InputError(
-                    f"the unfinished run in {self._folder} has {difference}. {OR_OVERWRITE}"
-                )
+                advice = way_out(self._folder, not self._alone or has_content(self._path))
+                raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
 
     def _difference(self, saved: Saved) -> str | None:
         found = saved.identity()

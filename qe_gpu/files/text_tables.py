@@ -153,7 +153,7 @@ def _column(
             continue
         try:
             value = value_of(cell, marks)
-            if value is None and (name in expected or _is_count(name)):
+            if value is None and (name in expected or _is_count(name)) and cell != "auto":
                 raise InputError(f"{cell!r} is not a number")
         except InputError as error:
             raise InputError(f"{path}, row {line}, column {name}: {error}") from None

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self, TypeAlias
@@ -15,9 +15,15 @@ from qe_gpu.errors import InputError, first_line
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
-def writable(path: PathLike, suffixes: Sequence[str]) -> Path:
+def as_path(path: object, argument: str) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{argument} must be the path of a file, got {path!r}")
+    return Path(path).expanduser()
+
+
+def writable(path: PathLike, suffixes: Sequence[str], argument: str = "the output") -> Path:
     """Check, before any work is done, that a file of one of these kinds can be written here."""
-    path = Path(path).expanduser()
+    path = as_path(path, argument)
     try:
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
@@ -33,9 +39,29 @@ def writable(path: PathLike, suffixes: Sequence[str]) -> Path:
     return path
 
 
-def refuse_same_file(output: Path, other: PathLike, role: str) -> None:
-    if output.resolve() == Path(other).expanduser().resolve():
+def refuse_same_file(output: PathLike | None, other: PathLike | None, role: str) -> None:
+    if output is None or other is None:
+        return
+    a, b = (Path(path).expanduser().resolve() for path in (output, other))
+    if a == b or (a.exists() and b.exists() and a.samefile(b)):
         raise InputError(f"cannot write {output}: it is also {role}")
+
+
+def has_content(path: Path) -> bool:
+    return path.exists() and path.stat().st_size > 0
+
+
+def way_out(path: Path, also_replaced: bool = False) -> str:
+    """The advice when `path` is in the way. It never costs anything but `path`."""
+    if also_replaced:  # overwriting would hit another file too
+        return f"Choose another name, or delete {path}"
+    return "Choose another file, or replace this one with --overwrite (overwrite=True)"
+
+
+def refuse_foreign(path: Path, kind: str, is_ours: Callable[[Path], bool], alone: bool) -> None:
+    """A result may replace an empty file or an earlier result of its kind, and nothing else."""
+    if has_content(path) and not is_ours(path):
+        raise InputError(f"{path} exists, and is not {kind}. {way_out(path, not alone)}")
 
 
 @contextmanager

@@ -80,6 +80,11 @@ class Element:
     def __init__(self, place: Placement) -> None:
         self.place = place
 
+    @property
+    def learns(self) -> bool:
+        """Whether it has to see photons before it acts as it does in the long run."""
+        return False
+
     def check(self, values: Values) -> None:
         """Refuse settings that are each in range, but not together."""
 

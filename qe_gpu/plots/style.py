@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,10 +11,8 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.engine.rows import shown
 from qe_gpu.engine.spelling import cleaned
-from qe_gpu.files.writing import replacing
 from qe_gpu.optics.arithmetic import Array
 
-SUFFIXES = (".png", ".pdf", ".svg")
 # Okabe and Ito's palette; the markers differ too, for those who see no colour.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP"
@@ -50,11 +47,6 @@ class Picture(Figure):
 
 def new_figure(width: float, height: float) -> Figure:
     return Picture(figsize=(width, height), layout="constrained")
-
-
-def save(figure: Figure, path: Path) -> None:
-    with replacing(path) as file:
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
 def _plain(text: str) -> str:

@@ -121,7 +121,7 @@ def run_on_cluster(
             for future in [future for future in running if future.done()]:
                 batch = future.result()
                 size = batch.next_size
-                tick(batch.totals.shape[1] * (settings.warmup + settings.events))
+                tick(batch.totals.shape[1] * settings.planned)
                 yield running.pop(future), batch
     except (KilledWorker, CancelledError, OSError) as error:
         raise ConnectionError(f"the cluster failed ({first_line(error)})") from error

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from qe_gpu.errors import InputError
 from qe_gpu.optics.element import KINDS
 from qe_gpu.wiring.bench import Bench, checked_name, finished_parts
-from qe_gpu.wiring.formula import Variable, names_in
+from qe_gpu.wiring.formula import Variable, names_in, shared
 from qe_gpu.wiring.network import detectors_of, outcomes_of
 from qe_gpu.wiring.part import Part, Setting
 
@@ -52,6 +52,9 @@ class Experiment:
     def __hash__(self) -> int:
         return hash(self.wiring)
 
+    def __reduce__(self) -> tuple[Callable[[str, str], Experiment], tuple[str, str]]:
+        return _unpickled, (self.name, self.wiring)  # pickle could not follow a deep formula
+
     def __repr__(self) -> str:
         return f"<experiment {self.name}: {', '.join(self.parameters)}>"
 
@@ -84,15 +87,20 @@ def built_in(name: str, **domains: str) -> Callable[[Callable[..., None]], Exper
 
 def restore(name: str, wiring: str) -> Experiment:
     """Make a user's experiment known again from its stored wiring. No code is run."""
-    parameters, parts = json.loads(wiring)
-    parts = [Part(*part) for part in parts]
-    return _register(
-        Experiment(
-            name.partition("@")[0],
-            {key: Parameter(*value) for key, value in parameters.items()},
-            [p._replace(settings={k: Setting(*s) for k, s in p.settings.items()}) for p in parts],
-        )
-    )
+    return DEFINED.get(name) or _register(_parsed(name.partition("@")[0], wiring))
+
+
+def _parsed(name: str, wiring: str) -> Experiment:
+    parameters, stored = json.loads(wiring)
+    parts = [
+        part._replace(settings={k: Setting(shared(f), d) for k, (f, d) in part.settings.items()})
+        for part in (Part(*fields) for fields in stored)
+    ]
+    return Experiment(name, {key: Parameter(*value) for key, value in parameters.items()}, parts)
+
+
+def _unpickled(name: str, wiring: str) -> Experiment:
+    return restore(name, wiring) if "@" in name else _parsed(name, wiring)
 
 
 def _register(new: Experiment) -> Experiment:

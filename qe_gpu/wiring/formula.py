@@ -17,6 +17,9 @@ from qe_gpu.optics.arithmetic import Array
 # A number, a parameter's name, or [the name of a NumPy ufunc, *formulas].
 Formula: TypeAlias = float | str | list[Any]
 
+# A stored formula is written out in full, so reusing a result doubles its length.
+MOST_TERMS, MOST_LEVELS = 1_000_000, 500
+
 _ON_SWITCHES: dict[np.ufunc, np.ufunc] = {
     np.invert: np.logical_not,
     np.bitwise_and: np.logical_and,
@@ -28,15 +31,24 @@ _ON_SWITCHES: dict[np.ufunc, np.ufunc] = {
 class Variable(NDArrayOperatorsMixin):
     """A parameter as the wiring function sees it: arithmetic on it is recorded, not done."""
 
-    def __init__(self, formula: Formula) -> None:
-        self.formula = formula
+    def __init__(self, formula: Formula, terms: int = 1, levels: int = 0) -> None:
+        self.formula, self.terms, self.levels = formula, terms, levels
+        if terms > MOST_TERMS or levels > MOST_LEVELS:
+            raise InputError(
+                f"a formula in {', '.join(names_in(formula))} is too large: the limits are "
+                f"{MOST_LEVELS} operations in a row, and {MOST_TERMS:,} terms when written out. "
+                "Work the value out with NumPy, and pass it as a parameter of its own"
+            )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Any:
         kwargs.pop("out", None)  # `phi += 90` rebinds the name, as it does for a number
         ufunc = _ON_SWITCHES.get(ufunc, ufunc)
         if method != "__call__" or kwargs or _ufunc(ufunc.__name__) is not ufunc:
             self._refuse()
-        return Variable([ufunc.__name__, *map(to_formula, args)])
+        formula = [ufunc.__name__, *map(to_formula, args)]
+        inner = [arg for arg in args if isinstance(arg, Variable)]
+        terms = len(args) + sum(arg.terms for arg in inner)
+        return Variable(formula, terms, 1 + max(arg.levels for arg in inner))
 
     def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise InputError(
@@ -55,21 +67,51 @@ def to_formula(value: object) -> Formula:
     raise InputError(f"a setting must be a number or a parameter, got {value!r}")
 
 
+def _steps(formula: Formula) -> list[Formula]:
+    """Each piece of a formula once, arguments first, however deep it is and often it is reused."""
+    steps: dict[int, Formula] = {}
+    pending = [formula]
+    while pending:
+        piece = pending[-1]
+        arguments = piece[1:] if isinstance(piece, list) else []
+        if waiting := [argument for argument in arguments if id(argument) not in steps]:
+            pending += waiting
+        else:
+            steps.setdefault(id(piece), pending.pop())
+    return list(steps.values())
+
+
 def names_in(formula: Formula) -> list[str]:
-    if isinstance(formula, list):
-        return sorted({name for argument in formula[1:] for name in names_in(argument)})
-    return [formula] if isinstance(formula, str) else []
+    return sorted({piece for piece in _steps(formula) if isinstance(piece, str)})
 
 
 def evaluate(formula: Formula, parameters: Mapping[str, Array]) -> Array:
     """The formula's float64 value in every network."""
-    if isinstance(formula, str):
-        return parameters[formula].astype(np.float64, copy=False)
-    if isinstance(formula, list):
-        with np.errstate(all="ignore"):  # a NaN is reported with its row when configs are checked
-            value = _ufunc(formula[0])(*(evaluate(part, parameters) for part in formula[1:]))
-        return np.asarray(value, np.float64)
-    return np.full(len(parameters["seed"]), formula)
+    values: dict[int, Array] = {}
+    for piece in _steps(formula):
+        if isinstance(piece, str):
+            value = parameters[piece]
+        elif isinstance(piece, list):
+            with np.errstate(all="ignore"):  # a NaN is reported when configs are checked
+                value = _ufunc(piece[0])(*(values[id(argument)] for argument in piece[1:]))
+        else:
+            value = np.full(len(parameters["seed"]), piece)
+        values[id(piece)] = np.asarray(value, np.float64)
+    return values[id(formula)]
+
+
+def shared(formula: Formula) -> Formula:
+    """A formula that was read from text, with equal pieces made one again."""
+    distinct: dict[Any, Formula] = {}
+    same: dict[int, Formula] = {}
+    for piece in _steps(formula):
+        if isinstance(piece, list):
+            arguments = [same[id(argument)] for argument in piece[1:]]
+            key = (piece[0], *map(id, arguments))
+            same[id(piece)] = distinct.setdefault(key, [piece[0], *arguments])
+        else:
+            same[id(piece)] = distinct.setdefault(repr(piece), piece)
+    return same[id(formula)]
 
 
 def _ufunc(name: str) -> np.ufunc:

@@ -1,0 +1,28 @@
+"""How long an automatic warm-up lasts.
+
+A machine learns by its own arrivals, so each row goes on until all of its machines have had
+enough. Rows are examined at powers of two, so that a row's warm-up depends on no other row.
+"""
+
+import numpy as np
+
+from qe_gpu.backends.program import Array
+
+# In units of the arrivals needed: when to give up on a machine that is never reached, or hardly.
+_UNREACHED, LONGEST = 16, 256
+
+
+def arrivals_needed(gamma: Array, depth: int) -> Array:
+    """A machine forgets its start by e^-12, and later behind others that are still learning."""
+    return np.asarray(np.ceil((10 + 2 * depth) / (1 - gamma)))
+
+
+def next_stop(least: int, needed: Array) -> int:
+    return 1 << (max(least, int(needed.min())) - 1).bit_length()
+
+
+def finished(events: int, arrivals: Array, needed: Array) -> Array:
+    """For each network, from the arrivals so far at each of its machines."""
+    unreached = (arrivals == 0) & (events >= _UNREACHED * needed)
+    done: Array = ((arrivals >= needed) | unreached).all(axis=0) | (events >= LONGEST * needed)
+    return done

@@ -1,0 +1,55 @@
+import copy
+import multiprocessing
+import pickle
+
+import numpy as np
+import pytest
+
+import qe_gpu as qe
+from qe_gpu.errors import InputError
+from tests.support.tools import bits
+
+
+def _started(**options):
+    ensemble = qe.Ensemble("eraser", qe.grid(phi=range(200), p_xi=0.5), threads=2, **options)
+    ensemble.advance(5000)
+    return ensemble
+
+
+@pytest.mark.parametrize(
+    "twin", [copy.copy, copy.deepcopy, lambda e: pickle.loads(pickle.dumps(e))]
+)
+def test_a_copy_goes_on_alike_and_apart(twin):
+    first = _started(warmup="auto")
+    second, before = twin(first), bits(first)
+    second.advance(700)
+    assert bits(first) == before
+    first.advance(700)
+    assert bits(first) == bits(second)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_it_goes_on_after_a_fork():
+    ensemble, context = _started(backend="simd"), multiprocessing.get_context("fork")
+    results = context.Queue()
+
+    def go_on():
+        ensemble.advance(5000)
+        results.put(bits(ensemble))
+
+    context.Process(target=go_on, daemon=True).start()
+    theirs = results.get(timeout=60)
+    ensemble.advance(5000)
+    assert theirs == bits(ensemble)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "simd"])
+def test_assigning_to_the_state_sets_it(backend):
+    ensemble = qe.Ensemble("eraser", qe.grid(phi=[0, 1]), backend=backend)
+    ensemble.state["bs1.x1"] = [0.5, 0.25]
+    ensemble.advance(1)
+    np.testing.assert_allclose(ensemble.state["bs1.x1"], [0.495, 0.2475], rtol=1e-6)
+    with pytest.raises(InputError, match="did you mean"):
+        ensemble.state["bs1.x"] = 0
+    with pytest.raises(InputError, match="each of the 2 networks"):
+        ensemble.state["bs1.x1"] = [1, 2, 3]
