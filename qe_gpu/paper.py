@@ -1,5 +1,7 @@
 """The two result figures of Jin et al. (arXiv:0908.1036), made again."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,9 +10,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset, datasets
+from qe_gpu.analysis.fits import Fringes
 from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, Notice
 from qe_gpu.files.export import export, export_path
 from qe_gpu.plots import saving, style
 from qe_gpu.plots.lines import draw_curve
@@ -62,6 +65,13 @@ def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
 
 def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
+    with warnings.catch_warnings():
+        # The paper has no warm-up, so the advice to add one is no use. The tables mark the points.
+        warnings.filterwarnings("ignore", ".*still learning", Notice)
+        return _written(folder, counts)
+
+
+def _written(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     (data,) = datasets(counts)
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
     curves = {curve: data.subset(which == k) for k, curve in enumerate(CURVES)}
@@ -76,7 +86,7 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _deviation(curve: Curve, data: Dataset) -> dict[str, Any]:
-    table = fringe_table(data, ["d0"])
+    table = fringe_table(data, ["d0"]).table
     deviation = (table["visibility"] - table["visibility_theory"]).to_numpy()
     worst = int(np.nan_to_num(abs(deviation)).argmax())
     return {
@@ -86,6 +96,7 @@ def _deviation(curve: Curve, data: Dataset) -> dict[str, Any]:
         "largest_deviation": round(deviation[worst], 4),
         "error": round(table["visibility_err"].iloc[worst], 4),
         "at_2hwp1": 2 * table["hwp1"].iloc[worst],
+        "settled": table["visibility_settled"].iloc[worst],
     }
 
 
@@ -101,8 +112,8 @@ def _figure(curves: dict[Curve, Dataset], title: str) -> Figure:
         if curve.p_xi not in (1, 1 / 2):  # the paper sets the partly mixed state between these two
             hwp1 = np.linspace(0, 90, 721)
             for k, (p, name, line) in enumerate([(1, "V", "--"), (1 / 2, "mixed", ":")], 1):
-                other = Dataset(data.experiment, data.table.assign(p_xi=p), data.settings)
-                theory = theory_curve(other, ["d0"], "hwp1", hwp1)
+                other = replace(data, table=data.table.assign(p_xi=p))
+                theory = theory_curve(Fringes(data, ["d0"]), other, "hwp1", hwp1)
                 axes.plot(2 * hwp1, theory, line, color=style.COLOURS[k], label=f"theory, {name}")
         source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
         axes.set_title(f"({panel}) {source}", fontsize="medium")

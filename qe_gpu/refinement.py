@@ -23,7 +23,9 @@ def refining(run: Run, configs: pd.DataFrame, target_error: float, max_seeds: in
     if not isinstance(target_error, Real) or not target_error > 0:
         raise InputError(f"target_error must be a positive number, got {target_error!r}")
     phi = configs["phi"] if "phi" in configs else 0 * configs["seed"]
-    if (phi % 360).groupby(row_ids(configs, _settings(configs))).nunique().min() < 3:
+    if ((phi % 360).round(9) % 360).groupby(
+        row_ids(configs, _settings(configs))
+    ).nunique().min() < 3:
         raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
     return partial(_refined, run, target_error, whole_number("max_seeds", max_seeds, 1))
 
@@ -39,7 +41,7 @@ def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.Da
     by_setting = configs["seed"].groupby(setting)
     seeds, next_seed = by_setting.nunique().to_numpy(), by_setting.max().to_numpy() + 1
     while True:
-        error = _errors(counts)
+        error, settled = _errors(counts)
         # An error from few points is rough itself, so a round at most triples the seeds.
         wanted = np.ceil(seeds * np.minimum(error / target, 3**0.5) ** 2 - 1e-9).astype(int)
         extra = np.where(error > target, np.maximum(wanted, seeds + 1).clip(max=most) - seeds, 0)
@@ -51,7 +53,14 @@ def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.Da
         added = configs.iloc[rows].assign(seed=next_seed[setting[rows]] + offset)
         counts = pd.concat([counts, run(added[names])], ignore_index=True)
         seeds, next_seed = seeds + extra, next_seed + extra
-    _name_short(configs, first_rows(setting), error, target, most)
+    if not settled.all():
+        example = setting_named(configs, first_rows(setting)[settled.argmin()], _settings(configs))
+        warn(
+            f"{(~settled).sum()} of {len(settled)} settings did not reach an error of {target:g}, "
+            f"because the machines' start-up moves their visibility by more ({example}). Seeds "
+            'cannot mend that: run again with --warmup auto (warmup="auto")'
+        )
+    _name_short(configs, first_rows(setting), np.where(settled, error, 0), target, most)
     return counts
 
 
@@ -59,13 +68,12 @@ def _settings(configs: pd.DataFrame) -> list[str]:
     return [name for name in configs.columns if name not in ("phi", "seed")]
 
 
-def _errors(counts: pd.DataFrame) -> Array:
-    """Each setting's largest error: zero if it is dark, infinite if it has no estimate yet."""
+def _errors(counts: pd.DataFrame) -> tuple[Array, Array]:
+    """Each setting's largest error (zero if dark, infinite if unknown), and if it is settled."""
     (data,) = datasets(counts)
-    tables = [fringe_table(data, [name]) for name in data.main_detectors()]
+    tables = [fringe_table(data, [name]).table for name in data.main_detectors()]
     errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
-    largest: Array = np.max(errors, axis=0)
-    return largest
+    return np.max(errors, axis=0), np.all([t["visibility_settled"] for t in tables], axis=0)
 
 
 def _name_short(

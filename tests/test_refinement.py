@@ -5,7 +5,7 @@ import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
 from tests.support.tools import PHASES
 
-CONFIGS = qe.grid(hwp0=22.5, p_xi=[1, 2 / 3], phi=PHASES)
+CONFIGS = qe.grid(hwp0=22.5, p_xi=[1, 2 / 3], phi=PHASES, warmup="auto")
 
 
 def test_seeds_go_only_where_the_error_is_too_large():

@@ -1,14 +1,15 @@
 """A counts table made ready for analysis, whatever pandas or a laboratory did to it."""
 
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.engine.configs import as_table, typed, typed_column, with_defaults
+from qe_gpu.analysis.request import Columns, Request, listed
+from qe_gpu.engine.configs import as_table, is_table, typed, typed_column, with_defaults
 from qe_gpu.engine.rows import described, first_rows, in_file, row_ids
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.engine.spelling import cleaned
@@ -17,32 +18,52 @@ from qe_gpu.experiments.catalog import known
 from qe_gpu.files.loading import read_counts
 from qe_gpu.files.writing import PathLike
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.wave_theory.probabilities import probabilities
+from qe_gpu.wave_theory.probabilities import needed_parameters, probabilities
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 
 Counts: TypeAlias = pd.DataFrame | PathLike
-Detector: TypeAlias = str | Sequence[str]
+Detector: TypeAlias = Columns
 
 
 @dataclass
 class Dataset:
     """The rows of one experiment, each once."""
 
-    experiment: Experiment | None  # None if it is not known, and so has no theory
+    experiment: Experiment | None  # None if it is not known
     table: pd.DataFrame
     settings: list[str]  # the columns that tell one fringe from another
+    request: Request
+    axis: str = "phi"  # what a fringe runs along
+    period: float | None = 360  # None if it is to be fitted
+    has_theory: bool = False
+
+    @property
+    def stated(self) -> bool:
+        """Whether the axis or its period was given, and is not just assumed to be degrees."""
+        return self.request.scan is not None or self.request.period is not None
+
+    @property
+    def simulated(self) -> bool:
+        marks = ("warmup", "precision", "output_rule", PATH0)
+        return any(name.startswith(marks) for name in self.table.columns) and bool(self.experiment)
 
     @property
     def outcomes(self) -> list[str]:
         return [str(c).removeprefix(COUNT) for c in self.table if str(c).startswith(COUNT)]
 
-    def detectors(self, detector: Detector) -> list[str]:
-        names = detector.split(",") if isinstance(detector, str) else detector
-        names = list(dict.fromkeys(str(name).strip().lower() for name in names))
+    def detectors(self, default: Detector | None = None) -> list[str]:
+        """The outcomes that were asked for."""
+        asked = default if self.request.detector is None else self.request.detector
+        if asked is None:
+            return self.main_detectors()[-1:]
+        names = list(dict.fromkeys(name.lower() for name in listed(asked)))
         for name in names or [""]:
             if name not in self.outcomes:
                 raise unknown("detector", name, self.outcomes)
         return names
+
+    def background(self) -> Array | float:
+        return 0.0
 
     def main_detectors(self) -> list[str]:
         """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
@@ -57,24 +78,28 @@ class Dataset:
 
     def theory(self, detectors: list[str], rows: pd.DataFrame) -> Array:
         """The probability that a photon reaches one of the detectors, at the settings `rows`."""
-        assert self.experiment is not None
+        if not (self.experiment and self.has_theory):
+            return np.full(len(rows), np.nan)
         configs = with_defaults(self.experiment, rows)
         ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
         chances = probabilities(self.experiment, configs.iloc[first_rows(ids)])
         return np.asarray(sum(chances[name][ids] for name in detectors))
 
     def subset(self, rows: Array) -> "Dataset":
-        return Dataset(self.experiment, self.table[rows], self.settings)
+        return replace(
+            self, table=self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
+        )
 
     def along(self, axis: str, values: Array) -> pd.DataFrame:
         """The first row, once for each of these values of `axis`."""
         return self.table.iloc[np.zeros(len(values), int)].assign(**{axis: values})
 
 
-def datasets(counts: Counts) -> Iterator[Dataset]:
+def datasets(counts: Counts, request: Request | None = None) -> Iterator[Dataset]:
+    request = request or Request()
     if isinstance(counts, str | os.PathLike):
         counts = read_counts(counts)
-    elif not isinstance(counts, pd.DataFrame):
+    elif not is_table(counts):
         raise InputError(f"counts must be a DataFrame or a path, got {type(counts).__name__}")
     table = as_table(counts)
     if not any(str(name).startswith(COUNT) for name in table):
@@ -83,22 +108,22 @@ def datasets(counts: Counts) -> Iterator[Dataset]:
     if not len(table):
         raise InputError("the counts table has no rows")
     if "experiment" not in table:
-        yield _prepared(None, table)
+        yield _prepared(None, table, request)
         return
     ids = row_ids(table, ["experiment"])
     experiments = [known(table["experiment"].iloc[first]) for first in first_rows(ids)]
     if len(experiments) == 1 or not any(experiments):
-        yield _prepared(experiments[0], table)
+        yield _prepared(experiments[0], table, request)
         return
     for k, experiment in enumerate(experiments):
         own = table[ids == k]
         # Concatenating gave each experiment the others' columns, empty.
         parameters = experiment.parameters if experiment else {}
         foreign = [c for c in own.columns if c not in parameters and own[c].isna().all()]
-        yield _prepared(experiment, own.drop(columns=foreign))
+        yield _prepared(experiment, own.drop(columns=foreign), request)
 
 
-def _prepared(experiment: Experiment | None, table: pd.DataFrame) -> Dataset:
+def _prepared(experiment: Experiment | None, table: pd.DataFrame, request: Request) -> Dataset:
     table = table.rename(columns=str)
     results = [c for c in table.columns if c.startswith((COUNT, PATH0))]
     settings = [c for c in table.columns if c not in ("phi", "seed", *results)]
@@ -114,7 +139,26 @@ def _prepared(experiment: Experiment | None, table: pd.DataFrame) -> Dataset:
     table = table.assign(**{c: cleaned(table[c].to_numpy(float, na_value=np.nan)) for c in others})
     if "phi" in table:
         table = table.assign(phi=typed_column(table, "phi", "number"))
-    return Dataset(experiment, _each_once(table, settings, results), settings)
+    data = Dataset(experiment, _each_once(table, settings, results), settings, request)
+    if request.period is not None:
+        data.period = None if isinstance(request.period, str) else request.period
+    data.has_theory = _knows_enough(data)
+    return data
+
+
+def _knows_enough(data: Dataset) -> bool:
+    """A simulation's table had every parameter, so one that is gone may have had any value."""
+    if not data.experiment:
+        return False
+    missing = [name for name in needed_parameters(data.experiment) if name not in data.table]
+    lack = f"{in_file(data.table)}the table has no column {', '.join(missing)}"
+    if missing and (data.simulated or "seed" in data.table):
+        warn(f"{lack}, so wave theory is not known, and is given as NaN")
+        return False
+    if missing:
+        values = described(with_defaults(data.experiment, data.table[:1]), 0, missing)
+        warn(f"{lack}, so wave theory assumes {values}")
+    return True
 
 
 def _each_once(table: pd.DataFrame, settings: list[str], results: list[str]) -> pd.DataFrame:

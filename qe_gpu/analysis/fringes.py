@@ -1,98 +1,133 @@
 """The visibility of interference fringes."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis import misfit, settling
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
+from qe_gpu.analysis.fits import Fringes, ideal_visibility
+from qe_gpu.analysis.request import Column, Columns, Request
 from qe_gpu.analysis.sinusoid import Sinusoids
-from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named
+from qe_gpu.engine.rows import in_file, setting_named
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 
-# Rounding leaves a dark detector a probability near 1e-32.
-_DARK = 1e-24
 
-
-def visibility(counts: Counts, detector: Detector = "d0") -> pd.DataFrame:
+def visibility(
+    counts: Counts,
+    detector: Detector | None = "d0",
+    *,
+    scan: Column | None = None,
+    period: float | str | None = None,
+    by: Columns | None = None,
+    background: float | str | None = None,
+) -> pd.DataFrame:
     """V = sqrt(a^2 + b^2) / c, from a least-squares fit of N = c + a cos(phi) + b sin(phi).
+
+    A column is named by its header, in any letter case, or by its number from 1.
 
     Args:
         counts: a counts table, or the path of a counts file, clicks file or laboratory table.
-        detector: an outcome such as "d0", or a list of them to be summed.
+        detector: an outcome such as "d0" or a column, or a list of them to be summed.
+        scan: the column along which the fringe runs, if it is not `phi`.
+        period: in the units of `scan`, or "auto" to fit it. It is 360 for `phi`, else fitted.
+        by: the columns that tell one of a laboratory's fringes from another.
+        background: a number or a column, to be subtracted from the counts.
 
     Returns:
-        A row for each setting of everything but `phi` and `seed`, with `visibility`,
-        `visibility_err`, `visibility_minmax`, `phase`, `mean_count` and, if the experiment is
-        known, `visibility_theory`. A dark detector has a visibility of NaN.
+        A row for each setting of everything but the scan and `seed`, with `visibility`,
+        `visibility_err`, `visibility_minmax`, `phase`, `phase_err` and `mean_count`. Simulated
+        counts also get `visibility_theory` and `visibility_settled`, and `scan` or `period` adds
+        `period` and `period_err`. A dark detector has a visibility of NaN.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp1=[0, 22.5], phi=range(0, 360, 30)))
     >>> qe.visibility(counts).visibility.round(1).tolist()
     [0.0, 1.0]
     """
-    tables = [fringe_table(data, data.detectors(detector)) for data in datasets(counts)]
+    return visibilities(counts, Request(detector, scan, period, by, background))
+
+
+def visibilities(counts: Counts, request: Request) -> pd.DataFrame:
+    tables = [examined(data, data.detectors()).table for data in datasets(counts, request)]
     return pd.concat(tables, ignore_index=True)
 
 
-class Fringes(NamedTuple):
-    fits: Sinusoids
-    first: Array  # each setting's first row
+class Examined(NamedTuple):
+    fringes: Fringes
+    table: pd.DataFrame
+    fitted: Array  # the settings that have a visibility
 
 
-def fringes_of(data: Dataset) -> Fringes:
-    """Group the rows by setting, and make sure that there is something to fit."""
-    file = in_file(data.table)
-    if "phi" not in data.table:
+def examined(data: Dataset, detectors: list[str]) -> Examined:
+    """The fits and their table, with a warning for every reason to doubt them."""
+    result = fringe_table(data, detectors)
+    fringes, table, fitted = result
+    misfit.check_shape(fringes, fitted | (fringes.unfixed & (fringes.span >= misfit.RADIANS)))
+    if "visibility_settled" in table:
+        settling.warn_of_start_up(fringes, ~table["visibility_settled"].to_numpy())
+        settling.warn_of_scatter(fringes, fitted)
+    return result
+
+
+def fringe_table(data: Dataset, detectors: list[str]) -> Examined:
+    if data.axis not in data.table:
         raise InputError(
-            f"{file}a fringe needs a column phi, in degrees. "
-            f"The columns are: {', '.join(data.table.columns)}"
+            f"{in_file(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) to "
+            f"name another. The columns are: {', '.join(data.table.columns)}"
         )
-    setting = row_ids(data.table, data.settings)
-    first = first_rows(setting)
-    fits = Sinusoids(setting, len(first), data.table["phi"].to_numpy())
-    short = fits.phases < 3
-    if short.any():
-        at = int(short.argmax())
-        need = "a fringe needs at least 3 distinct phases (phi, modulo 360)"
-        example = f"{setting_named(data.table, first[at], data.settings)} has {fits.phases[at]}"
-        if short.all():
-            raise InputError(f"{file}{need}, but {example}")
-        warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
-    return Fringes(fits, first)
-
-
-def fringe_table(data: Dataset, detectors: list[str]) -> pd.DataFrame:
-    (fits, first), counted = fringes_of(data), data.counted(detectors)
-    results = {
-        "visibility": fits.visibility(counted),
-        "visibility_err": fits.visibility_error(counted, data.emitted()),
-        "visibility_minmax": fits.min_max(counted),
-        "phase": fits.phase(counted),
-    }
-    undefined, theory = np.isnan(results["visibility"]), {}
+    fringes = Fringes(data, detectors)
+    _check_phases(fringes)
+    results, fits = dict(fringes.results), fringes.fits
+    periods = {name: results.pop(name) for name in ("period", "period_err")}
+    dark, theory = fits.total(abs(fringes.y)) == 0, {}
     if data.experiment:
-        theory["visibility_theory"] = _ideal(fits, data.theory(detectors, data.table))
+        theory["visibility_theory"] = ideal_visibility(fits, fringes.chances)
         # A few photons do reach a dark detector while the machines learn. They make no fringe.
-        undefined |= np.isnan(theory["visibility_theory"])
-    table = data.table[data.settings].iloc[first].reset_index(drop=True)
-    table.attrs = {}
-    return table.assign(
-        **{name: np.where(undefined, np.nan, values) for name, values in results.items()},
-        mean_count=fits.total(counted) / fits.points,
-        **theory,
+        dark |= np.isnan(theory["visibility_theory"]) & data.has_theory
+    radians = misfit.refuse_radians(fringes)
+    fringes.warn_of(
+        fringes.unfixed & ~radians & ~dark,
+        f"{data.axis} covers too little of a fringe to give a visibility. Scan further, or, if it "
+        "is not in degrees, give --period (period=)",
+    )
+    undefined = np.isnan(results["visibility"]) | dark | radians | fringes.unfixed
+    results = {name: np.where(undefined, np.nan, values) for name, values in results.items()}
+    results["mean_count"] = fits.total(fringes.y) / fits.points
+    results |= (periods if data.stated else {}) | theory
+    if settling.can_be_judged(fringes):
+        results["visibility_settled"] = settling.settled(fringes) | undefined
+    return Examined(
+        fringes, with_results(data.table[data.settings].iloc[fringes.first], results), ~undefined
     )
 
 
-def theory_curve(data: Dataset, detectors: list[str], axis: str, values: Array) -> Array:
+def with_results(settings: pd.DataFrame, results: Mapping[str, Array]) -> pd.DataFrame:
+    """A user's own column keeps its name and values, and the result beside it gets `_fit`."""
+    table = settings.reset_index(drop=True)
+    table.attrs = {}
+    return table.assign(**{k + "_fit" * (k in table): values for k, values in results.items()})
+
+
+def _check_phases(fringes: Fringes) -> None:
+    data, phases = fringes.data, fringes.fits.phases
+    short = (phases < 3) & ~np.isnan(fringes.period)
+    if short.any():
+        at = int(short.argmax())
+        modulo = f"{data.axis}, modulo {fringes.period[at]:g}"
+        need = f"a fringe needs at least 3 distinct phases ({modulo})"
+        example = f"{setting_named(data.table, fringes.first[at], data.settings)} has {phases[at]}"
+        if short.all():
+            raise InputError(f"{in_file(data.table)}{need}, but {example}")
+        warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
+
+
+def theory_curve(fringes: Fringes, data: Dataset, axis: str, values: Array) -> Array:
     """Theory's visibility along `axis`, with all else as in the first row of `data`."""
-    phases = data.table["phi"].unique()
-    along, phi = np.repeat(values, len(phases)), np.tile(phases, len(values))
-    rows = data.along(axis, along).assign(phi=phi)
-    fits = Sinusoids(np.arange(len(phi)) // len(phases), len(values), phi)
-    return _ideal(fits, data.theory(detectors, rows))
-
-
-def _ideal(fits: Sinusoids, probability: Array) -> Array:
-    dark = fits.total(probability) < _DARK * fits.points
-    return np.where(dark, np.nan, fits.visibility(probability))
+    scanned = data.table[data.axis].unique()
+    along, x = np.repeat(values, len(scanned)), np.tile(scanned, len(values))
+    rows = data.along(axis, along).assign(**{data.axis: x})
+    fits = Sinusoids(np.arange(len(x)) // len(scanned), len(values), fringes.degrees(x, 0))
+    return ideal_visibility(fits, data.theory(fringes.detectors, rows))

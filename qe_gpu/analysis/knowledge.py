@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
+from qe_gpu.analysis.fits import DARK
+from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.sinusoid import Sinusoids, ratio, student
 from qe_gpu.engine.configs import typed_column
-from qe_gpu.engine.rows import first_rows, row_ids, setting_named
+from qe_gpu.engine.rows import described, first_rows, row_ids, setting_named
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wiring.experiment import PATH0
@@ -34,15 +36,15 @@ def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
     >>> qe.which_way(counts)[["knowledge", "knowledge_tracked"]].round(1).values.tolist()
     [[1.0, 0.0]]
     """
-    return pd.concat([_table(data, detector) for data in datasets(counts)], ignore_index=True)
+    return pd.concat(
+        [_table(data) for data in datasets(counts, Request(detector))], ignore_index=True
+    )
 
 
-def _table(data: Dataset, detector: Detector | None) -> pd.DataFrame:
+def _table(data: Dataset) -> pd.DataFrame:
     if not any(name in data.table for name in _SHUTTERS):
         raise InputError("which-way knowledge needs the columns block0 and block1: the shutters")
-    if detector is None:
-        detector = "d0_closed,d1_closed" if "d0_closed" in data.outcomes else "d0,d1"
-    detectors = data.detectors(detector)
+    detectors = data.detectors("d0_closed,d1_closed" if "d0_closed" in data.outcomes else "d0,d1")
     block0, block1 = (_shutter(data, name) for name in _SHUTTERS)
     lit = ~(block0 & block1)
     if not lit.any():
@@ -72,9 +74,10 @@ def _table(data: Dataset, detector: Detector | None) -> pd.DataFrame:
         table["knowledge_tracked"], table["knowledge_tracked_err"] = tracked
 
     if data.experiment:
-        one_open = [table.assign(block0=path == 1, block1=path == 0) for path in (0, 1)]
-        ideal = [np.stack([data.theory([d], rows) for d in detectors], axis=1) for rows in one_open]
-        table["knowledge_theory"] = _knowledge(*ideal)
+        table["knowledge_theory"] = _ideal(data, detectors, table)
+        # The few photons that reach a dark detector while the machines learn tell nothing.
+        dark = table["knowledge_theory"].isna() & data.has_theory
+        table.loc[dark, [name for name in table.columns if name.startswith("knowledge")]] = np.nan
 
     # Behind an analyser the detectors together see the fringe. Without one, as in delayed
     # choice, they are the interferometer's two outputs, and their sum would be flat.
@@ -85,7 +88,52 @@ def _table(data: Dataset, detector: Detector | None) -> pd.DataFrame:
     if ((fits.points > 0) & (fits.phases < 3)).any():
         warn("V^2 + D^2 needs runs with both shutters open at 3 or more phases (phi)")
     error = fits.visibility_error(fringe, data.subset(both_open).emitted())
-    return _with_complementarity(table, bench, fits.visibility(fringe)[bench], error[bench])
+    visibility = fits.visibility(fringe)
+    if data.has_theory:
+        lit = table["knowledge_theory"].notna().groupby(bench).any().to_numpy()
+        visibility, error = (np.where(lit, values, np.nan) for values in (visibility, error))
+    best = table["knowledge"].fillna(-1).groupby(bench).idxmax().to_numpy()
+    d, d_err = (table[name].to_numpy()[best] for name in ("knowledge", "knowledge_err"))
+    if analysed:
+        unknown = _analyser_not_searched(data, detectors, table, bench, d_err) & ~np.isnan(d)
+        d, d_err = (np.where(unknown, np.nan, values) for values in (d, d_err))
+    return _with_complementarity(table, *(x[bench] for x in (d, d_err, visibility, error)))
+
+
+def _ideal(data: Dataset, detectors: list[str], settings: pd.DataFrame) -> Array:
+    one_open = [settings.assign(block0=path == 1, block1=path == 0) for path in (0, 1)]
+    r0, r1 = (np.stack([data.theory([d], rows) for d in detectors], axis=1) for rows in one_open)
+    return np.where((r0 + r1).sum(axis=1) < DARK, np.nan, _knowledge(r0, r1))
+
+
+def _analyser_not_searched(
+    data: Dataset, detectors: list[str], table: pd.DataFrame, bench: Array, error: Array
+) -> Array:
+    """D is the best K over all analyser settings. True where one setting alone cannot give it."""
+    single = np.bincount(bench) == 1
+    measured = table["knowledge"].notna().groupby(bench).any().to_numpy()
+    short, hint = single & measured, ""
+    if data.has_theory:
+        qwp, hwp1 = np.meshgrid([np.nan, *range(0, 180, 15)], np.arange(0, 45, 1.25))
+        trials = pd.DataFrame({"hwp1": hwp1.ravel(), "qwp": qwp.ravel()})
+        trials = trials[[name for name in _ANALYSER if name in table]].drop_duplicates()
+        benches = table.iloc[first_rows(bench)].drop(columns=trials.columns)
+        rows = benches.merge(trials, how="cross")
+        ideal = np.nan_to_num(_ideal(data, detectors, rows)).reshape(len(benches), -1)
+        reached = table["knowledge_theory"].groupby(bench).max().to_numpy()
+        short = measured & (ideal.max(axis=1) - reached > np.fmax(error, 0.002))
+        at = int(short.argmax())
+        best = int(ideal[at].round(9).argmax())
+        named = list(trials.columns[trials.iloc[best].notna()])
+        hint = f", such as {described(trials, best, named)}"
+    if short.any():
+        fate = "too low" if short[~single].any() else "NaN"
+        warn(
+            "distinguishability is the best knowledge over all analyser settings, and for "
+            f"{short.sum()} of {len(short)} set-ups the table lacks the settings to find it, so it "
+            f"is {fate}. Add runs at others{hint}"
+        )
+    return np.asarray(short & single)
 
 
 def _shutter(data: Dataset, name: str) -> Array:
@@ -148,10 +196,8 @@ def _tracked(fits: Sinusoids, path0: Array, path1: Array) -> tuple[Array, Array]
 
 
 def _with_complementarity(
-    table: pd.DataFrame, bench: Array, v: Array, v_err: Array
+    table: pd.DataFrame, d: Array, d_err: Array, v: Array, v_err: Array
 ) -> pd.DataFrame:
-    best = table["knowledge"].fillna(-1).groupby(bench).idxmax().to_numpy()[bench]
-    d, d_err = (table[name].to_numpy()[best] for name in ("knowledge", "knowledge_err"))
     return table.assign(
         distinguishability=d,
         distinguishability_err=d_err,

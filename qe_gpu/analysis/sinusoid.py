@@ -11,18 +11,23 @@ _RAYLEIGH_68 = 1.515
 
 
 class Sinusoids:
-    """`group` numbers the points' groups from 0 to `groups` - 1."""
+    """`group` numbers the points' groups from 0 to `groups` - 1.
 
-    def __init__(self, group: Array, groups: int, phi: Array) -> None:
+    Where the period was fitted too, `stretch` is how each point would move if it were another.
+    It joins the fit as a fourth term, so that every error includes the period's.
+    """
+
+    def __init__(self, group: Array, groups: int, phi: Array, stretch: Array | None = None) -> None:
         self.group, self.groups = group, groups
-        self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi)], axis=1)
+        extra = [] if stretch is None else [stretch]
+        self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi), *extra], axis=1)
         self.points = np.bincount(group, minlength=groups)
         _, phase = np.unique(np.round(phi % 360, 9) % 360, return_inverse=True)
         per_group = phase.max(initial=0) + 1
         cells, self._cell = np.unique(group * per_group + phase, return_inverse=True)
         self._cell_group = cells // per_group
         self.phases = np.bincount(self._cell_group, minlength=groups)
-        self.spare_points = self.points - np.minimum(self.phases, 3)
+        self.spare_points = self.points - np.minimum(self.phases, 3) - len(extra)
         inverse = np.linalg.pinv(self._moments(1.0), 1e-14, hermitian=True)
         # How far each point pulls on (c, a, b).
         self._pull = np.einsum("pij,pj->pi", inverse[group], self.basis)
@@ -36,10 +41,13 @@ class Sinusoids:
 
     def coefficients(self, y: Array) -> Array:
         """(c, a, b) for each group."""
+        return self._all_coefficients(y)[:, :3]
+
+    def _all_coefficients(self, y: Array) -> Array:
         return np.stack([self.total(pull * y) for pull in self._pull.T], axis=1)
 
     def fitted(self, y: Array) -> Array:
-        values: Array = (self.basis * self.coefficients(y)[self.group]).sum(axis=1)
+        values: Array = (self.basis * self._all_coefficients(y)[self.group]).sum(axis=1)
         return values
 
     def visibility(self, y: Array) -> Array:
@@ -61,21 +69,38 @@ class Sinusoids:
         np.minimum.at(low, self._cell_group, means)
         return ratio(high - low, high + low)
 
-    def visibility_error(self, y: Array, emitted: Array | float) -> Array:
-        """The half-width of a 68% interval, from the scatter of the points about the fit.
-
-        Counts are not binomial, and their variance changes along the fringe, so each point's
-        own residual stands for its variance (a sandwich estimator).
-        """
+    def visibility_gradient(self, y: Array) -> Array:
         visibility, (c, a, b) = self.visibility(y), self.coefficients(y).T
         angle = np.arctan2(b, a)
-        gradient = ratio(np.stack([-visibility, np.cos(angle), np.sin(angle)]), c).T
-        influence = (gradient[self.group] * self._pull).sum(axis=1)
+        return ratio(np.stack([-visibility, np.cos(angle), np.sin(angle)]), c).T
 
+    def phase_gradient(self, y: Array) -> Array:
+        c, a, b = self.coefficients(y).T
+        return np.degrees(ratio(np.stack([0 * c, -b, a]), a**2 + b**2).T)
+
+    def visibility_error(self, y: Array, emitted: Array | float) -> Array:
+        (error,) = self.errors(y, emitted, [self.visibility_gradient(y)])
+        return reaching_zero(self.visibility(y), error)
+
+    def influence(self, gradient: Array) -> Array:
+        """How far each point moves a result, from the result's derivatives by the coefficients."""
+        return np.asarray((gradient[self.group] * self._pull[:, : gradient.shape[1]]).sum(axis=1))
+
+    def errors(
+        self, y: Array, emitted: Array | float, gradients: list[Array], removed: Array | float = 0
+    ) -> list[Array]:
+        """Half-widths of 68% intervals, from the scatter of the points about the fit.
+
+        Counts are not binomial, and their variance changes along the fringe, so each point's
+        own residual stands for its variance (a sandwich estimator). `removed` is a background
+        that was subtracted, and whose noise is still there.
+        """
         # A fit passes scatter from noisy points to quiet ones, and absorbs some. How much is
         # worked out for the binomial shape of the variance; its size comes from the data alone.
-        fitted = self.fitted(y)
-        shape = np.maximum(fitted * (1 - fitted / emitted), 0) + 1e-3 * abs(c[self.group])
+        fitted, level = self.fitted(y), abs(self.coefficients(y)[self.group, 0])
+        # Negative counts tell of a background of unknown size.
+        raw = fitted + removed + 2 * level * (self.total(y + removed < 0) > 0)[self.group]
+        shape = np.maximum(raw * (1 - raw / emitted), 0) + 1e-3 * level
         leverage = (self._pull * self.basis).sum(axis=1)
         passed_on = np.einsum(
             "pi,pij,pj->p", self._pull, self._moments(shape)[self.group], self._pull
@@ -83,15 +108,23 @@ class Sinusoids:
         seen = leverage < 1 - 1e-6  # the fit goes through a point that alone fixes a coefficient
         excess = ratio((y - fitted) ** 2, np.where(seen, shape * (1 - 2 * leverage) + passed_on, 0))
         typical = ratio(self.total(np.where(seen, excess, 0)), self.total(seen))
-        weight = influence**2 * shape
-        variance = self.total(weight * np.where(seen, excess, typical[self.group]))
+        errors = []
+        for gradient in gradients:
+            weight = self.influence(gradient) ** 2 * shape
+            variance = self.total(weight * np.where(seen, excess, typical[self.group]))
+            effective = ratio(self.total(weight) ** 2, self.total(weight**2))
+            freedom = effective * ratio(self.spare_points, self.points)
+            errors.append(np.sqrt(variance) * student(freedom))
+        return errors
 
-        effective = ratio(self.total(weight) ** 2, self.total(weight**2))
-        error = np.sqrt(variance) * student(effective * ratio(self.spare_points, self.points))
-        # Noise alone makes a fringe, since an amplitude cannot be negative. The interval of one
-        # that is no larger than that must reach down to zero.
-        doubtful = visibility < _RAYLEIGH_68 * error
-        return np.where(doubtful, np.maximum(error, np.nextafter(visibility, np.inf)), error)
+
+def reaching_zero(visibility: Array, error: Array) -> Array:
+    """Noise alone makes a fringe, since an amplitude cannot be negative.
+
+    The interval of one that is no larger than that must reach down to zero.
+    """
+    doubtful = visibility < _RAYLEIGH_68 * error
+    return np.where(doubtful, np.maximum(error, np.nextafter(visibility, np.inf)), error)
 
 
 def student(freedom: Array) -> Array:

@@ -15,7 +15,7 @@ from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 _RESULTS = {
     "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
-    "deviations": ("largest_deviation at_2hwp1", "at_2hwp1"),
+    "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
 
 

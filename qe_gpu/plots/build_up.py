@@ -1,5 +1,7 @@
 """A fringe building up, photon by photon, from a clicks file."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -35,7 +37,7 @@ def build_up(clicks: ClickFile, data: Dataset, detectors: list[str]) -> Figure:
     along = scale.dense()
     for k, (stop, table) in enumerate(zip(stops, clicks.counts_after(stops), strict=True)):
         axes = figure.add_subplot(layout[1, k])
-        so_far = Dataset(data.experiment, table.loc[phi.index], data.settings).counted(detectors)
+        so_far = replace(data, table=table.loc[phi.index]).counted(detectors)
         axes.bar(phi, so_far, width, color=style.COLOURS[0], label="" if k else f"clicks of {name}")
         if data.experiment:
             expected = stop * data.theory(detectors, data.along("phi", along))

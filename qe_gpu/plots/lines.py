@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.analysis.fringes import fringe_table, theory_curve
+from qe_gpu.analysis.fringes import examined, theory_curve
 from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.plots import style
 from qe_gpu.plots.style import Scale
@@ -52,7 +52,7 @@ def fringes(data: Dataset, series: list[list[str]], axis: str) -> Figure:
         axes.errorbar(scale.positions, points.mean(), points.sem(), label=name, **look)
         if fits and fits.phases[0] >= 3:
             c, a, b = fits.coefficients(y)[0]
-            fit = fringe_table(data, detectors).iloc[0]
+            fit = examined(data, detectors).table.iloc[0]
             label = f"fit: {_with_error(fit['visibility'], fit['visibility_err'])}"
             curve = c + a * np.cos(np.radians(along)) + b * np.sin(np.radians(along))
             axes.plot(along, curve, color=look["color"], linewidth=1.2, label=f"{name}, {label}")
@@ -76,17 +76,24 @@ def draw_curve(
     axes: Axes, data: Dataset, detectors: list[str], axis: str, k: int, label: str, stretch: int = 1
 ) -> None:
     """One curve: markers with error bars, on its theory line."""
-    table, scale, look = fringe_table(data, detectors), Scale.of(data.table[axis]), _look(k)
+    (fitted, table, _), scale, look = (
+        examined(data, detectors),
+        Scale.of(data.table[axis]),
+        _look(k),
+    )
     x = stretch * scale.positions[scale.places(table[axis])]
+    if table["visibility"].isna().all():
+        label += ": dark"
     axes.errorbar(x, table["visibility"], table["visibility_err"], label=label, **look)
+    axes.update_datalim([(x.min(), 0), (x.max(), 1)])
     if data.experiment:
         along = scale.dense()
         x = stretch * along if scale.numeric else scale.positions
-        theory = theory_curve(data, detectors, axis, along)
+        theory = theory_curve(fitted, data, axis, along)
         line = {"linewidth": 1.2} if scale.numeric else {"ls": "none", "marker": "_", "ms": 20}
         axes.plot(x, theory, color=look["color"], alpha=0.7, **line)
     axes.set_ylabel(style.VISIBILITY)
-    axes.set_ylim(-0.03, max(1.05, axes.dataLim.ymax + 0.03))
+    axes.set_ylim(-0.03, max(1.05, np.nan_to_num(axes.dataLim.ymax, neginf=0) + 0.03))
 
 
 def curves(data: Dataset, series: list[list[str]], axis: str) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.analysis.fringes import fringe_table
+from qe_gpu.analysis.fringes import examined
 from qe_gpu.engine.rows import varying
 from qe_gpu.plots import style
 from qe_gpu.plots.style import Scale
@@ -21,7 +21,7 @@ def surfaces(data: Dataset, series: list[list[str]], x: str, y: str, by: list[st
     """A row of maps for each detector and each value of the columns `by`."""
     rows: list[tuple[str, pd.DataFrame]] = []
     for detectors in series:
-        table = fringe_table(data, detectors)
+        table = examined(data, detectors).table
         for _, own in table.groupby(by, dropna=False) if by else [((), table)]:
             labels = [style.setting_label(name, own[name].iloc[0], data) for name in by]
             rows.append((", ".join([style.detector_label(detectors), *labels]), own))

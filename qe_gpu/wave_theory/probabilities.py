@@ -1,21 +1,14 @@
 """Wave theory for any wiring, by adding amplitudes. It is used for comparison only."""
 
-from collections.abc import Iterator
-from itertools import product
-
 import numpy as np
 import pandas as pd
 
-from qe_gpu.engine.configs import Configs, as_arrays, checked
+from qe_gpu.engine.configs import Configs, checked
 from qe_gpu.experiments.catalog import find
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.optics.element import Element, Values
-from qe_gpu.optics.message import DARK, Message
-from qe_gpu.optics.sources import Coin, Source
-from qe_gpu.wave_theory.rules import Passage, rule_for
+from qe_gpu.wave_theory.propagation import alternatives, intensities, layouts, send
 from qe_gpu.wiring.experiment import Experiment
-
-_CHUNK = 2**14
+from qe_gpu.wiring.formula import names_in
 
 
 def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
@@ -31,33 +24,17 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
 
 
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
-    """Average over the source's states and the coins' faces, which do not interfere."""
     result = {name: np.zeros(len(configs)) for name in experiment.outcomes}
-    for first in range(0, len(configs), _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        parameters = as_arrays(configs.iloc[rows])
-        bench = [(part.element(), part.values(parameters)) for part in experiment.parts]
-        for weight, passage in _alternatives(bench):
-            _send(bench, passage)
-            for outcome, wave in passage.ends:
-                result[outcome][rows] += weight * wave.intensity()
+    for rows, layout in layouts(experiment, configs):
+        for passage in alternatives(layout):
+            send(layout, [passage])
+            for outcome, chance in intensities([passage]):
+                result[outcome][rows] += chance
     return result
 
 
-def _alternatives(bench: list[tuple[Element, Values]]) -> Iterator[tuple[Array, Passage]]:
-    (states,) = (e.pure_states(values) for e, values in bench if isinstance(e, Source))
-    coins = {e.place.name: values["chance"] for e, values in bench if isinstance(e, Coin)}
-    for faces in product((False, True), repeat=len(coins)):
-        for weight, light in states:
-            for chance, yes in zip(coins.values(), faces, strict=True):
-                weight = weight * (chance if yes else 1 - chance)
-            yield weight, Passage(light, dict(zip(coins, faces, strict=True)))
-
-
-def _send(bench: list[tuple[Element, Values]], passage: Passage) -> None:
-    """Send one wave along all paths at once."""
-    waves: dict[str | None, Message] = {None: DARK}
-    for element, values in bench:
-        incoming = [waves[name] for name in element.place.inputs]
-        outgoing = rule_for(type(element))(element, values, incoming, passage)
-        waves.update((f"{element.place.name}.{port}", wave) for port, wave in enumerate(outgoing))
+def needed_parameters(experiment: Experiment) -> list[str]:
+    """Waves have no memory, so `gamma`, `seed` and the lengths of groups are not among them."""
+    formulas = [s.formula for p in experiment.parts for k, s in p.settings.items() if k != "hold"]
+    used = {name for formula in formulas for name in names_in(formula)}
+    return [name for name in experiment.parameters if name in used]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from qe_gpu.optics.absorbers import BLOCKED, Detector, Shutter
+from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.element import Element, Values
 from qe_gpu.optics.message import Message
 from qe_gpu.optics.plates import Plate
@@ -22,8 +23,10 @@ from qe_gpu.optics.splitters import (
 class Passage:
     """One wave's way through the network, for one state of the source and one fall of the coins."""
 
+    weight: Array  # the chance of that state and that fall
     light: Message
     says_yes: dict[str, bool]
+    beams: dict[str | None, Message] = field(default_factory=dict)  # those not yet used
     ends: list[tuple[str, Message]] = field(default_factory=list)  # outcomes and amplitudes
 
 

@@ -1,10 +1,11 @@
 """Tables that have been through pandas."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, Notice
 from tests.support.tools import simulated
 
 
@@ -63,3 +64,13 @@ def test_runs_of_other_lengths_and_experiments_are_not_pooled():
     runs = [simulated(100), simulated(200), simulated(100, "mach-zehnder")]
     table = qe.visibility(pd.concat(runs))
     assert table.visibility.tolist() == [qe.visibility(run).visibility[0] for run in runs]
+
+
+def test_a_dropped_constant_is_not_taken_for_its_default():
+    counts = simulated(1000, hwp0=10, hwp1=30)
+    with pytest.warns(Notice, match="no column hwp0, so wave theory is not known"):
+        table = qe.visibility(counts.drop(columns="hwp0"))
+    assert np.isnan(table.visibility_theory[0])
+    assert table.visibility[0] == qe.visibility(counts).visibility[0]
+    with pytest.warns(Notice, match="wave theory assumes hwp0=45"):
+        qe.visibility(counts[["experiment", "hwp1", "phi", "n_d0"]])

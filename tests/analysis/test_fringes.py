@@ -63,9 +63,10 @@ def test_one_setting_with_too_few_phases_does_not_spoil_the_others():
 
 
 def test_a_dark_detector_gives_nan():
-    counts = simulated(1000, hwp0=0, hwp1=[45, 44])
+    counts = simulated(1000, hwp0=0, hwp1=[45, 44], warmup=0)
     assert counts.n_d0[:12].any()  # stray photons while the machines learn
-    table = qe.visibility(counts).filter(like="visibility")
+    with pytest.warns(Notice, match="in 1 of 2 settings.*still learning"):
+        table = qe.visibility(counts).filter(like="visibility").iloc[:, :4]
     assert table.isna().to_numpy().tolist() == [[True] * 4, [False] * 4]
     assert np.isnan(qe.visibility(pd.DataFrame({"phi": PHASES, "n_d0": 0})).visibility[0])
 

@@ -11,14 +11,14 @@ def test_the_definition_on_a_laboratorys_table():
     table = pd.DataFrame(
         {"block0": [False, True], "block1": [True, False], "n_d0": [90, 30], "n_d1": [10, 70]}
     )
-    with pytest.warns(Notice, match="both shutters open are missing"):
+    with pytest.warns(Notice, match="both shutters open are missing|lacks the settings"):
         result = qe.which_way(table)
     assert result.knowledge[0] == pytest.approx(2 * (90 + 70) / 200 - 1)
     assert "knowledge_theory" not in result
 
 
 def test_rows_with_both_shutters_closed_are_ignored():
-    counts = simulated(1000, hwp0=20, **SHUTTERS)
+    counts = simulated(1000, hwp0=45, **SHUTTERS)
     without = counts.query("not (block0 and block1)")
     pd.testing.assert_frame_equal(qe.which_way(counts), qe.which_way(without))
     with pytest.raises(InputError, match="both shutters closed"):
@@ -40,9 +40,30 @@ def test_an_experiment_without_shutters():
 
 def test_the_errors_match_the_scatter_of_repeats():
     repeats = 400
-    counts = simulated(20_000, hwp0=30, hwp1=5, seed=range(repeats), warmup=2000, **SHUTTERS)
+    counts = simulated(20_000, hwp0=30, hwp1=[5, 0], seed=range(repeats), warmup=2000, **SHUTTERS)
     # A column of the user's own tells settings apart only where the experiment is not named.
-    table = qe.which_way(counts.drop(columns="experiment").assign(run=counts.seed))
+    table = qe.which_way(counts.drop(columns="experiment").assign(run=counts.seed)).query(
+        "hwp1 == 5"
+    )
     for name in ("knowledge", "knowledge_tracked", "complementarity"):
         held = (abs(table[name] - table[name].mean()) <= table[f"{name}_err"]).mean()
         assert abs(held - 0.683) < 3.5 * np.sqrt(0.683 * 0.317 / repeats), name
+
+
+def test_one_analyser_setting_gives_no_distinguishability_unless_it_is_the_best():
+    with pytest.warns(Notice, match="so it is NaN. Add runs at others, such as hwp1=33.75"):
+        table = qe.which_way(simulated(10**4, hwp0=[22.5, 45], **SHUTTERS))
+    assert table.distinguishability.isna().tolist() == [True, False]
+    assert table.complementarity.isna().tolist() == [True, False]
+
+
+def test_analyser_settings_that_miss_the_best_are_named():
+    with pytest.warns(Notice, match="so it is too low"):
+        qe.which_way(simulated(10**4, hwp0=22.5, hwp1=[0, 5], **SHUTTERS))
+
+
+def test_a_dark_detector_gives_no_knowledge():
+    counts = simulated(1000, hwp0=0, hwp1=[0, 45], warmup=0, **SHUTTERS)
+    assert counts.query("hwp1 == 45").n_d0.any()
+    table = qe.which_way(counts, "d0").filter(like="knowledge")
+    assert table.isna().to_numpy().tolist() == [[False] * 5, [True] * 5]

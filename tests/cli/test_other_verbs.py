@@ -12,7 +12,8 @@ import qe_gpu as qe
 
 @pytest.fixture
 def counts(cli):
-    cli("run eraser --hwp1 5,20 --block0 false,true --block1 false,true --events 500 -o c.parquet")
+    shutters = "--block0 false,true --block1 false,true"
+    cli(f"run eraser --hwp1 0,20 {shutters} --events 500 --warmup auto -o c.parquet")
 
 
 @pytest.mark.parametrize(

@@ -57,9 +57,12 @@ def test_the_deficit_near_gamma_1(gamma):
     assert 1 - table.visibility[0] > 3.5 * table.visibility_err[0]
 
 
-@pytest.mark.parametrize(("size", "model"), [(1, 0.0), (10, 0.798), (200, 0.988), (2000, 0.996)])
+@pytest.mark.parametrize(
+    ("size", "model"), [(1, 0.0), (2, 0.25), (3, 0.41), (10, 0.798), (200, 0.988), (2000, 0.996)]
+)
 def test_group_size(size, model):
-    assert_visibility(_visibility(hwp1=22.5, p_xi=0.5, group_size=size), model, LONG_RUN)
+    error = SHORT_RUN if size in (2, 3) else LONG_RUN  # those are known to two digits
+    assert_visibility(_visibility(hwp1=22.5, p_xi=0.5, group_size=size), model, error)
 
 
 @pytest.mark.parametrize(
@@ -110,10 +113,10 @@ def test_a_photon_has_three_fates_and_d0_is_bright_at_90():
     assert min(counts.n_d0[0], counts.n_unused[1]) > 0.99 * 10**5
 
 
-@pytest.mark.parametrize(("hwp1", "model"), [(0, 0.500), (33.75, 0.707)])
-def test_knowledge_from_blocking(hwp1, model):
-    (row,) = qe.which_way(simulated(10**6, hwp0=22.5, hwp1=hwp1, **SHUTTERS)).itertuples()
-    assert_agrees(row.knowledge, row.knowledge_err, model, SHORT_RUN)
+def test_knowledge_from_blocking():
+    table = qe.which_way(simulated(10**6, hwp0=22.5, hwp1=[0, 33.75], **SHUTTERS))
+    for row, model in zip(table.itertuples(), (0.500, 0.707), strict=True):
+        assert_agrees(row.knowledge, row.knowledge_err, model, SHORT_RUN)
 
 
 def test_true_paths_give_almost_no_knowledge_where_blocking_gives_all():

@@ -99,3 +99,13 @@ def test_a_laboratorys_counts_are_drawn_without_theory():
 def test_no_display_is_needed(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     assert _drawn(simulated(100)).axes
+
+
+def test_a_wholly_dark_curve_is_drawn_and_called_so():
+    counts = simulated(1000, hwp0=0, hwp1=0, gamma=[0.9, 0.99])
+    assert "D1: dark" in _legend(_drawn(counts, detector="d1"))
+
+
+def test_where_must_be_a_mapping():
+    with pytest.raises(InputError, match="where must map columns to values"):
+        qe.plot(simulated(10), where="hwp1==10")

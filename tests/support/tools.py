@@ -35,7 +35,7 @@ def wait_for(condition, seconds=90):
         time.sleep(0.005)
 
 
-def simulated(events, experiment="eraser", warmup=0, output_rule=None, **axes):
+def simulated(events, experiment="eraser", warmup="auto", output_rule=None, **axes):
     axes.setdefault("phi", PHASES)
     return qe.simulate(experiment, qe.grid(**axes), events, warmup=warmup, output_rule=output_rule)
 

@@ -1,0 +1,120 @@
+"""Finding the period of one fringe, and judging whether a fit describes it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qe_gpu.optics.arithmetic import Array
+
+MOST_FRINGES = 2**13
+_FEWEST_FRINGES = 0.25
+_BINS_PER_FRINGE, _TRIALS_PER_FRINGE = 32, 8
+# In variances of a point: a shorter period must fit this much better than a longer one.
+_DECISIVE = 16
+
+
+class Period(NamedTuple):
+    length: float
+    misfit: float  # the sum of the squared residuals
+    trials: float  # how many independent periods were tried
+    by_chance: float  # that noise alone would fit one of them as well
+
+
+def terms(t: Array, fringes: float) -> Array:
+    angle = 2 * np.pi * fringes * t
+    return np.stack([np.ones(len(t)), np.cos(angle), np.sin(angle)], axis=1)
+
+
+def centred(x: Array) -> Array:
+    """The scan from -1/2 to 1/2, so that its unit and origin make no difference."""
+    return np.asarray((x - x.min()) / np.ptp(x) - 0.5)
+
+
+def least_squares(basis: Array, y: Array) -> tuple[Array, float]:
+    coefficients = np.linalg.lstsq(basis.T @ basis, basis.T @ y, rcond=1e-12)[0]
+    return coefficients, float(((y - basis @ coefficients) ** 2).sum())
+
+
+def chance_of_gain(before: float, after: float, added: int, spare: int) -> float:
+    """The F test: that `added` terms, an even number, would lower the misfit as much by chance."""
+    if spare < 1 or after >= before:
+        return 1.0
+    x, total, term = after / before, 0.0, 1.0
+    for j in range(added // 2):
+        total += term
+        term *= (spare / 2 + j) / (j + 1) * (1 - x)
+    return math.pow(x, spare / 2) * total
+
+
+def best_period(x: Array, y: Array) -> Period:
+    """Of the periods that fit equally well the longest is taken, so never an alias."""
+    t, y = centred(x), y - y.mean()
+    whole, spare = float(y @ y), len(y) - 4
+    most = _most_fringes(t)
+    fringes, explained = _periodogram(t, y, most)
+    padded = np.pad(explained, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((explained >= padded[:-2]) & (explained > padded[2:]))
+    # The periodogram is good to a few per cent, so its best peaks are fitted exactly.
+    slack = 0.1 * whole + _DECISIVE * (whole - explained.max()) / max(spare, 1)
+    peaks = peaks[explained[peaks] >= explained.max() - slack]
+    fits = sorted(_refined(t, y, fringes[k]) for k in peaks[np.argsort(-explained[peaks])[:8]])
+    least = min(misfit for _, misfit in fits)
+    enough = least * (1 + _DECISIVE / max(spare, 1)) + 1e-12 * whole
+    # Only a period beyond the sampling's own limit can be the alias of a longer one.
+    longer = [fit for fit in fits if fit[1] <= enough and fit[0] <= _nyquist(t)]
+    count, misfit = min(longer or fits, key=lambda fit: fit[1])
+    trials = 2 * most
+    chance = trials * chance_of_gain(whole, misfit, 2, spare)
+    return Period(float(np.ptp(x)) / count, misfit, trials, chance)
+
+
+def _steps(t: Array) -> Array:
+    return np.diff(np.unique(t.round(12)))
+
+
+def _nyquist(t: Array) -> float:
+    return float(0.5 / np.median(_steps(t)))
+
+
+def _most_fringes(t: Array) -> float:
+    """Even steps cannot tell a period under two steps from its alias. Uneven ones can."""
+    steps = _steps(t)
+    multiples = steps / np.median(steps)
+    even = abs(multiples - multiples.round()).mean() < 0.1
+    return min(_nyquist(t) * (1 if even else 1.8), 4 * len(steps), MOST_FRINGES)
+
+
+def _periodogram(t: Array, y: Array, most: float) -> tuple[Array, Array]:
+    """The sum of squares that each period explains. The sums come from a fine grid, by FFT."""
+    bins = 1 << math.ceil(math.log2(max(most, 8) * _BINS_PER_FRINGE))
+    place, size = np.rint((t + 0.5) * bins).astype(np.int64), bins * _TRIALS_PER_FRINGE
+    k = np.arange(int(_FEWEST_FRINGES * _TRIALS_PER_FRINGE), round(most * _TRIALS_PER_FRINGE) + 1)
+    window = np.fft.rfft(np.bincount(place), size) / len(t)
+    data = np.fft.rfft(np.bincount(place, y), size)[k]
+    # The variances of cos and sin about their means are (spread +- |skew|) / 2.
+    spread, skew = 1 - abs(window[k]) ** 2, window[2 * k] - window[k] ** 2
+    turned = data * np.exp(-0.5j * np.angle(skew))
+    wide, narrow = (np.maximum(spread + sign * abs(skew), 1e-3) / 2 for sign in (1, -1))
+    return k / _TRIALS_PER_FRINGE, (turned.real**2 / wide + turned.imag**2 / narrow) / len(t)
+
+
+def _refined(t: Array, y: Array, fringes: float) -> tuple[float, float]:
+    """Gauss-Newton steps from a trial, to the number of fringes and the misfit there."""
+    basis = terms(t, fringes)
+    (_, a, b), misfit = least_squares(basis, y)
+    reach = 1 / _TRIALS_PER_FRINGE
+    for _ in range(40):
+        size = math.hypot(a, b) or 1.0
+        slope = 2 * np.pi * t * (b * basis[:, 1] - a * basis[:, 2]) / size
+        step = least_squares(np.column_stack([basis, slope]), y)[0][3] / size
+        trial = max(fringes + float(np.clip(step, -reach, reach)), _FEWEST_FRINGES)
+        if abs(trial - fringes) < 1e-9:
+            break
+        tried = terms(t, trial)
+        coefficients, after = least_squares(tried, y)
+        if after < misfit:
+            fringes, basis, misfit, (_, a, b) = trial, tried, after, coefficients
+        else:
+            reach = abs(trial - fringes) / 4
+    return fringes, misfit
