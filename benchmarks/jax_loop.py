@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.engine.assembly import program_for, start
+from qe_gpu.engine.assembly import initial_values, program_for
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
@@ -54,7 +53,7 @@ def _advance() -> Any:
 
 
 def count_d0(configs: pd.DataFrame, events: int) -> np.ndarray:
-    values = start(eraser, checked(eraser, configs), RunSettings(), NumpyBackend()).values
+    values = initial_values(eraser, checked(eraser, configs), RunSettings())
 
     def block(first: int) -> np.ndarray:
         own = {name: value[first : first + BLOCK] for name, value in values.items()}

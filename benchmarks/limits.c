@@ -1,4 +1,4 @@
-/* How fast this core takes roots, divides and multiplies whole vectors: independent operations. */
+/* How fast this core takes roots of, and multiplies, whole vectors: independent operations. */
 #include <immintrin.h>
 
 #ifdef __AVX512F__
@@ -20,5 +20,4 @@ typedef __m256 Vector;
     }
 
 LOOP(roots, SQRT(x))
-LOOP(divisions, other / x)
 LOOP(products, other * x)

@@ -35,11 +35,11 @@ def contenders() -> dict[str, Contender]:
         "Numba loop, 1 core": Contender(numba_loop.count_d0, 1, 500_000),
         "JAX, all cores": Contender(jax_loop.count_d0, 64 * cores, 10_000),
         "numpy": Contender(ours(backend="numpy"), 340, 300),
-        "simd, 1 thread": Contender(ours(backend="simd", threads=1), 12, 10**6),
-        "simd, 2 threads": Contender(ours(backend="simd", threads=2), 24, 10**6),
-        "simd, all cores": Contender(ours(backend="simd"), 12 * cores, 10**6),
+        "simd, 1 thread": Contender(ours(backend="simd", threads=1), 32, 10**6),
+        "simd, 2 threads": Contender(ours(backend="simd", threads=2), 64, 10**6),
+        "simd, all cores": Contender(ours(backend="simd"), 32 * cores, 10**6),
         "simd, all cores, float64": Contender(
-            ours(backend="simd", precision="float64"), 6 * cores, 10**6
+            ours(backend="simd", precision="float64"), 16 * cores, 10**6
         ),
         "simd, all cores, one fringe": Contender(ours(backend="simd"), 1, 10**7),
     }

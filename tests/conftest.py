@@ -1,3 +1,4 @@
+import os
 import shutil
 import signal
 import sys
@@ -5,8 +6,9 @@ import warnings
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
+from qe_gpu.backends import kernels
 from qe_gpu.cli import main
 from qe_gpu.engine import selection
 from qe_gpu.errors import Notice
@@ -19,6 +21,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=40,
+    phases=[Phase.explicit, Phase.generate] if os.environ.get("NO_SHRINK") else list(Phase),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -27,6 +30,12 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def every_kernel(monkeypatch):
+    """Compile each estimate and shortcut at once, though the run is too short for it to pay."""
+    monkeypatch.setattr(kernels, "COMPILE_COST", 0)
 
 
 @pytest.fixture

@@ -1,15 +1,29 @@
-"""A trace printed as one CUDA kernel: a thread per column, many events per launch.
+"""A program printed as one CUDA kernel: a thread per column, many events per launch.
 
-The source needs no header, barrier or intrinsic, so it also builds as plain C++ for testing.
+A thread runs the estimate until that is in doubt, gives a few events to the plain step, and so
+on. Its state passes between the two through the tables. The source needs no header.
 """
 
+from collections.abc import Iterable, Sequence
+
 from qe_gpu.backends.graph import Node
-from qe_gpu.backends.program import TABLES
-from qe_gpu.backends.trace import Trace
+from qe_gpu.backends.program import TABLES, Program
+from qe_gpu.backends.trace import Trace, after_event, trace, trace_estimate
 
 KERNEL_NAME = "advance"
 # A fused multiply-add rounds once where the other backends round twice.
 OPTIONS = ("--fmad=false",)
+# An estimate is checked every so many events. A warp's threads meet again after a round.
+_CHUNK, _ROUND = 32, 1024
+
+# Otherwise the compiler keeps every row's address in a register, all through the loops.
+_FORGET = "FORGET(columns);"
+_PRELUDE = f"""// Compile with {" ".join(OPTIONS)} and no fast-math.
+#ifdef __CUDA_ARCH__
+#define FORGET(x) asm volatile("" : "+l"(x))
+#else
+#define FORGET(x)
+#endif"""
 
 _FORMS = {
     "add": "{} + {}",
@@ -25,58 +39,152 @@ _FORMS = {
     "shl": "{} << {}",
     "shr": "{} >> {}",
     "where": "{} ? {} : {}",
+    "abs": "{0} < 0 ? -{0} : {0}",
+    "top_bit": "(int){} < 0",
+    "multiply_add": "{} * {} + {}",
 }
 
 
-def cuda_source(trace: Trace) -> str:
-    single = trace.program.real.itemsize == 4
-    real, suffix = ("float", "f") if single else ("double", "")
-    types = {"real": real, "word": "unsigned", "mask": "bool"}
-    forms = _FORMS | {"sqrt": f"sqrt{suffix}({{}})", "to_real": f"({real})(int){{}}"}
+def _indented(lines: Iterable[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
-    def name(node: Node) -> str:
+
+def _block(head: str, lines: Iterable[str]) -> list[str]:
+    return [f"{head} {{", *_indented(lines), "}"]
+
+
+def _cell(table: str, row: int | str) -> str:
+    return f"{table}[{row} * columns]"
+
+
+class _Printer:
+    def __init__(self, code: Trace) -> None:
+        self.code = code
+        real, self._suffix = ("float", "f") if code.program.real.itemsize == 4 else ("double", "")
+        self.types = {"real": real, "word": "unsigned", "mask": "bool"}
+        self._forms = _FORMS | {
+            "sqrt": f"sqrt{self._suffix}({{}})",
+            "to_real": f"({real})(int){{}}",
+        }
+        self.tallies = [f"n{k}" for k in range(len(code.tallies))]
+
+    def name(self, node: Node) -> str:
         if node.op != "literal":
             return f"v{node.number}"
         if node.kind == "mask":
             return "true" if node.value else "false"
-        return f"{int(node.value)}u" if node.kind == "word" else f"{float(node.value)!r}{suffix}"
+        if node.kind == "word":
+            return f"{int(node.value)}u"
+        return f"({float(node.value)!r}{self._suffix})"
 
-    def define(node: Node) -> str:
-        value = forms[node.op].format(*map(name, node.args))
-        return f"const {types[node.kind]} {name(node)} = {value};"
+    def define(self, nodes: Iterable[Node]) -> list[str]:
+        return [
+            f"const {self.types[n.kind]} {self.name(n)} = "
+            f"{self._forms[n.op].format(*map(self.name, n.args))};"
+            for n in nodes
+        ]
 
-    def cell(table: str, row: int | str) -> str:
-        return f"{table}[{row} * columns + column]"
+    def fixed(self) -> list[str]:
+        loads = [
+            f"const {self.types[node.kind]} {self.name(node)} = {_cell(*place)};  // {node.value}"
+            for node, place in self.code.inputs.items()
+        ]
+        return loads + self.define(self.code.setup)
 
-    tallies = range(len(trace.tallies))
-    event = [define(node) for node in trace.loop]
-    event += [f"n{k} += {name(trace.tallies[k])};" for k in tallies]
-    if trace.record is not None:
-        event.append(f"{cell('records', 'event')} = {name(trace.record)};")
-    # In two steps, because one state's new value may be another's old one.
-    pairs = [(name(old), types[old.kind], name(new)) for _, _, old, new in trace.updates]
-    event += [f"const {kind} {old}_next = {new};" for old, kind, new in pairs]
-    event += [f"{old} = {old}_next;" for old, _, _ in pairs]
+    def start(self) -> list[str]:
+        carried = [
+            f"{self.types[old.kind]} {self.name(old)} = {self.name(initial)};"
+            for initial, old, _ in self.code.carried
+        ]
+        return [_FORGET, *self.fixed(), *carried, *(f"unsigned {n} = 0u;" for n in self.tallies)]
 
+    def events(self, count: str) -> list[str]:
+        code, name = self.code, self.name
+        event = self.define(code.loop)
+        event += [
+            f"{n} += {name(mask)};" for n, mask in zip(self.tallies, code.tallies, strict=True)
+        ]
+        if code.record is not None:
+            event.append(f"{_cell('records', '(done + event)')} = {name(code.record)};")
+        # In two steps, because one state's new value may be another's old one.
+        pairs = [(name(old), self.types[old.kind], name(new)) for _, old, new in code.carried]
+        event += [f"const {kind} {old}_next = {new};" for old, kind, new in pairs]
+        event += [f"{old} = {old}_next;" for old, _, _ in pairs]
+        loop = _block(f"for (unsigned event = 0u; event < {count}; ++event)", event)
+        return ["#pragma unroll 1", *loop, f"done += {count};"]
+
+    def finish(self) -> list[str]:
+        return [
+            _FORGET,
+            *self.define(after_event(self.code.stores.values())),
+            *(f"{_cell(*place)} = {self.name(node)};" for place, node in self.code.stores.items()),
+            *(f"{_cell('tallies', k)} += {n};" for k, n in enumerate(self.tallies)),
+        ]
+
+    def plain(self, count: str) -> list[str]:
+        return [*self.start(), *self.events(count), *self.finish()]
+
+    def estimate(self) -> list[str]:
+        code = self.code
+        assert code.doubt is not None
+        doubt = [*self.define(after_event([code.doubt])), f"doubt = {self.name(code.doubt)};"]
+        kept = {self.name(old): self.types[old.kind] for _, old, _ in code.carried}
+        kept |= dict.fromkeys(self.tallies, "unsigned")
+        chunk = [
+            f"const unsigned length = end - done < {_CHUNK}u ? end - done : {_CHUNK}u;",
+            *(f"const {kind} {name}_before = {name};" for name, kind in kept.items()),
+            *self.events("length"),
+            *doubt,
+            *_block("if (doubt)", ["done -= length;", *(f"{n} = {n}_before;" for n in kept)]),
+        ]
+        return [
+            *self.start(),
+            *_block("", doubt),
+            "#pragma unroll 1",
+            *_block("while (!doubt && done < end)", chunk),
+            *_block("if (done > begin)", self.finish()),
+        ]
+
+
+def _has(program: Program, shortcuts: int) -> str:
+    assert program.estimate is not None
+    places = {name: (t, row) for t in TABLES for row, name in enumerate(program.rows[t])}
+    taken = [v for k, v in enumerate(program.estimate.shortcuts) if shortcuts >> k & 1]
+    tests = [f"{_cell(*places[name])} == {x:g}" for values in taken for name, x in values.items()]
+    return " && ".join(tests) or "true"
+
+
+def cuda_source(
+    program: Program, record: bool = False, observed: bool = False, kinds: Sequence[int] = (0,)
+) -> str:
+    """`kinds` are the sets of shortcuts that get an estimate each."""
+    plain = _Printer(trace(program, record))
     body = [
         "const long long column = (long long)blockIdx.x * blockDim.x + threadIdx.x;",
         "if (column >= columns) return;",
-        *(
-            f"{types[node.kind]} {name(node)} = {cell(*place)};  // {node.value}"
-            for node, place in trace.inputs.items()
-        ),
-        *map(define, trace.setup),
-        *(f"unsigned n{k} = 0u;" for k in tallies),
-        "#pragma unroll 1",
-        "for (unsigned event = 0u; event < events; ++event) {",
-        *(f"    {line}" for line in event),
-        "}",
-        *(f"{cell(table, row)} = {name(old)};" for table, row, old, _ in trace.updates),
-        *(f"{cell('tallies', k)} += n{k};" for k in tallies),
+        *(f"{table} += column;" for table in (*TABLES, "tallies", "records")),
+        "unsigned done = 0u;",
     ]
-    arguments = [f"{types[table[:4]]}* {table}" for table in TABLES]
+    if program.estimate is None:
+        body += plain.plain("events")
+    else:
+        each_round = [
+            "const unsigned begin = done;",
+            f"const unsigned end = events - done < {_ROUND}u ? events : done + {_ROUND}u;",
+            "bool doubt = true;",
+        ]
+        for k, kind in enumerate(sorted(kinds, key=int.bit_count, reverse=True)):
+            estimate = _Printer(trace_estimate(program, kind, record, observed)).estimate()
+            each_round += _block(f"{'else ' * bool(k)}if ({_has(program, kind)})", estimate)
+        redo = [
+            f"pause = done > begin ? {_CHUNK}u : pause < {_ROUND}u ? 2u * pause : pause;",
+            "const unsigned length = events - done < pause ? events - done : pause;",
+            *plain.plain("length"),
+        ]
+        each_round += _block("if (doubt)", redo)
+        body += [f"unsigned pause = {_CHUNK // 2}u;", "#pragma unroll 1"]
+        body += _block("while (done < events)", each_round)
+    arguments = [f"{plain.types[table[:4]]}* {table}" for table in TABLES]
     arguments += ["long long* tallies", "unsigned* records", "long long columns", "unsigned events"]
-    return (
-        f"// Compile with {' '.join(OPTIONS)} and no fast-math.\n"
-        f'extern "C" __global__ void {KERNEL_NAME}(\n    ' + ",\n    ".join(arguments) + ")\n{\n"
-    ) + ("".join(f"    {line}\n" for line in body) + "}\n")
+    head = f'extern "C" __global__ void {KERNEL_NAME}(\n    ' + ",\n    ".join(arguments) + ")"
+    return "\n".join([_PRELUDE, *_block(head, body), ""])

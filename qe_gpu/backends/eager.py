@@ -41,20 +41,25 @@ class EagerColumns(Columns):
         self._block = block
 
     def launch(self, events: int, records: Any | None) -> None:
-        for start in range(0, self.size, self._block):
-            stop = min(start + self._block, self.size)
-            ops = ArrayArithmetic(self.place.xp, self.program.real, stop - start)
-            stored = {name: value[start:stop] for name, value in self.values.items()}
-            totals = [self.tallies[k, start:stop] for k in range(self.program.tallies)]
-            values = dict(stored)
-            for event in range(events):
-                masks, word = self.program.step(ops, values, records is not None)
-                for total, mask in zip(totals, masks, strict=True):
-                    total += mask
-                if records is not None:
-                    records[event, start:stop] = word
-            for name in self.program.state:
-                stored[name][...] = values[name]
+        run_eagerly(self, events, records, self._block)
+
+
+def run_eagerly(columns: Columns, events: int, records: Any | None, block: int) -> None:
+    program = columns.program
+    for start in range(0, columns.size, block):
+        stop = min(start + block, columns.size)
+        ops = ArrayArithmetic(columns.place.xp, program.real, stop - start)
+        stored = {name: value[start:stop] for name, value in columns.values.items()}
+        totals = [columns.tallies[k, start:stop] for k in range(program.tallies)]
+        values = dict(stored)
+        for event in range(events):
+            masks, word = program.step(ops, values, records is not None)
+            for total, mask in zip(totals, masks, strict=True):
+                total += mask
+            if records is not None:
+                records[event, start:stop] = word
+        for name in program.state:
+            stored[name][...] = values[name]
 
 
 class NumpyBackend:

@@ -12,7 +12,7 @@ from qe_gpu.backends.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.backends.eager import EagerColumns
 from qe_gpu.backends.gpu_faults import explain, import_cupy
 from qe_gpu.backends.program import Array, Program
-from qe_gpu.backends.trace import trace
+from qe_gpu.backends.trace import shortcuts_of
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_COLUMNS = 2**18
@@ -59,15 +59,24 @@ class Card(Place):
 
 
 @lru_cache(maxsize=64)
-def _kernel(cupy: Any, program: Program, record: bool) -> Any:
-    return cupy.RawKernel(cuda_source(trace(program, record)), KERNEL_NAME, options=OPTIONS)
+def _kernel(
+    cupy: Any, program: Program, record: bool, observed: bool, kinds: tuple[int, ...]
+) -> Any:
+    source = cuda_source(program, record, observed, kinds)
+    return cupy.RawKernel(source, KERNEL_NAME, options=OPTIONS)
 
 
 class FusedColumns(Columns):
     place: Card
 
+    def __init__(self, program: Program, values: Mapping[str, Array], card: Card) -> None:
+        super().__init__(program, values, card)
+        self._kinds = tuple(np.unique(shortcuts_of(program, values, self.size)).tolist())
+
     def launch(self, events: int, records: Any | None) -> None:
-        kernel = _kernel(self.place.xp, self.program, records is not None)
+        kernel = _kernel(
+            self.place.xp, self.program, records is not None, self.observed, self._kinds
+        )
         # Small blocks spread a few thousand columns over all multiprocessors.
         block = 32 if self.padded < 512 * self.place.multiprocessors else 128
         # CuPy checks no argument: whole contiguous arrays, and scalars of exactly the C type.

@@ -7,7 +7,7 @@ of a zero, which the step function must not let into its state.
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ _FOLD: dict[str, Callable[..., Any]] = {
     "div": operator.truediv,
     "neg": operator.neg,
     "sqrt": np.sqrt,
+    "abs": abs,
     "less": operator.lt,
     "not": operator.invert,
 }
@@ -61,6 +62,9 @@ class Node:
     def __neg__(self) -> Node:
         return self.graph.apply("neg", self)
 
+    def __abs__(self) -> Node:
+        return self.graph.apply("abs", self)
+
     def __invert__(self) -> Node:
         return self.graph.apply("not", self)
 
@@ -85,6 +89,31 @@ class Graph:
 
     def to_real(self, word: Node) -> Node:
         return self.intern("to_real", "real", (word,))
+
+    def top_bit(self, word: Node) -> Node:
+        return self.intern("top_bit", "mask", (word,))
+
+    def multiply_add(self, a: Node, b: Node, c: Node) -> Node:
+        """a b + c, rounded once or twice as a backend likes: only for estimates."""
+        if not (a.varies or b.varies) or a.equals(0) or b.equals(0) or c.equals(0):
+            return a * b + c
+        return self.intern("multiply_add", "real", (a, b, c))
+
+    def rebuilt(self, nodes: Iterable[Node], replaced: Mapping[Node, Node]) -> list[Node]:
+        """The same expressions, with some of their parts replaced."""
+        nodes, new = list(nodes), dict(replaced)
+        special: dict[str, Callable[..., Node]] = {
+            "where": self.where,
+            "to_real": self.to_real,
+            "top_bit": self.top_bit,
+            "multiply_add": self.multiply_add,
+        }
+        for node in needed_for(nodes, lambda node: () if node in replaced else node.args):
+            if node not in new and any(arg in new for arg in node.args):
+                args = [new.get(arg, arg) for arg in node.args]
+                make = special.get(node.op)
+                new[node] = make(*args) if make else self.apply(node.op, *args)
+        return [new.get(node, node) for node in nodes]
 
     def where(self, mask: Node, if_true: Any, if_false: Any) -> Node:
         kinds = [x.kind for x in (if_true, if_false) if isinstance(x, Node)]
@@ -154,3 +183,26 @@ class Graph:
             return None
         if_true, if_false = ([a.args[k] if a.varies else a for a in args] for k in (1, 2))
         return self.where(masks.pop(), self.apply(op, *if_true), self.apply(op, *if_false))
+
+
+def needed_for(
+    results: Iterable[Node], sources: Callable[[Node], Iterable[Node]] = lambda node: node.args
+) -> list[Node]:
+    """The results and all that they are made from, arguments first."""
+    seen: set[Node] = set()
+    pending = list(results)
+    while pending:
+        node = pending.pop()
+        if node not in seen:
+            seen.add(node)
+            pending.extend(sources(node))
+    return sorted(seen, key=lambda node: node.number)
+
+
+def choices_in(nodes: Iterable[Node]) -> list[Node] | None:
+    """The masks by which these values choose among fixed ones, or None if they vary otherwise."""
+    cone = needed_for(nodes, lambda n: n.args[n.op == "where" and n.args[0].varies :] * n.varies)
+    if any(node.op == "state" for node in cone):
+        return None
+    masks = (node.args[0] for node in cone if node.op == "where" and node.args[0].varies)
+    return list(dict.fromkeys(masks))

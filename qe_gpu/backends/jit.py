@@ -1,6 +1,6 @@
 """LLVM IR compiled to machine code by llvmlite."""
 
-import ctypes
+import os
 import threading
 from functools import cache
 from typing import Any, NamedTuple
@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.errors import first_line
 
-_SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 6, *[ctypes.c_int64] * 4)
 _LOCK = threading.Lock()  # a Dask worker's threads may all compile at once
+if hasattr(os, "register_at_fork"):  # a child must not inherit the lock while it is held
+    os.register_at_fork(
+        before=_LOCK.acquire, after_in_parent=_LOCK.release, after_in_child=_LOCK.release
+    )
 
 
 class Target(NamedTuple):
@@ -50,22 +53,29 @@ def host() -> Target:
     return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def module_and_machine(source: str, target: Target) -> tuple[Any, Any]:
-    llvm = _llvm()
-    machine = llvm.Target.from_triple(target.triple).create_target_machine(
-        cpu=target.cpu, features=target.features, opt=3, jit=True
+def machine_for(target: Target) -> Any:
+    return (
+        _llvm()
+        .Target.from_triple(target.triple)
+        .create_target_machine(cpu=target.cpu, features=target.features, opt=3, jit=True)
     )
-    module = llvm.parse_assembly(source, llvm.create_context())
+
+
+def parsed(source: str, target: Target) -> Any:
+    # In LLVM's global context, because one of our own could be freed before the code in it.
+    module = _llvm().parse_assembly(source)
     module.triple = target.triple
     module.verify()
-    return module, machine
+    return module
 
 
-class Kernel:
-    """The function `advance` in machine code. A call releases the GIL."""
+class Compiled:
+    """The function `run` in machine code, for as long as this object lives."""
 
-    def __init__(self, source: str, target: Target) -> None:
+    def __init__(self, modules: list[str], target: Target) -> None:
         with _LOCK:
-            self._engine = _llvm().create_mcjit_compiler(*module_and_machine(source, target))
-            self._engine.finalize_object()
-            self.call = _SIGNATURE(self._engine.get_function_address("advance"))
+            self._engine = _llvm().create_mcjit_compiler(parsed("", target), machine_for(target))
+            for source in modules:  # one at a time, so that Ctrl-C need not wait for all
+                self._engine.add_module(parsed(source, target))
+                self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address("run")

@@ -1,209 +1,203 @@
-"""A trace printed as LLVM IR on explicit vectors.
+"""A trace printed as LLVM IR: `run(frame, records, stride, events)`, for one vector of columns.
 
-    for each vector of columns:  load the state
-        for each chunk of events:
-            for each stage:  for each event of the chunk:  that stage's operations
-        store the state
+    work out what is fixed
+    for each chunk of events:
+        for each stage:  for each event of the chunk:  that stage's operations
+        if an estimate is in doubt:  take the chunk back, and stop
+    store the state, and return the number of events done
 
-No instruction carries a fast-math flag, so LLVM neither fuses nor reorders arithmetic.
+The frame begins with the tables' rows and the tallies. Each stage is a function of its own, so
+that the time to compile grows no faster than the program.
 """
 
-import struct
+from itertools import accumulate, count
+from typing import NamedTuple, TypeGuard
 
 from qe_gpu.backends.graph import Node
+from qe_gpu.backends.llvm_text import Text
 from qe_gpu.backends.program import TABLES
 from qe_gpu.backends.stages import Stage, stages
-from qe_gpu.backends.trace import Trace
+from qe_gpu.backends.trace import Trace, after_event
 
-# What the stages hand on for this many events stays in the first-level cache.
-CHUNK = 16
+# What the stages hand on for this many events stays in the cache: in an estimate, and otherwise.
+CHUNK, _PLAIN_CHUNK = 32, 16
+_LINES_PER_MODULE = 4000
+_ARGUMENTS = "(i8* noalias %frame, i32* noalias %records, i64 %stride, i64 %length)"
 
-_REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "less": "fcmp olt"}
-_WORD = {"shr": "lshr", "less": "icmp ult"}
+
+class Source(NamedTuple):
+    modules: list[str]  # to be compiled in this order; the last has `run`
+    frame_bytes: int
 
 
 class _Printer:
-    def __init__(self, trace: Trace, lanes: int, mask_registers: bool) -> None:
-        self.trace, self.lanes, self.mask_registers = trace, lanes, mask_registers
-        bits = 8 * trace.program.real.itemsize
-        self.scalars = {"real": "float" if bits == 32 else "double", "word": "i32", "mask": "i1"}
-        self.sqrt = f"@llvm.sqrt.v{lanes}f{bits}"
-        self.words = self.vector("i32")
-        self.wide_mask = self.vector(f"i{bits}")
-        self.lines: list[str] = []
-        self.names: dict[Node, str] = {}
+    def __init__(self, trace: Trace, vector_bytes: int) -> None:
+        self.trace, self.vector_bytes = trace, vector_bytes
+        *starts, self.tallies = accumulate((len(trace.program.rows[t]) for t in TABLES), initial=0)
+        self.first = dict(zip(TABLES, starts, strict=True))
+        self.slots = {node: self.first[table] + row for node, (table, row) in trace.inputs.items()}
+        self.free = count(self.tallies + trace.program.tallies)
+        self.stores = {self.first[table] + row: node for (table, row), node in trace.stores.items()}
+        for initial, old, _ in trace.carried:
+            # The plain step keeps its state where it found it.
+            in_place = trace.doubt is None and self.stores.get(self.slots.get(initial, -1)) is old
+            self.slots[old] = self.slots[initial] if in_place else next(self.free)
+        self.slots |= {node: next(self.free) for node in trace.setup}
+        self.chunk = _PLAIN_CHUNK if trace.doubt is None else CHUNK
+        self.buffers: dict[Node, int] = {}
+        self.functions: list[tuple[str, list[str]]] = []
 
-    def vector(self, scalar: str) -> str:
-        return f"<{self.lanes} x {scalar}>"
+    def text(self) -> Text:
+        return Text(self.trace.program.real.itemsize, self.vector_bytes, self.slots)
 
-    def splat(self, scalar: str, text: str) -> str:
-        return "<" + ", ".join([f"{scalar} {text}"] * self.lanes) + ">"
-
-    def type(self, node: Node) -> str:
-        return self.vector(self.scalars[node.kind])
-
-    def name(self, node: Node) -> str:
-        if node.op != "literal":
-            return self.names[node]
-        real = node.kind == "real"
-        text = "0x" + struct.pack(">d", node.value).hex() if real else str(int(node.value))
-        return self.splat(self.scalars[node.kind], text)
-
-    def typed(self, node: Node) -> str:
-        return f"{self.type(node)} {self.name(node)}"
-
-    def let(self, instruction: str) -> str:
-        name = f"%t{len(self.lines)}"
-        self.lines.append(f"{name} = {instruction}")
+    def define(self, out: Text) -> str:
+        name = f"part{len(self.functions)}"
+        head = f"define void @{name}{_ARGUMENTS} nounwind {{\nentry:"
+        self.functions.append((name, [head, *out.lines, "ret void\n}"]))
         return name
 
-    # Pointers are typed because LLVM 14 needs that, and later versions still read it.
-    def load(self, kind: str, pointer: str, align: str = "") -> str:
-        return self.let(f"load {kind}, {kind}* {pointer}{align}")
+    def setup(self) -> list[str]:
+        trace, names = self.trace, []
+        later = [
+            *trace.loop,
+            *after_event([*trace.stores.values(), *filter(_is_set, [trace.doubt])]),
+        ]
+        wanted = {arg for node in later for arg in node.args}
+        wanted |= {*trace.tallies, *trace.stores.values(), *(n for c in trace.carried for n in c)}
+        wanted |= set(filter(_is_set, [trace.record, trace.doubt]))
+        for first in reversed(range(0, len(trace.setup), 400)):
+            out, nodes = self.text(), trace.setup[first : first + 400]
+            for node in nodes:
+                out.compute([node])
+                if node in wanted:
+                    out.keep(node, self.slots[node])
+            wanted |= {arg for node in nodes for arg in node.args}
+            names.append(self.define(out))
+        return names[::-1]
 
-    def store(self, kind: str, value: str, pointer: str, align: str = "") -> None:
-        self.lines.append(f"store {kind} {value}, {kind}* {pointer}{align}")
-
-    def in_table(self, table: str, scalar: str, row: int | str) -> tuple[str, str]:
-        index = self.let(f"add i64 %column, {self.let(f'mul i64 %stride, {row}')}")
-        first = self.let(f"getelementptr {scalar}, {scalar}* %{table}, i64 {index}")
-        return self.let(f"bitcast {scalar}* {first} to {self.vector(scalar)}*"), ", align 4"
-
-    def buffer_type(self, node: Node) -> str:
-        """Without mask registers, packing a mask into bits costs more than it saves."""
-        wide = node.kind == "mask" and not self.mask_registers
-        return self.wide_mask if wide else self.type(node)
-
-    def in_buffer(self, node: Node, event: str) -> str:
-        kind = self.buffer_type(node)
-        return self.let(f"getelementptr {kind}, {kind}* %buffer{node.number}, i64 {event}")
-
-    def operation(self, node: Node) -> str:
-        a, *others = map(self.typed, node.args)
-        match node.op:
-            case "where":
-                return f"select {a}, {others[0]}, {others[1]}"
-            case "sqrt":
-                return f"call {self.type(node)} {self.sqrt}({a})"
-            case "neg":
-                return f"fneg {a}"
-            case "not":
-                return f"xor {a}, {self.splat('i1', '1')}"
-            case "to_real":
-                return f"sitofp {a} to {self.type(node)}"
-        opcode = (_REAL if node.args[0].kind == "real" else _WORD).get(node.op, node.op)
-        return f"{opcode} {a}, {self.name(node.args[1])}"
-
-    def allocate(self, all_stages: list[Stage]) -> None:
-        for stage in all_stages:
+    def all_stages(self) -> list[str]:
+        found, names = stages(self.trace), []
+        spare: list[int] = []
+        last_reader = {node: k for k, stage in enumerate(found) for node in stage.reads}
+        for k, stage in enumerate(found):
             for node in stage.writes:
-                kind = self.buffer_type(node)
-                self.lines.append(f"%buffer{node.number} = alloca {kind}, i32 {CHUNK}, align 64")
-            for old, _ in stage.state:
-                self.lines.append(f"%state{old.number} = alloca {self.type(old)}, align 64")
-            self.lines += [f"%tally{n} = alloca {self.words}, align 64" for n in stage.tallies]
+                if not spare:  # with two slots more, so that buffers fall in different cache sets
+                    spare.append(min(next(self.free) for _ in range(self.chunk + 2)))
+                self.buffers[node] = spare.pop()
+            names.append(self.stage(stage))
+            spare += [self.buffers[node] for node in stage.reads if last_reader[node] == k]
+        return names
 
-    def open_columns(self) -> None:
-        for node, (table, row) in self.trace.inputs.items():
-            address = self.in_table(table, self.scalars[node.kind], row)
-            self.names[node] = self.load(self.type(node), *address)
-        for _, _, old, _ in self.trace.updates:
-            self.store(self.type(old), self.names[old], f"%state{old.number}")
-        for n in range(len(self.trace.tallies)):
-            self.store(self.words, "zeroinitializer", f"%tally{n}")
-        for node in self.trace.setup:
-            self.names[node] = self.let(self.operation(node))
+    def stage(self, stage: Stage) -> str:
+        out = self.text()
+        kinds = {self.slots[old]: out.type(old) for _, old, _ in stage.carried}
+        kinds |= {self.tallies + n: out.words for n in stage.tallies}
+        first = {slot: out.load(kind, slot) for slot, kind in kinds.items()}
+        out.lines.append(f"%end = mul i64 %length, {out.slot_bytes}\nbr label %event")
+        out.label("event")
+        out.lines.append("%offset = phi i64 [0, %entry], [%offset.next, %event]")
+        out.lines.append("%row = phi i32* [%records, %entry], [%row.next, %event]")
+        phis = len(out.lines)
+        out.lines.append("")  # filled in below, when the new values have names
+        out.lines.append("%now = getelementptr i8, i8* %frame, i64 %offset")
 
-    def run_stage(self, k: int, stage: Stage) -> None:
-        """One loop over the chunk's events, from the block `before<k>` to `before<k+1>`."""
-        event = f"%event{k}"
-        carried = {f"%state{old.number}": self.type(old) for old, _ in stage.state}
-        carried |= {f"%tally{n}": self.words for n in stage.tallies}
-        first = {slot: self.load(kind, slot) for slot, kind in carried.items()}
-        self.lines.append(f"br label %stage{k}\nstage{k}:")
-        self.lines.append(f"{event} = phi i64 [0, %before{k}], [{event}.next, %stage{k}]")
-        phis = len(self.lines)
-        self.lines.append("")  # filled in below, when the new values have names
-
-        self.names |= {old: f"%state{old.number}.now" for old, _ in stage.state}
+        out.names |= {old: f"%slot{self.slots[old]}" for _, old, _ in stage.carried}
         for node in stage.reads:
-            value = self.load(self.buffer_type(node), self.in_buffer(node, event))
-            if self.buffer_type(node) != self.type(node):
-                value = self.let(f"icmp slt {self.wide_mask} {value}, zeroinitializer")
-            self.names[node] = value
+            out.fetch(node, self.buffers[node], "%now")
+        written = set(stage.writes)
+        for node in written - set(stage.operations):
+            out.keep(node, self.buffers[node], "%now")
         for node in stage.operations:
-            self.names[node] = self.let(self.operation(node))
-        for node in stage.writes:
-            value = self.names[node]
-            if self.buffer_type(node) != self.type(node):
-                value = self.let(f"sext {self.typed(node)} to {self.wide_mask}")
-            self.store(self.buffer_type(node), value, self.in_buffer(node, event))
+            out.compute([node])
+            if node in written:
+                out.keep(node, self.buffers[node], "%now")
         if stage.record is not None:
-            address = self.in_table("records", "i32", self.let(f"add i64 %done, {event}"))
-            self.store(self.words, self.name(stage.record), *address)
-        last = {f"%state{old.number}": self.name(new) for old, new in stage.state}
-        last |= {f"%tally{n}": self.count(f"%tally{n}.now", m) for n, m in stage.tallies.items()}
+            row = out.let(f"bitcast i32* %row to {out.words}*")
+            out.lines.append(f"store {out.typed(stage.record)}, {out.words}* {row}, align 4")
+        last = {self.slots[old]: out.name(new) for _, old, new in stage.carried}
+        for n, mask in stage.tallies.items():
+            last[self.tallies + n] = out.count(f"%slot{self.tallies + n}", mask)
 
-        self.lines[phis] = "\n".join(
-            f"{slot}.now = phi {kind} [{first[slot]}, %before{k}], [{last[slot]}, %stage{k}]"
-            for slot, kind in carried.items()
+        out.lines[phis] = "\n".join(
+            f"%slot{slot} = phi {kind} [{first[slot]}, %entry], [{last[slot]}, %event]"
+            for slot, kind in kinds.items()
         )
-        self.lines.append(f"{event}.next = add i64 {event}, 1")
-        self.repeat_while(f"{event}.next, %length", f"stage{k}", f"before{k + 1}")
-        for slot, kind in carried.items():
-            self.store(kind, last[slot], slot)
+        out.lines.append(f"%offset.next = add i64 %offset, {out.slot_bytes}")
+        out.lines.append("%row.next = getelementptr i32, i32* %row, i64 %stride")
+        out.lines.append("%more = icmp ult i64 %offset.next, %end")
+        out.lines.append("br i1 %more, label %event, label %exit\nexit:")
+        for slot, kind in kinds.items():
+            out.store(kind, last[slot], slot)
+        return self.define(out)
 
-    def count(self, tally: str, mask: Node) -> str:
-        if not self.mask_registers:
-            minus_one = self.let(f"sext {self.typed(mask)} to {self.words}")
-            return self.let(f"sub {self.words} {tally}, {minus_one}")
-        more = self.let(f"add {self.words} {tally}, %ones")
-        return self.let(f"select {self.typed(mask)}, {self.words} {more}, {self.words} {tally}")
+    def run(self) -> list[str]:
+        trace, out, setup, each_chunk = self.trace, self.text(), self.setup(), self.all_stages()
+        add = out.lines.append
+        arguments = "(i8* %frame, i32* {}, i64 %stride, i64 {})"
+        # What must be taken back with a chunk: its slot, and the slot of its copy.
+        changed = [self.slots[c.old] for c in trace.carried]
+        changed += range(self.tallies, self.tallies + len(trace.tallies))
+        copies = {slot: next(self.free) for slot in changed if trace.doubt is not None}
+        whole = f"<{out.slot_bytes // 4} x i32>"
 
-    def repeat_while(self, less: str, again: str, afterwards: str) -> None:
-        more = self.let(f"icmp ult i64 {less}")
-        self.lines.append(f"br i1 {more}, label %{again}, label %{afterwards}\n{afterwards}:")
+        def stop_if_in_doubt(stop: str, go_on: str) -> None:
+            if trace.doubt is None:
+                add(f"br label %{go_on}")
+            else:
+                out.compute(after_event([trace.doubt]))
+                add(f"br i1 {out.any(trace.doubt)}, label %{stop}, label %{go_on}")
+            out.label(go_on)
 
-    def close_columns(self) -> None:
-        for table, row, old, _ in self.trace.updates:
-            value = self.load(self.type(old), f"%state{old.number}")
-            self.store(self.type(old), value, *self.in_table(table, self.scalars[old.kind], row))
-        longs = self.vector("i64")
-        for n in range(len(self.trace.tallies)):
-            address = self.in_table("tallies", "i64", n)
-            new = self.let(f"zext {self.words} {self.load(self.words, f'%tally{n}')} to {longs}")
-            self.store(
-                longs, self.let(f"add {longs} {new}, {self.load(longs, *address)}"), *address
-            )
+        add(f"define i64 @run{_ARGUMENTS.replace('length', 'events')} nounwind {{\nentry:")
+        out.lines += [f"call void @{name}" + arguments.format("null", 0) for name in setup]
+        for initial, old, _ in trace.carried:
+            if self.slots.get(initial) != self.slots[old]:
+                out.keep(initial, self.slots[old])
+        stop_if_in_doubt("nothing", "begin")
+        add("br label %chunk")
+        out.label("chunk")
+        add("%done = phi i64 [0, %begin], [%done.next, %sure]")
+        add(f"%left = sub i64 %events, %done\n%short = icmp ult i64 %left, {self.chunk}")
+        add(f"%length = select i1 %short, i64 %left, i64 {self.chunk}")
+        add("%skip = mul i64 %done, %stride\n%row = getelementptr i32, i32* %records, i64 %skip")
+        for slot, copy in copies.items():
+            out.store(whole, out.load(whole, slot), copy)
+        out.lines += [
+            f"call void @{name}" + arguments.format("%row", "%length") for name in each_chunk
+        ]
+        stop_if_in_doubt("undo", "sure")
+        add("%done.next = add i64 %done, %length\n%more = icmp ult i64 %done.next, %events")
+        add("br i1 %more, label %chunk, label %finish")
+        out.label("undo")
+        for slot, copy in copies.items():
+            out.store(whole, out.load(whole, copy), slot)
+        add("%some = icmp ne i64 %done, 0\nbr i1 %some, label %finish, label %nothing")
+        out.label("finish")
+        add("%total = phi i64 [%done.next, %sure], [%done, %undo]")
+        moved = {slot: node for slot, node in self.stores.items() if self.slots.get(node) != slot}
+        out.compute(after_event(moved.values()))
+        values = [(out.type(node), out.name(node), slot) for slot, node in moved.items()]
+        for value in values:  # only now, because one may be made from what another replaces
+            out.store(*value)
+        add("ret i64 %total\nnothing:\nret i64 0\n}")
+        return [
+            *(f"declare void @{name}{_ARGUMENTS}" for name in (*setup, *each_chunk)),
+            *out.lines,
+        ]
 
 
-def llvm_source(trace: Trace, lanes: int, mask_registers: bool) -> str:
-    """The IR of `advance(*tables, tallies, records, stride, first, last, events)`."""
-    out, all_stages = _Printer(trace, lanes, mask_registers), stages(trace)
-    add, reals = out.lines.append, out.vector(out.scalars["real"])
-    tables = ", ".join(f"{out.scalars[table[:4]]}* noalias %{table}" for table in TABLES)
-    add(f"declare {reals} {out.sqrt}({reals})")
-    add(f"define void @advance({tables}, i64* noalias %tallies, i32* noalias %records,")
-    add("    i64 %stride, i64 %first, i64 %last, i64 %events) nounwind {\nentry:")
-    out.allocate(all_stages)
-    # If LLVM could see that these are ones, it would turn one masked add into two instructions.
-    add(f"%ones = freeze {out.words} {out.splat('i32', '1')}")
+def _is_set(node: Node | None) -> TypeGuard[Node]:
+    return node is not None
 
-    add("br label %columns\ncolumns:")
-    add("%column = phi i64 [%first, %entry], [%column.next, %finish]")
-    out.open_columns()
 
-    add("br label %before0\nbefore0:")
-    add(f"%done = phi i64 [0, %columns], [%done.next, %before{len(all_stages)}]")
-    add(f"%left = sub i64 %events, %done\n%short = icmp ult i64 %left, {CHUNK}")
-    add(f"%length = select i1 %short, i64 %left, i64 {CHUNK}")
-    for k, stage in enumerate(all_stages):
-        out.run_stage(k, stage)
-    add("%done.next = add i64 %done, %length")
-    out.repeat_while("%done.next, %events", "before0", "finish")
-
-    out.close_columns()
-    add(f"%column.next = add i64 %column, {lanes}")
-    out.repeat_while("%column.next, %last", "columns", "exit")
-    add("ret void\n}")
-    return "\n".join(out.lines)
+def llvm_source(trace: Trace, vector_bytes: int) -> Source:
+    printer = _Printer(trace, vector_bytes)
+    run = printer.run()
+    modules: list[list[str]] = [[]]
+    for _, lines in printer.functions:
+        if len(modules[-1]) > _LINES_PER_MODULE:
+            modules.append([])
+        modules[-1] += lines
+    head = printer.text().declarations()
+    texts = ["\n".join([*head, *lines]) for lines in (*modules, run)]
+    return Source(texts, next(printer.free) * vector_bytes)

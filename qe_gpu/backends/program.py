@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,18 @@ Array: TypeAlias = NDArray[Any]
 
 # A column's values live in four tables, with a row per name. Kernels take them in this order.
 TABLES = ("real_constants", "word_constants", "real_state", "word_state")
+
+
+class Estimate(NamedTuple):
+    """A cheaper step that gives the same tallies, except where it says that it is in doubt.
+
+    `trace(loop, assumed, record, observed)` builds it in a `trace.Loop`. Unless the state is
+    `observed`, it may leave behind what can no longer affect a tally.
+    """
+
+    trace: Callable[[Any, dict[str, float], bool, bool], Any]
+    # Sets of values that make it cheaper still. Once a column has one, it keeps it.
+    shortcuts: list[dict[str, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,7 @@ class Program:
     tallies: int
     # Real state that, once zero, stays zero. The first is likely to get there first.
     fading: list[str]
+    estimate: Estimate | None = None
 
     @property
     def state(self) -> list[str]:

@@ -5,62 +5,98 @@ event. Run stage by stage over a few events at a time, the chains are short, eac
 stays in registers, and the next event's work hides the wait for a root.
 """
 
-from typing import NamedTuple
+from collections import defaultdict
+from dataclasses import dataclass, field
 
 from qe_gpu.backends.graph import Node
-from qe_gpu.backends.trace import Trace
+from qe_gpu.backends.trace import Carried, Trace
 
 _SLOW = ("sqrt", "div")
+# Unrelated work shares a stage up to this many operations. More would not fit the registers.
+_STAGE_SIZE = 120
 
 
-class Stage(NamedTuple):
-    reads: list[Node]  # values of the same event, from earlier stages
-    state: list[tuple[Node, Node]]  # old value, new value
-    operations: list[Node]
-    writes: list[Node]  # values that later stages read
-    tallies: dict[int, Node]
-    record: Node | None
+@dataclass
+class Stage:
+    operations: list[Node] = field(default_factory=list)
+    carried: list[Carried] = field(default_factory=list)
+    tallies: dict[int, Node] = field(default_factory=dict)
+    record: Node | None = None
+    reads: list[Node] = field(default_factory=list)  # from earlier stages, in the same event
+    writes: list[Node] = field(default_factory=list)  # for later stages
 
 
 def stages(trace: Trace) -> list[Stage]:
-    depth = _depths(trace)
-    state = [(old, new) for _, _, old, new in trace.updates]
-    last = max(depth.values(), default=0)
-    result: list[Stage] = []
-    wanted_later: set[Node] = set()
-    for k in reversed(range(last + 1)):
-        operations = [node for node in trace.loop if depth[node] == k]
-        own_state = [(old, new) for old, new in state if depth[old] == k]
-        used = {arg for node in operations for arg in node.args} | {new for _, new in own_state}
-        reads = _ordered({node for node in used if depth.get(node, k) < k})
-        writes = _ordered({node for node in wanted_later if depth[node] == k})
-        tallies = {n: mask for n, mask in enumerate(trace.tallies) if depth.get(mask, 0) == k}
-        records_here = trace.record is not None and depth.get(trace.record, 0) == k
-        record = trace.record if records_here else None
-        result.insert(0, Stage(reads, own_state, operations, writes, tallies, record))
-        wanted_later.update(reads)
+    home = _homes(trace)
+    result = [Stage() for _ in range(max(home.values(), default=0) + 1)]
+    for node in trace.loop:
+        result[home[node]].operations.append(node)
+    for value in trace.carried:
+        result[home[value.old]].carried.append(value)
+    for n, mask in enumerate(trace.tallies):
+        result[home.get(mask, 0)].tallies[n] = mask
+    if trace.record is not None:
+        result[home.get(trace.record, 0)].record = trace.record
+    written: set[Node] = set()
+    for k, stage in enumerate(result):
+        used = [arg for node in stage.operations for arg in node.args]
+        used += [value.new for value in stage.carried]
+        stage.reads = [node for node in dict.fromkeys(used) if home.get(node, k) < k]
+        for node in stage.reads:
+            if node not in written:
+                written.add(node)
+                result[home[node]].writes.append(node)
     return result
+
+
+def _homes(trace: Trace) -> dict[Node, int]:
+    """The number of each value's stage: by depth, and within a depth by what hangs together."""
+    depth = _depths(trace)
+    leader = {node: node for node in depth}
+
+    def find(node: Node) -> Node:
+        while leader[node] is not node:
+            leader[node] = leader[leader[node]]
+            node = leader[node]
+        return node
+
+    links = [(node, arg) for node in trace.loop for arg in node.args]
+    for a, b in [*links, *((value.old, value.new) for value in trace.carried)]:
+        if depth.get(b) == depth[a]:
+            leader[find(a)] = find(b)
+    groups: dict[Node, list[Node]] = defaultdict(list)
+    for node in sorted(depth, key=lambda node: (depth[node], node.number)):
+        groups[find(node)].append(node)
+    home: dict[Node, int] = {}
+    stage, level, size = -1, -1, 0
+    for group in groups.values():
+        if depth[group[0]] != level or size + len(group) > _STAGE_SIZE:
+            stage, level, size = stage + 1, depth[group[0]], 0
+        home |= dict.fromkeys(group, stage)
+        size += len(group)
+    return home
 
 
 def _depths(trace: Trace) -> dict[Node, int]:
     """How many slow operations lie before each value that changes from event to event."""
-    depth = {old: 0 for _, _, old, _ in trace.updates}
-    for _ in range(len(trace.loop) + 1):
-        for node in trace.loop:
-            depth[node] = max(
-                depth[arg] + (arg.op in _SLOW and node.op not in _SLOW) if arg in depth else 0
-                for arg in node.args
-            )
-        # A state is read and written in the same stage.
-        late = {
-            old: depth[new] for _, _, old, new in trace.updates if depth.get(new, 0) > depth[old]
-        }
-        if not late:
-            return depth
-        depth |= late
-    # Only a slow operation inside a feedback loop gets here, and that cannot be cut.
-    return dict.fromkeys(depth, 0)
-
-
-def _ordered(nodes: set[Node]) -> list[Node]:
-    return sorted(nodes, key=lambda node: node.number)
+    users: dict[Node, list[Node]] = defaultdict(list)
+    for node in trace.loop:
+        for arg in node.args:
+            users[arg].append(node)
+    for value in trace.carried:  # a state is read and written in the same stage
+        users[value.new].append(value.old)
+    depth = dict.fromkeys([*(value.old for value in trace.carried), *trace.loop], 0)
+    slow = sum(node.op in _SLOW for node in trace.loop)
+    for first in trace.loop:
+        pending = [first]
+        while pending:
+            node = pending.pop()
+            for user in users[node]:
+                least = depth[node] + (node.op in _SLOW and user.op not in _SLOW)
+                if least > slow:  # a slow operation inside a feedback loop, which cannot be cut
+                    return dict.fromkeys(depth, 0)
+                if least > depth[user]:
+                    depth[user] = least
+                    if user.number < first.number:  # later ones are still to come
+                        pending.append(user)
+    return depth

@@ -13,9 +13,8 @@ from qe_gpu.engine.settings import RunSettings
 def kernel(experiment: str, **settings: str | None) -> None:
     """Print the CUDA kernel that the cupy backend runs for EXPERIMENT. It needs no GPU."""
     from qe_gpu.backends.cuda_source import cuda_source
-    from qe_gpu.backends.trace import trace
     from qe_gpu.engine.assembly import program_for
     from qe_gpu.experiments.catalog import find
 
     program = program_for(find(experiment), RunSettings.given(**settings))
-    click.echo(cuda_source(trace(program)), nl=False)
+    click.echo(cuda_source(program), nl=False)

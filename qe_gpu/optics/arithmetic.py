@@ -41,5 +41,6 @@ def cos_sin(degrees: Array) -> tuple[Array, Array]:
     quarters = np.rint(degrees / 90)
     rest = np.radians(degrees - 90 * quarters)
     cos, sin = np.cos(rest), np.sin(rest)
-    quadrant = quarters.astype(np.int64) % 4
-    return np.choose(quadrant, [cos, -sin, -cos, sin]), np.choose(quadrant, [sin, cos, -sin, -cos])
+    quadrant = quarters.astype(np.int64)
+    odd, sign = quadrant & 1 == 1, 1.0 - (quadrant & 2)
+    return sign * np.where(odd, -sin, cos), sign * np.where(odd, cos, sin)

@@ -1,6 +1,7 @@
 """Wave plates and phase shifters: passive elements, each a 2x2 matrix acting on its own beam."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,17 @@ class Plate(Element):
     def matrix(self, angle: Array) -> Jones:
         raise NotImplementedError
 
-    def through(self, values: Values, message: Message) -> Message:
-        """The message behind the plate. An angle of NaN means that the plate is removed."""
+    def through(self, values: Values, *messages: Message) -> list[Message]:
+        """The messages behind the plate. An angle of NaN means that the plate is removed."""
         removed = np.isnan(values["angle"])
-        after = self.matrix(np.where(removed, 0.0, values["angle"])).apply(message)
-        return Message.of(*(np.where(removed, a, b) for a, b in zip(message, after, strict=True)))
+        matrix = self.matrix(np.where(removed, 0.0, values["angle"]))
+        behind = [matrix.apply(message) for message in messages]
+        if not removed.any():
+            return behind
+        pairs = zip(messages, behind, strict=True)
+        return [
+            Message.of(*map(partial(np.where, removed), before, after)) for before, after in pairs
+        ]
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         (beam,) = beams
@@ -95,9 +102,7 @@ def stacked(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Arra
 
 
 def _product(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Array]:
-    entries: dict[str, Array] = {}
-    for name, column in IDENTITY._asdict().items():
-        for plate, own in zip(plates, values, strict=True):
-            column = plate.through(own, column)
-        entries |= column.named(name)
-    return entries
+    columns = list(IDENTITY)
+    for plate, own in zip(plates, values, strict=True):
+        columns = plate.through(own, *columns)
+    return columns[0].named("from_h") | columns[1].named("from_v")

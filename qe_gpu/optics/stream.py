@@ -23,9 +23,10 @@ class Stream:
         self.words = (s0 ^ b, s1 ^ a, a ^ (s1 << 9), (b << 11) | (b >> 21))
         return s0 + s3
 
-    def uniform(self) -> Real:
+    def uniform(self, word: Word | None = None) -> Real:
         """The paper's 0 < r < 1: an odd multiple of 2^-bits, so never 0 or 1."""
-        return self._to_real((self.next_word() >> (32 - self._bits)) | 1) * 2.0**-self._bits
+        word = self.next_word() if word is None else word
+        return self._to_real((word >> (32 - self._bits)) | 1) * 2.0**-self._bits
 
 
 def seed_words(parameters: Mapping[str, Array], defaults: Mapping[str, float]) -> Array:

@@ -15,7 +15,7 @@ from qe_gpu.engine.configs import as_arrays
 from qe_gpu.engine.selection import choose
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
-from qe_gpu.sweep.batches import Batch, run_locally
+from qe_gpu.sweep.batches import Batch, LocalRun
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 
@@ -81,10 +81,9 @@ class _Task:
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)
         backend = choose(hardware, self.settings.precision)
         rows = pd.DataFrame(self.parameters)
-        done = run_locally(self.experiment, rows, self.settings, backend, stop_if_abandoned)
-        batches = [batch for _, batch in done]
-        totals = np.hstack([batch.totals for batch in batches])
-        return Batch(totals, backend.name, max(batch.next_size for batch in batches))
+        run = LocalRun(self.experiment, rows, self.settings, backend, stop_if_abandoned)
+        order, totals, _, sizes = zip(*run.batches(), strict=True)
+        return Batch(np.hstack(order), np.hstack(totals), backend.name, max(sizes))
 
 
 def run_on_cluster(
@@ -94,7 +93,7 @@ def run_on_cluster(
     hardware: Hardware,
     client: Any,
     tick: Callable[[int], None],
-) -> Iterator[tuple[int, Batch]]:
+) -> Iterator[Batch]:
     """Yield batches as they finish. Dask itself runs those of a lost worker again."""
     from distributed import KilledWorker
 
@@ -122,7 +121,7 @@ def run_on_cluster(
                 batch = future.result()
                 size = batch.next_size
                 tick(batch.totals.shape[1] * settings.planned)
-                yield running.pop(future), batch
+                yield batch._replace(rows=running.pop(future) + batch.rows)
     except (KilledWorker, CancelledError, OSError) as error:
         raise ConnectionError(f"the cluster failed ({first_line(error)})") from error
     finally:

@@ -70,7 +70,7 @@ def _polarising(splitter: Element, values: Values, waves: Waves, passage: Passag
 @_rule(Plate)
 def _plate(plate: Plate, values: Values, waves: Waves, passage: Passage) -> Waves:
     acts = all(passage.says_yes[coin] for coin in plate.place.coins)
-    return [plate.through(values, waves[0])] if acts else waves
+    return plate.through(values, *waves) if acts else waves
 
 
 @_rule(Shutter)

@@ -24,7 +24,7 @@ _ON_GPU = ("cupy", "cupy-eager")
         *(pytest.param(f"{name} on a card", marks=pytest.mark.gpu) for name in _ON_GPU),
     ]
 )
-def backend(request):
+def backend(request, every_kernel):
     if request.param.endswith("stand-in"):
         request.getfixturevalue("cupy")
     elif request.param.endswith("card"):

@@ -7,9 +7,10 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
-from qe_gpu.backends.jit import Target, host, module_and_machine
+from qe_gpu.backends.jit import Target, host, machine_for, parsed
+from qe_gpu.backends.kernels import Kernels
 from qe_gpu.backends.llvm_source import llvm_source
-from qe_gpu.backends.trace import trace
+from qe_gpu.backends.trace import trace, trace_estimate
 from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
@@ -22,7 +23,7 @@ CONFIGS = qe.grid(phi=range(0, 360, 20), hwp0=[0, 30], qwp=12, p_xi=0.6, gamma=0
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(("cpu", "needs"), [("x86-64", "+sse2"), ("haswell", "+avx2")])
-def test_older_x86_gives_numpys_bits(monkeypatch, cpu, needs, precision):
+def test_older_x86_gives_numpys_bits(monkeypatch, every_kernel, cpu, needs, precision):
     if needs not in host().features.split(","):
         pytest.skip(f"this processor cannot run code for {cpu}")
     monkeypatch.setattr(simd, "host", lambda: Target(host().triple, cpu, needs))
@@ -30,7 +31,7 @@ def test_older_x86_gives_numpys_bits(monkeypatch, cpu, needs, precision):
         qe.Ensemble("eraser", CONFIGS, backend=b, precision=precision) for b in ("simd", "numpy")
     ]
     assert pair[0]._backend.target.cpu == cpu
-    for ensemble in pair * 2:  # the second round runs the kernel without the faded inputs
+    for ensemble in pair * 2:  # the second round runs the estimate
         ensemble.advance(400)
     assert bits(pair[0]) == bits(pair[1])
 
@@ -39,9 +40,8 @@ def test_older_x86_gives_numpys_bits(monkeypatch, cpu, needs, precision):
 def test_it_compiles_for_aarch64_without_fused_arithmetic(precision):
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
     program = program_for(eraser, RunSettings(precision=precision))
-    source = llvm_source(trace(program, record=True), simd.lanes(program, target), False)
-    module, machine = module_and_machine(source, target)
-    words = machine.emit_assembly(module).split()
+    modules = llvm_source(trace(program, record=True), target.vector_bytes).modules
+    words = " ".join(machine_for(target).emit_assembly(parsed(m, target)) for m in modules).split()
     assert any(a == "fsqrt" and b.startswith("v") for a, b in pairwise(words))
     assert not {"fmla", "fmls", "fmadd", "frsqrte", "frecpe"} & set(words)
 
@@ -66,3 +66,39 @@ def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_
     assert "simd is not used" in str(notices[-1].message)
     with pytest.raises(InputError, match="llvmlite"):
         qe.Ensemble("eraser", CONFIGS, backend="simd")
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_the_estimate_compiles_for_avx512(precision):
+    target = Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f")
+    code = trace_estimate(program_for(eraser, RunSettings(precision=precision)), 0, True, True)
+    modules = llvm_source(code, target.vector_bytes).modules
+    assert "zmm" in machine_for(target).emit_assembly(parsed(modules[0], target))
+
+
+def _chain(splitters):
+    def wire(bench, phi=0):
+        a, b = bench.beam_splitter(bench.source())
+        for _ in range(splitters - 1):
+            a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi))
+        bench.detector(a, "d0")
+        bench.discard(b)
+
+    return qe.experiment(wire)
+
+
+def test_a_large_network_is_compiled_once_and_only_for_work_that_pays(monkeypatch):
+    made, compile_step = [], Kernels._compiled
+    monkeypatch.setattr(Kernels, "_compiled", lambda *a: made.append(1) or compile_step(*a))
+    pair = [qe.Ensemble(_chain(52), {"gamma": 0.1}, backend=b) for b in ("simd", "numpy")]
+    for events, compiled in ((20, 0), (130, 1)):
+        for ensemble in pair:
+            ensemble.advance(events)
+        assert (len(made), bits(pair[0])) == (compiled, bits(pair[1]))
+    pair[0].advance(10**4)  # its empty input has long faded
+    assert len(made) == 1
+
+
+def test_too_large_a_network_is_refused():
+    with pytest.raises(InputError, match="1,001 splitters, and simd compiles at most 1,000"):
+        qe.simulate(_chain(1001), {"phi": 0}, backend="simd")

@@ -1,0 +1,40 @@
+"""Random networks, for Hypothesis."""
+
+from hypothesis import strategies as st
+
+import qe_gpu as qe
+
+angles = st.integers(-180, 180)
+picks = st.integers(0, 99)
+STEADY = ["bs", "bs", "join", "join", "pbs", "pbs_join", "hwp", "qwp", "phase", "shutter"]
+
+
+def steps_of(kinds, most=9):
+    step = st.tuples(st.sampled_from(kinds), picks, picks, angles, st.sampled_from([0.5, 0.2, 1]))
+    return st.lists(step, min_size=most // 3, max_size=most)
+
+
+def wired(states, steps):
+    @qe.experiment
+    def drawn(bench, phi=0):
+        beams = [bench.mixed_source(states, group_size=3)]
+        coin = bench.coin(hold=2) if any(step[0] == "switched" for step in steps) else None
+        for kind, i, j, angle, reflectivity in steps:
+            beam = beams.pop(i % len(beams))
+            other = beams.pop(j % len(beams)) if beams and kind.endswith("join") else None
+            inputs = (beam, other) if angle % 2 else (other, beam)
+            if kind in ("bs", "join"):
+                beams += bench.beam_splitter(*inputs, reflectivity)
+            elif kind.startswith("pbs"):
+                beams += bench.polarising_beam_splitter(*inputs)
+            elif kind == "shutter":
+                beams.append(bench.shutter(beam, angle > 120))
+            elif kind == "phase":
+                beams.append(bench.phase_shifter(beam, phi + angle))
+            else:
+                plate = bench.quarter_wave_plate if kind == "qwp" else bench.half_wave_plate
+                beams.append(plate(beam, angle, when=coin if kind == "switched" else None))
+        for k, beam in enumerate(beams):
+            bench.detector(beam, f"d{k}", sorted_by=coin if k % 2 else None)
+
+    return drawn
