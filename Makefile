@@ -30,8 +30,8 @@ notebooks: .venv-dev/ready
 .venv-dev/ready: WITH = '.[dev]'
 .venv/ready: WITH = .
 .venv-bench/ready: WITH = '.[bench]'
-.venv-$(CUDA)/ready: WITH = '.[test,$(CUDA)]' 'cupy-$(CUDA)x[ctk]'
-.venv-bench-$(CUDA)/ready: WITH = '.[bench,$(CUDA)]' 'cupy-$(CUDA)x[ctk]'
+.venv-$(CUDA)/ready: WITH = '.[test,$(CUDA)]'
+.venv-bench-$(CUDA)/ready: WITH = '.[bench,$(CUDA)]'
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*

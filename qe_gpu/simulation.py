@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from qe_gpu.backends.interrupts import terminating_late
 from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
 from qe_gpu.engine.scatter import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
@@ -13,7 +14,8 @@ from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
 from qe_gpu.files.parquet import SUFFIXES
 from qe_gpu.files.store import Store
-from qe_gpu.files.writing import PathLike, Workspace, has_content, refuse_same_file, writable
+from qe_gpu.files.workspace import Workspace
+from qe_gpu.files.writing import PathLike, has_content, refuse_same_file, writable
 from qe_gpu.sweep.cluster import connected
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner
@@ -94,6 +96,7 @@ def simulate(
 
     with ExitStack() as stack:
         if out:
+            stack.enter_context(terminating_late())
             alone = not (clicks and has_content(clicks))
             workspace = stack.enter_context(Workspace(out))
             runner.store = Store(workspace, experiment, settings, overwrite, alone)
@@ -108,10 +111,8 @@ def simulate(
             if runner.store:
                 runner.store.finish(counts)
         except (KeyboardInterrupt, OSError, MemoryError) as error:
-            if out:
-                error.add_note(
-                    f"Finished batches are saved beside {out}: run the same again to go on."
-                )
+            if runner.store:
+                error.add_note(runner.store.what_is_saved())
             raise
     warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}

@@ -3,6 +3,7 @@ import shutil
 import signal
 import sys
 import warnings
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -12,8 +13,11 @@ from qe_gpu.backends import kernels
 from qe_gpu.cli import main
 from qe_gpu.engine import selection
 from qe_gpu.errors import Notice
-from tests.support.strict_cupy import StrictCupy
+from tests.support import card as simulated
 from tests.support.tools import need
+
+_HAS_CUPY = find_spec("cupy") is not None
+_SIMULATED = _HAS_CUPY and simulated.install()
 
 settings.register_profile(
     "seeded",
@@ -41,7 +45,7 @@ def every_kernel(monkeypatch):
 @pytest.fixture
 def fresh_choice():
     """Forget which backends were found to work, before and after."""
-    caches = selection._best, selection._card_agrees
+    caches = selection._works, selection._card_agrees
     for cache in caches:
         cache.cache_clear()
     yield
@@ -50,12 +54,14 @@ def fresh_choice():
 
 
 @pytest.fixture
-def cupy(monkeypatch, fresh_choice):
-    need(shutil.which("g++"), "g++, to build the CUDA source for the host")
-    # The real package leaves this half loaded, and it would finish loading against the stand-in.
-    monkeypatch.delitem(sys.modules, "cupyx", raising=False)
-    monkeypatch.setitem(sys.modules, "cupy", StrictCupy())
-    return sys.modules["cupy"]
+def card(fresh_choice):
+    """The real CuPy, on two simulated cards. Outside this fixture it finds no driver."""
+    need(_HAS_CUPY and shutil.which("gcc"), "the CuPy wheel, and gcc to build its kernels")
+    if not _SIMULATED:
+        pytest.skip("this machine has a real driver")
+    simulated.card.reset()
+    yield simulated.card
+    simulated.card.reset(devices=0)
 
 
 @pytest.fixture

@@ -68,5 +68,5 @@ class NumpyBackend:
     def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
         return EagerColumns(program, values, Place(), BLOCK_BYTES // program.real.itemsize)
 
-    def batch_limits(self, program: Program) -> tuple[int, int]:
+    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
         return BLOCK_BYTES // program.real.itemsize, 2**16

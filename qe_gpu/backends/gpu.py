@@ -16,6 +16,7 @@ from qe_gpu.backends.trace import shortcuts_of
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_COLUMNS = 2**18
+_BLOCK = 128
 
 
 class Card(Place):
@@ -37,10 +38,16 @@ class Card(Place):
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        # A raw launch goes to the current device, wherever its arrays are.
         try:
-            with self.xp.cuda.Device(self.device):
+            # A raw launch goes to the current device, wherever its arrays are. Going back to a
+            # device that was not in use would open a context there, which a full one refuses.
+            runtime = self.xp.cuda.runtime
+            before = runtime.getDevice() if self.xp.cuda.driver.ctxGetCurrent() else self.device
+            runtime.setDevice(self.device)
+            try:
                 yield
+            finally:
+                runtime.setDevice(before)
         except MemoryError:
             raise  # the caller can try fewer columns
         except Exception as error:
@@ -63,7 +70,9 @@ def _kernel(
     cupy: Any, program: Program, record: bool, observed: bool, kinds: tuple[int, ...]
 ) -> Any:
     source = cuda_source(program, record, observed, kinds)
-    return cupy.RawKernel(source, KERNEL_NAME, options=OPTIONS)
+    kernel = cupy.RawKernel(source, KERNEL_NAME, options=OPTIONS)
+    kernel.compile()
+    return kernel
 
 
 class FusedColumns(Columns):
@@ -73,12 +82,13 @@ class FusedColumns(Columns):
         super().__init__(program, values, card)
         self._kinds = tuple(np.unique(shortcuts_of(program, values, self.size)).tolist())
 
+    def prepare(self, events: int, ahead: int, record: bool) -> None:
+        with self.place.current():
+            self._kernel = _kernel(self.place.xp, self.program, record, self.observed, self._kinds)
+
     def launch(self, events: int, records: Any | None) -> None:
-        kernel = _kernel(
-            self.place.xp, self.program, records is not None, self.observed, self._kinds
-        )
         # Small blocks spread a few thousand columns over all multiprocessors.
-        block = 32 if self.padded < 512 * self.place.multiprocessors else 128
+        block = 32 if self.padded < 2 * _BLOCK * self.place.multiprocessors else _BLOCK
         # CuPy checks no argument: whole contiguous arrays, and scalars of exactly the C type.
         never_written = self.tables["word_state"]
         arrays = (
@@ -87,7 +97,7 @@ class FusedColumns(Columns):
             never_written if records is None else records,
         )
         scalars = (np.int64(self.padded), np.uint32(events))
-        kernel((-(-self.padded // block),), (block,), (*arrays, *scalars))
+        self._kernel((-(-self.padded // block),), (block,), (*arrays, *scalars))
 
 
 class CupyBackend:
@@ -100,10 +110,19 @@ class CupyBackend:
     def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
         return FusedColumns(program, values, self.card)
 
-    def batch_limits(self, program: Program) -> tuple[int, int]:
+    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
         fitting = self.card.free_bytes() // (self._memory_factor * program.bytes_per_column)
-        most = max(1, min(fitting, _MOST_COLUMNS))
-        return min(512 * self.card.multiprocessors, most), most
+        wave = self._wave(program, kinds)
+        most = max(1, min(fitting, max(wave, _MOST_COLUMNS)))
+        return min(wave, most), most // wave * wave or most
+
+    def _wave(self, program: Program, kinds: tuple[int, ...]) -> int:
+        """How many columns run at once. One more would take as long again as all of those."""
+        with self.card.current():
+            function = _kernel(self.card.xp, program, False, False, kinds).kernel.ptr
+            driver = self.card.xp.cuda.driver
+            blocks: int = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, _BLOCK, 0)
+        return max(1, blocks) * _BLOCK * self.card.multiprocessors
 
 
 class CupyEagerBackend(CupyBackend):
@@ -112,3 +131,6 @@ class CupyEagerBackend(CupyBackend):
 
     def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
         return EagerColumns(program, values, self.card, _MOST_COLUMNS)
+
+    def _wave(self, program: Program, kinds: tuple[int, ...]) -> int:
+        return 2**16  # long arrays, to hide the cost of a launch for each operation

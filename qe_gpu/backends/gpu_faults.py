@@ -1,5 +1,6 @@
 """Why CuPy does not work on this machine, in one line with the remedy."""
 
+import errno
 import re
 from typing import Any
 
@@ -8,9 +9,21 @@ from qe_gpu.errors import first_line
 
 _TWO_WHEELS = "two CuPy wheels were installed over each other: uninstall both, then install one"
 _NO_TOOLKIT = (
-    "NVRTC or the CUDA headers were not found: add the [ctk] extra to the CuPy that you have, "
-    "as in pip install 'cupy-cuda13x[ctk]' or 'cupy-cuda12x[ctk]'"
+    "NVRTC or the CUDA headers were not found: install this package with its extra cuda13 or "
+    "cuda12, or add them to your CuPy with pip install 'cupy-cuda13x[ctk]' or 'cupy-cuda12x[ctk]'"
 )
+_FULL = "the GPU's memory is full: stop what holds it (see nvidia-smi), or pick another --device"
+_UNWRITABLE = (errno.EDQUOT, errno.ENOSPC, errno.EACCES, errno.EPERM, errno.EROFS)
+_MISMATCH = "the NVIDIA driver's library and its kernel module do not match"
+# By the status that CUDA's runtime and its driver both use.
+_BY_STATUS = {
+    2: _FULL,
+    46: "the GPU is busy with another process in exclusive mode: wait, or pick another --device",
+    100: "the driver sees no GPU: check nvidia-smi and CUDA_VISIBLE_DEVICES",
+    803: f"{_MISMATCH}: reboot after a driver update, or take a stale libcuda off LD_LIBRARY_PATH",
+    804: f"{_MISMATCH}, and this card has no forward compatibility: take cuda-compat off "
+    "LD_LIBRARY_PATH, update the driver, or use the extra cuda12",
+}
 
 
 class NotInstalled(Unavailable):
@@ -22,10 +35,7 @@ def import_cupy() -> Any:
     try:
         import cupy
     except OSError as error:
-        raise Unavailable(
-            f"CuPy cannot write its cache ({first_line(error)}): "
-            "set CUPY_CACHE_DIR to a writable folder"
-        ) from error
+        raise _no_cache(error) from error
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise NotInstalled(
@@ -40,6 +50,13 @@ def import_cupy() -> Any:
     return cupy
 
 
+def _no_cache(error: OSError) -> Unavailable:
+    return Unavailable(
+        f"CuPy cannot write its cache ({first_line(error)}): "
+        "set CUPY_CACHE_DIR to a writable folder with room, or CUPY_CACHE_IN_MEMORY=1"
+    )
+
+
 def explain(cupy: Any, error: Exception) -> Unavailable:
     """Translate what CuPy raised while it looked for a card, compiled or launched."""
     status, text = getattr(error, "status", None), str(error)
@@ -49,14 +66,16 @@ def explain(cupy: Any, error: Exception) -> Unavailable:
         return Unavailable(
             "the NVIDIA driver is too old for this CuPy: update it, or use the extra cuda12"
         )
-    if status == 100:
-        return Unavailable("the driver sees no GPU: check nvidia-smi and CUDA_VISIBLE_DEVICES")
+    if status in _BY_STATUS:
+        return Unavailable(_BY_STATUS[status])
     if "invalid value for --gpu-architecture" in text:
         return Unavailable("CUDA 13 does not support cards below sm_75: use the extra cuda12")
     if re.search(r"nvrtc\S*\.(so|dll)|CUDA (\w+ )?headers|cannot open source file", text, re.I):
         return Unavailable(_NO_TOOLKIT)
     if isinstance(error, MemoryError):
-        return Unavailable("the GPU's memory is full: stop what holds it, or pick another device")
+        return Unavailable(_FULL)
+    if isinstance(error, OSError) and error.errno in _UNWRITABLE:
+        return _no_cache(error)
     return Unavailable(
         f"CuPy failed ({type(error).__name__}: {first_line(error)}): "
         "try again in a new process, or use the backend simd"

@@ -1,23 +1,54 @@
-"""Holding Ctrl-C back for the moment that a step needs to finish."""
+"""Ctrl-C and SIGTERM: held back while a step finishes, and given time to save."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any, NoReturn
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, handled as Ctrl-C is."""
+
+
+def terminate(*_: object) -> NoReturn:
+    raise Terminated
+
+
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
 
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Deliver a SIGINT that arrives inside the block when the block ends."""
-    handler = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(handler):
-        yield
-        return
+    """Deliver a signal that arrives inside the block when the block ends."""
+    found = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers: dict[int, Any] = {n: h for n, h in found.items() if callable(h) and _on_main_thread()}
     arrived = []
-    signal.signal(signal.SIGINT, lambda number, frame: arrived.append(frame))
     try:
+        for number in handlers:
+            signal.signal(number, lambda *signalled: arrived.append(signalled))
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if arrived:
-            handler(signal.SIGINT, arrived[0])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in arrived:
+            handlers[number](number, frame)
+
+
+@contextmanager
+def terminating_late() -> Iterator[None]:
+    """Where SIGTERM would end the process at once, let it unwind the block first."""
+    if not _on_main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    except Terminated:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        os.kill(os.getpid(), signal.SIGTERM)
+        raise
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -105,6 +105,6 @@ class SimdBackend:
     def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
         return SimdColumns(program, values, self.target, self.threads)
 
-    def batch_limits(self, program: Program) -> tuple[int, int]:
+    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
         fewest = self.threads * lanes(program, self.target)
         return fewest, max(fewest, min(2**16, 2**27 // program.bytes_per_column))

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import click
 
+from qe_gpu.backends.interrupts import Terminated, terminate
 from qe_gpu.cli.check import check
 from qe_gpu.cli.kernel import kernel
 from qe_gpu.cli.paper import paper
@@ -27,21 +28,13 @@ def cli() -> None:
     """Simulate the quantum eraser, one photon at a time. Start with: qe-gpu paper"""
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, handled as Ctrl-C is."""
-
-
-def _terminate(*_: object) -> NoReturn:
-    raise _Terminated
-
-
 def _stop(status: int, message: str, error: BaseException | None = None) -> NoReturn:
     click.echo("\n".join([message, *getattr(error, "__notes__", [])]), err=True)
     sys.exit(status)
 
 
 def main() -> NoReturn:
-    signal.signal(signal.SIGTERM, _terminate)
+    signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
     try:
         sys.exit(cli.main(prog_name="qe-gpu", standalone_mode=False))
@@ -52,7 +45,7 @@ def main() -> NoReturn:
     except InputError as error:
         _stop(2, f"error: {error}")
     except click.Abort as error:
-        _stop(143 if isinstance(error.__cause__, _Terminated) else 130, "stopped", error.__cause__)
+        _stop(143 if isinstance(error.__cause__, Terminated) else 130, "stopped", error.__cause__)
     except MemoryError as error:
         _stop(1, "error: out of memory: try a smaller grid", error)
     except OSError as error:

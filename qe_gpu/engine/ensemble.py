@@ -83,7 +83,7 @@ class Ensemble:
         self._networks.warm_up()
 
     def _start(self) -> None:
-        self._backend = choose(self._hardware, self._settings.precision)
+        self._backend = choose(self._hardware, self._settings.precision, len(self._configs))
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
 
     @property

@@ -8,16 +8,24 @@ from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend
 from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
+from qe_gpu.backends.threads import usable_cores
 from qe_gpu.engine import trial
 from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
 
+# A card runs each network at a fixed pace, so it overtakes a core only with about this many.
+NETWORKS_PER_CORE = 200
 
-def choose(hardware: Hardware, precision: str) -> Backend:
-    """The backend asked for, which never falls back, or for `auto` the first that works."""
+
+def choose(hardware: Hardware, precision: str, networks: int) -> Backend:
+    """The backend asked for, which never falls back, or for `auto` the fastest that works."""
     name = hardware.backend
-    if name == "auto":
-        name = _best(precision) if hardware.device is None else "cupy"
+    if name == "auto" and hardware.device is not None:
+        name = "cupy"
+    elif name == "auto":
+        many = networks >= NETWORKS_PER_CORE * (hardware.threads or usable_cores())
+        order = ("cupy", "simd") if many else ("simd", "cupy")
+        name = next((name for name in order if _works(name, precision)), "numpy")
     try:
         return _trusted(name, hardware, precision)
     except Unavailable as error:
@@ -25,18 +33,15 @@ def choose(hardware: Hardware, precision: str) -> Backend:
 
 
 @cache
-def _best(precision: str) -> str:
+def _works(name: str, precision: str) -> bool:
     """Cached, so that a fallback is announced once."""
-    for name in ("cupy", "simd"):
-        try:
-            _trusted(name, Hardware(), precision)
-        except NotInstalled:
-            continue
-        except Unavailable as error:
+    try:
+        _trusted(name, Hardware(), precision)
+    except Unavailable as error:
+        if not isinstance(error, NotInstalled):
             warn(f"{name} is not used, because {error}")
-        else:
-            return name
-    return "numpy"
+        return False
+    return True
 
 
 def _create(name: str, hardware: Hardware) -> Backend:

@@ -12,6 +12,8 @@ from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
 
+_TRIAL_EVENTS = 160
+
 
 def agrees(backend: Backend, precision: str) -> bool:
     try:
@@ -41,5 +43,5 @@ def _started(backend: Backend, networks: int, precision: str) -> Columns:
 
 def _bits(backend: Backend, precision: str) -> list[bytes]:
     columns = _started(backend, 33, precision)
-    columns.advance(100)
+    columns.advance(_TRIAL_EVENTS)
     return [array.tobytes() for array in (columns.totals(), *columns.host_state().values())]

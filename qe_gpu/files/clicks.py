@@ -17,7 +17,8 @@ import pyarrow.parquet as pq
 from qe_gpu.backends.program import Array
 from qe_gpu.errors import InputError, first_line
 from qe_gpu.files import parquet
-from qe_gpu.files.writing import Workspace, replacing
+from qe_gpu.files.workspace import Workspace
+from qe_gpu.files.writing import replacing
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 from qe_gpu.wiring.network import read_clicks

@@ -1,6 +1,5 @@
 """A counts file, and the batches saved beside it while a run is under way."""
 
-import hashlib
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,11 +7,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from qe_gpu.backends.program import Array
 from qe_gpu.engine.rows import positions_in, shown
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn
-from qe_gpu.files import parquet
-from qe_gpu.files.writing import Workspace, has_content, parts_folder, replacing, way_out
+from qe_gpu.files import checkpoints, parquet
+from qe_gpu.files.workspace import Workspace
+from qe_gpu.files.writing import content_name, has_content, parts_folder, replacing, way_out
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 
@@ -33,18 +34,13 @@ class Saved(NamedTuple):
         return found
 
 
-def _part_name(content: bytes) -> str:
-    """Named by its content, so that any damage shows."""
-    return _PART_PATTERN.replace("*", hashlib.blake2s(content, digest_size=12).hexdigest())
-
-
 def saved_parts(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
     for part in sorted(parts_folder(path).glob(_PART_PATTERN)):
         try:
             content = part.read_bytes()
         except FileNotFoundError:  # the run has just finished
             continue
-        if _part_name(content) != part.name:
+        if content_name(_PART_PATTERN, content) != part.name:
             fate = "computed again" if remove_damaged else "left out"
             warn(f"the saved batch {part} is damaged: its rows are {fate}")
             if remove_damaged:
@@ -74,6 +70,11 @@ class Store:
         self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
         self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
 
+        self._parts: list[Path] = []
+        self._state: dict[
+            Path, int
+        ] = {}  # the checkpoints that are in use, with their numbers of rows
+        self._added = 0
         found = [] if overwrite or not has_content(self._path) else [self._finished_file()]
         found += self._usable_parts()
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
@@ -104,6 +105,7 @@ class Store:
         for saved in saved_parts(self._path, remove_damaged=True):
             difference = self._difference(saved)
             if not difference:
+                self._parts.append(saved.path)
                 yield saved
             elif self._overwrite:
                 saved.path.unlink()
@@ -128,13 +130,37 @@ class Store:
         self._backends.add(backend)
         content = io.BytesIO()
         parquet.write(content, rows, parquet.new_header("counts", self._experiment, [backend]))
-        with replacing(self._folder / _part_name(content.getvalue())) as file:
+        path = self._folder / content_name(_PART_PATTERN, content.getvalue())
+        with replacing(path) as file:
             file.write(content.getvalue())
+        self._parts.append(path)
+        self._added += len(rows)
+
+    def states(self) -> Iterator[checkpoints.Checkpoint]:
+        for found in checkpoints.read(self._folder, self._identity):
+            self._state[found.path] = len(found.configs)
+            yield found
+
+    def keep_state(self, configs: pd.DataFrame, saved: dict[str, Array]) -> Path:
+        path = checkpoints.write(self._folder, self._identity, configs, saved)
+        self._state[path] = len(configs)
+        return path
+
+    def drop_state(self, path: Path) -> None:
+        path.unlink(missing_ok=True)
+        self._state.pop(path, None)
+
+    def what_is_saved(self) -> str:
+        finished = self._added + (0 if self.rows is None else len(self.rows))
+        counts = {"finished networks": finished, "networks under way": sum(self._state.values())}
+        saved = " and ".join(f"{n:,} {what}" for what, n in counts.items() if n)
+        if not saved:
+            return f"Nothing is saved for {self._path} yet."
+        return f"Saved for {self._path}: {saved}; run the same again to go on."
 
     def finish(self, asked_for: pd.DataFrame) -> None:
         """Write the rows that were asked for, in their order, and then the file's other rows."""
-        parts = list(self._folder.glob(_PART_PATTERN))
-        if not parts and not self._overwrite:
+        if not self._parts and not self._overwrite:
             return
         table = asked_for
         if self.rows is not None and not self._overwrite:
@@ -144,5 +170,5 @@ class Store:
         header = parquet.new_header("counts", self._experiment, self._backends)
         with replacing(self._path, self._folder) as file:
             parquet.write(file, table, header)
-        for part in parts:
-            part.unlink()
+        for part in [*self._parts, *self._folder.glob(checkpoints.PATTERN)]:
+            part.unlink(missing_ok=True)

@@ -1,14 +1,13 @@
 """Writing files so that nothing that exists comes to harm."""
 
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, Self, TypeAlias
+from typing import BinaryIO, TypeAlias
 from uuid import uuid4
-
-from filelock import FileLock, Timeout
 
 from qe_gpu.errors import InputError, first_line
 
@@ -74,7 +73,7 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
+        with suppress(OSError):  # there may be no old file, and some file systems have no modes
             temporary.chmod(target.stat().st_mode)
         temporary.replace(target)
     except OSError as error:
@@ -96,33 +95,6 @@ def parts_folder(path: Path) -> Path:
     return target.with_name(target.name + ".parts")
 
 
-class Workspace:
-    """The folder beside a file that is being made, held by one run at a time.
-
-    The operating system holds the lock, so it ends with the process, however that ends.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self.path, self.folder = path, parts_folder(path)
-        self._lock = FileLock(self.folder / "lock")
-
-    def __enter__(self) -> Self:
-        try:
-            self.folder.mkdir(exist_ok=True)
-            self._lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                f"another run is writing {self.path}: wait for it, or choose another file"
-            ) from None
-        except OSError as error:
-            raise InputError(f"cannot write {self.folder}: {error.strerror}") from error
-        for leftover in self.folder.glob(".*.tmp"):
-            leftover.unlink()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            (self.folder / "lock").unlink()
-        self._lock.release()
-        with suppress(OSError):  # it stays if it holds saved batches
-            self.folder.rmdir()
+def content_name(pattern: str, content: bytes) -> str:
+    """A file that is named by its content shows any damage."""
+    return pattern.replace("*", hashlib.blake2s(content, digest_size=12).hexdigest())

@@ -1,27 +1,29 @@
 """Running batches on dask.distributed. Workers get plain data and return counts."""
 
+import pickle
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from time import monotonic, sleep
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.program import Array
 from qe_gpu.engine.configs import as_arrays
-from qe_gpu.engine.selection import choose
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
-from qe_gpu.sweep.batches import Batch, LocalRun
-from qe_gpu.versions import MODEL_VERSION
+from qe_gpu.sweep.batches import Batch
+from qe_gpu.sweep.remote import Job, errand, result_of
 from qe_gpu.wiring.experiment import Experiment
 
 _CONNECT_SECONDS = 4
 _PATIENCE_SECONDS = 5
-_FIRST_BATCH = 16
+# Tasks kept submitted for each thread. An adaptive cluster grows by the work that it can see.
+_BACKLOG = 16
 
 
 @contextmanager
@@ -52,38 +54,66 @@ def connected(client: Any) -> Iterator[Any]:
             own.close(timeout=1)
 
 
-@dataclass
-class _Task:
-    experiment: Experiment
-    parameters: dict[str, Array]
-    settings: RunSettings
-    hardware: Hardware
-    model_version: int
+class _Dispatcher:
+    """Each worker is checked, asked how many networks it wants, and then kept supplied."""
 
-    def simulate(self) -> Batch:
-        """Runs on a worker."""
-        from distributed import get_worker
+    def __init__(self, client: Any, configs: pd.DataFrame, job: Job) -> None:
+        self._client, self._configs, self._job, self._errand = client, configs, job, errand()
+        self.threads: dict[str, int] = {}
+        self._sizes: dict[str, int] = {}
+        self.running: dict[Any, tuple[str | None, int | None]] = {}  # its worker and first row
+        self._next = 0
 
-        if self.model_version != MODEL_VERSION:
-            raise InputError(
-                f"a worker has model version {MODEL_VERSION} and this run {self.model_version}: "
-                "install the same qe_gpu everywhere"
-            )
-        worker = get_worker()
-        key = worker.get_current_task()
+    @property
+    def unfinished(self) -> bool:
+        batches = any(first is not None for _, first in self.running.values())
+        return batches or self._next < len(self._configs)
 
-        def stop_if_abandoned(_: int) -> None:
-            # Dask cannot interrupt a thread, and a batch of 1e10 events would hold it for long.
-            if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
-                raise InterruptedError("the run that asked for this batch has stopped")
+    def meet_workers(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("the scheduler is gone")
+        known, self.threads = self.threads, self._client.nthreads(callback_timeout=30)
+        self._job.share = -(-len(self._configs) // max(1, sum(self.threads.values())))
+        if new := [address for address in self.threads if address not in known]:
+            answers = self._client.run(self._errand, None, workers=new, on_error="ignore")
+            for address, answer in answers.items():
+                result_of(answer, address)
+        for address in new:
+            self._submit(address, None)
+        if not self.threads and not self.running:
+            self._submit(None, None)  # with nothing submitted, an adaptive cluster starts no worker
 
-        # Each of a worker's threads gets a task of its own.
-        hardware = replace(self.hardware, threads=self.hardware.threads or 1)
-        backend = choose(hardware, self.settings.precision)
-        rows = pd.DataFrame(self.parameters)
-        run = LocalRun(self.experiment, rows, self.settings, backend, stop_if_abandoned)
-        order, totals, _, sizes = zip(*run.batches(), strict=True)
-        return Batch(np.hstack(order), np.hstack(totals), backend.name, max(sizes))
+    def supply(self) -> None:
+        queued = Counter(address for address, _ in self.running.values())
+        ready = [address for address in self.threads if address in self._sizes]
+        asking = len(ready) < len(self.threads)
+        while ready and self._next < len(self._configs):
+            address = min(ready, key=lambda address: queued[address] / self.threads[address])
+            # While others have yet to say what they want, some rows are left for them.
+            if queued[address] >= (1 if asking else _BACKLOG) * self.threads[address]:
+                break
+            self._submit(address, min(self._sizes[address], self._job.share))
+            queued[address] += 1
+
+    def _submit(self, address: str | None, size: int | None) -> None:
+        rows = self._configs.iloc[:1] if size is None else self._configs.iloc[self._next :][:size]
+        job = replace(self._job, parameters=as_arrays(rows), only_ask=size is None)
+        # A batch may move to any worker that is idle, or that joins later. A question may not.
+        place = {"workers": [address], "allow_other_workers": size is not None} if address else {}
+        key = f"{'ask' if size is None else 'simulate'}-{uuid4().hex}"
+        future = self._client.submit(
+            self._errand, pickle.dumps(job), key=key, priority=int(size is None), **place
+        )
+        self.running[future] = address, None if size is None else self._next
+        self._next += 0 if size is None else len(rows)
+
+    def finished(self) -> Iterator[Batch]:
+        for future in [future for future in self.running if future.done()]:
+            answer, (_, first) = future.result(), self.running.pop(future)
+            result = result_of(answer)
+            self._sizes[answer[0]] = result if first is None else result.next_size
+            if first is not None:
+                yield result._replace(rows=first + result.rows)
 
 
 def run_on_cluster(
@@ -97,39 +127,25 @@ def run_on_cluster(
     """Yield batches as they finish. Dask itself runs those of a lost worker again."""
     from distributed import KilledWorker
 
-    running: dict[Any, int] = {}
-    first, size, slots = 0, _FIRST_BATCH, 0
+    cluster = _Dispatcher(client, configs, Job(experiment, settings, hardware, len(configs), {}))
     asked, staffed = -np.inf, monotonic()
     try:
-        while first < len(configs) or running:
-            if monotonic() - asked > 1:  # workers may join and leave
-                slots, asked = _threads(client), monotonic()
-            if slots:
+        while cluster.unfinished:
+            if monotonic() - asked > 0.5:  # workers may join and leave
+                cluster.meet_workers()
+                asked = monotonic()
+            if cluster.threads:
                 staffed = asked
             elif asked - staffed > _PATIENCE_SECONDS:
                 warn("the cluster has no workers: waiting for one to join")
                 staffed = np.inf
-            # One spare task per thread keeps the workers busy while results travel.
-            while first < len(configs) and len(running) < 2 * slots:
-                share = max(_FIRST_BATCH, len(configs) // slots)
-                rows = configs.iloc[first : first + min(size, share)]
-                task = _Task(experiment, as_arrays(rows), settings, hardware, MODEL_VERSION)
-                running[client.submit(task.simulate, pure=False)] = first
-                first += len(rows)
+            cluster.supply()
             sleep(0.02)
-            for future in [future for future in running if future.done()]:
-                batch = future.result()
-                size = batch.next_size
-                tick(batch.totals.shape[1] * settings.planned)
-                yield batch._replace(rows=running.pop(future) + batch.rows)
+            for batch in cluster.finished():
+                tick(len(batch.rows) * settings.planned)
+                yield batch
     except (KilledWorker, CancelledError, OSError) as error:
         raise ConnectionError(f"the cluster failed ({first_line(error)})") from error
     finally:
-        for future in running:
+        for future in cluster.running:
             future.release()
-
-
-def _threads(client: Any) -> int:
-    if client.status != "running":
-        raise ConnectionError("the scheduler is gone")
-    return int(sum(client.nthreads(callback_timeout=30).values()))

@@ -28,7 +28,7 @@ def test_the_eraser_has_no_spills_and_exact_arithmetic(cli, architecture, precis
     built = compile_cuda(cli(f"kernel eraser --precision {precision}").out, architecture)
     assert built.spilled_bytes == 0
     assert not _inexact(built.ptx)
-    assert ("f64" in built.ptx) == (precision == "float64")
+    assert (".f64" in built.ptx) == (precision == "float64")
 
 
 @pytest.mark.parametrize("experiment", BUILT_IN)

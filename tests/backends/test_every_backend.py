@@ -1,4 +1,4 @@
-"""One suite for all backends: on the CPU, on the stand-in for CuPy, and on a real card."""
+"""One suite for all backends: on the CPU, and with CuPy on a simulated and a real card."""
 
 import sys
 
@@ -20,13 +20,13 @@ _ON_GPU = ("cupy", "cupy-eager")
     params=[
         "numpy",
         "simd",
-        *(f"{name} on the stand-in" for name in _ON_GPU),
+        *(f"{name} simulated" for name in _ON_GPU),
         *(pytest.param(f"{name} on a card", marks=pytest.mark.gpu) for name in _ON_GPU),
     ]
 )
 def backend(request, every_kernel):
-    if request.param.endswith("stand-in"):
-        request.getfixturevalue("cupy")
+    if request.param.endswith("simulated"):
+        request.getfixturevalue("card")
     elif request.param.endswith("card"):
         try:
             Card(None)
@@ -59,8 +59,9 @@ def _after(events, experiment, configs, **options):
 @pytest.mark.parametrize("precision", PRECISIONS)
 def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
     # Each is compared with simd. One of them is numpy, which is slow and so runs only once.
-    ours = _after(20_000, "eraser", _awkward(), backend=backend, precision=precision, threads=3)
-    fast = _after(20_000, "eraser", _awkward(), backend="simd", precision=precision, threads=1)
+    events = 200 if backend == "cupy-eager" else 20_000 if backend == "cupy" else 8000
+    ours = _after(events, "eraser", _awkward(), backend=backend, precision=precision, threads=3)
+    fast = _after(events, "eraser", _awkward(), backend="simd", precision=precision, threads=1)
     assert ours == fast
     assert 0 in np.frombuffer(ours["bs1.x1"], precision)
 

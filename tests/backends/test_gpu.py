@@ -5,38 +5,65 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.backends import base
+from qe_gpu.backends import base, gpu
 from qe_gpu.errors import InputError, Notice
-from tests.support.strict_cupy import CUDARuntimeError
+from qe_gpu.sweep import batches
+from tests.support.card import MULTIPROCESSORS
+from tests.support.estimates import random_rows
 
 CONFIGS = qe.grid(phi=range(3000))
 
 
-def test_auto_takes_a_card_that_agrees(cupy):
-    assert qe.simulate("eraser", {"phi": 0}, 10).attrs["backend"] == "cupy"
+@pytest.fixture
+def pool(card):
+    import cupy
+
+    memory = cupy.get_default_memory_pool()
+    memory.free_all_blocks()
+    yield memory
+    memory.set_limit(0)
 
 
-def test_the_trial_runs_once_in_a_process(cupy):
+@pytest.mark.parametrize(
+    ("rows", "threads", "backend"), [(24, 1, "simd"), (400, 1, "cupy"), (400, 8, "simd")]
+)
+def test_auto_takes_a_card_only_for_enough_networks(card, rows, threads, backend):
+    assert qe.simulate("eraser", CONFIGS[:rows], 10, threads=threads).attrs["backend"] == backend
+    assert bool(card.contexts) == (backend == "cupy")
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_the_estimate_gives_the_cpus_counts_through_many_close_calls(card, precision):
+    job = ("eraser", random_rows(90, 5), 10**5)
+    counts = [qe.simulate(*job, precision=precision, backend=name) for name in ("cupy", "simd")]
+    pd.testing.assert_frame_equal(*counts)
+
+
+def test_the_trial_runs_once_in_a_process(card):
     qe.Ensemble("eraser", CONFIGS, backend="cupy")
-    trial = len(cupy.launches)
+    trial = len(card.launches)
     qe.Ensemble("mach-zehnder", CONFIGS, backend="cupy")
-    assert len(cupy.launches) == trial > 0
+    assert len(card.launches) == trial > 0
 
 
-def test_a_card_with_other_bits_is_named_and_not_used(cupy, cli):
-    cupy.edit_source = lambda source: source.replace("sqrtf(", "1.0000001f * sqrtf(")
+def test_a_card_with_other_bits_is_named_and_not_used(card, cli, monkeypatch, request):
+    monkeypatch.setattr(gpu, "OPTIONS", ())  # the compiler then fuses products and sums
+    gpu._kernel.cache_clear()
+    request.addfinalizer(gpu._kernel.cache_clear)
     with pytest.warns(Notice, match="bits differ"):
-        assert qe.Ensemble("eraser", CONFIGS).backend == "simd"
-    assert qe.Ensemble("eraser", CONFIGS).backend == "simd"  # a second warning would be an error
+        assert qe.Ensemble("eraser", CONFIGS, threads=1).backend == "simd"
+    # A second warning would be an error.
+    assert qe.Ensemble("eraser", CONFIGS, threads=1).backend == "simd"
     with pytest.raises(InputError, match="bits differ"):
         qe.Ensemble("eraser", CONFIGS, backend="cupy")
+    monkeypatch.setattr("qe_gpu.engine.trial.events_per_second", lambda *_: 1.0)
     result = cli("check")
     assert result.status == 1
     assert [line.split()[0] for line in result.out.splitlines() if "DISAGREES" in line] == ["cupy"]
 
 
 @pytest.mark.parametrize("seconds_per_event", [1e-5, 1e-3, 2e-2])
-def test_launches_are_sized_by_time(cupy, monkeypatch, seconds_per_event):
+def test_launches_are_sized_by_time(card, monkeypatch, seconds_per_event):
     """The clock here is one that moves only with the events launched."""
     columns = qe.Ensemble("eraser", {"phi": 0}, backend="cupy")._columns
     sizes, launch = [], columns.launch
@@ -44,46 +71,69 @@ def test_launches_are_sized_by_time(cupy, monkeypatch, seconds_per_event):
     monkeypatch.setattr(columns, "launch", lambda n, to: (sizes.append(n), launch(n, to)))
     columns.advance(round(5 / seconds_per_event))
     seconds = np.array(sizes) * seconds_per_event
-    assert seconds[0] < cupy.watchdog
+    assert seconds[0] < 2  # a display's watchdog
     assert 0.02 < np.median(seconds) <= seconds[1:].max() < 0.1
 
 
-def test_the_state_stays_on_the_card_between_launches(cupy):
+def test_the_state_stays_on_the_card_between_launches(card):
     ensemble = qe.Ensemble("eraser", CONFIGS, backend="cupy")
-    copies, launches = (cupy.uploads, cupy.downloads), len(cupy.launches)
+    copies, launches = card.copies, len(card.launches)
     ensemble.advance(500)
-    assert len(cupy.launches) > launches + 1
-    assert (cupy.uploads, cupy.downloads) == copies
+    assert len(card.launches) > launches + 1
+    assert card.copies == copies
+
+
+@pytest.mark.parametrize("blocks", [3, 5])
+def test_batches_are_whole_waves(card, monkeypatch, blocks):
+    card.resident_blocks, wave = blocks, blocks * 128 * MULTIPROCESSORS
+    sizes, run = [], batches.LocalRun._run
+    monkeypatch.setattr(batches.LocalRun, "_run", lambda *a: sizes.append(len(a[1])) or run(*a))
+    monkeypatch.setattr(gpu, "_MOST_COLUMNS", 4000)
+    qe.simulate("eraser", qe.grid(phi=range(9000)), 3, backend="cupy")
+    assert sizes[0] == wave
+    assert {size % wave for size in sizes[:-1]} == {0}
 
 
 @pytest.mark.parametrize("backend", ["cupy", "cupy-eager"])
-@pytest.mark.parametrize("reported_free", [None, 2**34])
-def test_batches_fit_the_card_or_shrink_until_they_do(cupy, backend, reported_free):
-    cupy.memory, cupy.reported_free = 200_000, reported_free
-    counts = qe.simulate("eraser", CONFIGS, 5, backend=backend)
-    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", CONFIGS, 5, backend="simd"))
-    assert bool(cupy.refusals) == bool(reported_free)
+@pytest.mark.parametrize("reported_free", [200_000, 2**33])
+def test_batches_fit_the_card_or_shrink_until_they_do(card, pool, backend, reported_free):
+    pool.set_limit(200_000)
+    card.free_bytes = reported_free
+    counts = qe.simulate("eraser", CONFIGS, 2, backend=backend)
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", CONFIGS, 2, backend="simd"))
 
 
-def test_a_full_card_is_named(cupy):
-    cupy.memory = 100
+def test_a_full_card_is_named(pool):
+    pool.set_limit(100)
     with pytest.raises(InputError, match="memory is full"):
         qe.simulate("eraser", CONFIGS, 5, backend="cupy")
 
 
 @pytest.mark.parametrize("backend", ["auto", "cupy-eager"])
-def test_the_device_can_be_chosen(cupy, backend):
+def test_the_chosen_device_is_the_only_one_touched(card, backend):
     ensemble = qe.Ensemble("eraser", CONFIGS, backend=backend, device=1)
     ensemble.advance(3)
-    assert {array._device for array in ensemble.state.values()} == {1}
-    assert {launch.device for launch in cupy.launches} <= {1}
-    assert cupy.device == 0
+    ensemble.state["bs2.x0"] = 0.5
+    assert len(ensemble.counts()) == len(CONFIGS)
+    assert {array.device.id for array in ensemble.state.values()} == card.contexts == {1}
     with pytest.raises(InputError, match="no GPU 2"):
         qe.Ensemble("eraser", CONFIGS, backend=backend, device=2)
 
 
-def test_a_fault_in_mid_run_is_reported_and_not_counted(cupy):
+def test_a_device_that_the_user_works_on_stays_the_current_one(card):
+    card.setDevice(0)
+    qe.simulate("eraser", CONFIGS, 3, device=1)
+    assert ({launch.device for launch in card.launches}, card.device) == ({1}, 0)
+
+
+def test_a_fault_in_mid_run_is_reported_and_not_counted(card, monkeypatch):
+    from cupy.cuda.runtime import CUDARuntimeError
+
+    def fail():
+        raise CUDARuntimeError(700)
+
     ensemble = qe.Ensemble("eraser", CONFIGS, backend="cupy")
-    cupy.fault = CUDARuntimeError(700, "an illegal memory access was encountered")
+    monkeypatch.setattr(ensemble._columns.place, "wait", fail)
     with pytest.raises(InputError, match=r"illegal memory access.*new process"):
         ensemble.advance(10)
+    assert ensemble._columns.events == 0

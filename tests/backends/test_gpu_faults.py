@@ -1,16 +1,19 @@
 """Each way in which CuPy fails on users' machines gets its cause and remedy, in one line."""
 
+import errno
 import sys
+import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import qe_gpu as qe
-from tests.support.strict_cupy import CompileException, CUDARuntimeError
-from tests.support.tools import need, run_command
+from qe_gpu.backends import gpu
+from tests.support.tools import ROOT, need, run_command
 
-RUN = "run eraser --events 10 -o counts.parquet"
+RUN = "run eraser --seed 0:9 --threads 1 --events 10 -o counts.parquet"
 
 
 def _raising(error):
@@ -34,10 +37,17 @@ def _assert_explained(cli, words):
         (35, 0, "no NVIDIA driver"),
         (35, 12040, "update it, or use the extra cuda12"),
         (100, 13000, "CUDA_VISIBLE_DEVICES"),
+        (2, 13000, "memory is full"),
+        (46, 13000, "exclusive mode"),
+        (803, 13000, "reboot after a driver update"),
+        (804, 13000, "cuda-compat"),
     ],
 )
-def test_driver_faults(cupy, cli, status, driver, words):
-    cupy.driver, cupy.cuda.runtime.getDeviceCount = driver, _raising(CUDARuntimeError(status))
+def test_driver_faults(card, cli, status, driver, words):
+    from cupy.cuda.runtime import CUDARuntimeError
+
+    failing = "setDevice" if status in (2, 46) else "getDeviceCount"
+    card.driver, card.faults[failing] = driver, CUDARuntimeError(status)
     _assert_explained(cli, words)
 
 
@@ -47,13 +57,15 @@ def test_driver_faults(cupy, cli, status, driver, words):
         (RuntimeError("CuPy failed to load libnvrtc.so.13: OSError: cannot open it"), "[ctk]"),
         (RuntimeError('Failure finding "libnvrtc.so.13": No such file'), "[ctk]"),
         (RuntimeError("Failed to find CUDA headers. Please install CUDA toolkit headers"), "[ctk]"),
-        (CompileException('catastrophic error: cannot open source file "cuda_fp16.h"'), "[ctk]"),
-        (CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)"), "cuda12"),
-        (CompileException("something new\nand long"), "something new"),
+        (Exception('catastrophic error: cannot open source file "cuda_fp16.h"'), "[ctk]"),
+        (Exception("nvrtc: error: invalid value for --gpu-architecture (-arch)"), "cuda12"),
+        (OSError(errno.EDQUOT, "Disk quota exceeded"), "set CUPY_CACHE_DIR"),
+        (Exception("something new\nand long"), "something new"),
     ],
 )
-def test_faults_that_only_a_launch_shows(cupy, cli, error, words):
-    cupy.RawKernel = lambda *args, **kwargs: _raising(error)
+def test_faults_that_only_a_launch_shows(card, cli, monkeypatch, error, words):
+    monkeypatch.setattr("cupy.RawKernel", _raising(error))
+    gpu._kernel.cache_clear()
     _assert_explained(cli, words)
 
 
@@ -86,4 +98,12 @@ def test_the_real_wheel_without_a_driver():
     automatic = run_command(*RUN.split())
     assert "on simd" in automatic.stdout
     assert automatic.stderr.count("no NVIDIA driver") == 1
-    assert len(qe.load("counts.parquet")) == 24
+    assert len(qe.load("counts.parquet")) == 240
+
+
+@pytest.mark.parametrize("extra", ["cuda12", "cuda13"])
+def test_an_extra_brings_nvrtc_and_the_headers(extra):
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+        "optional-dependencies"
+    ]
+    assert [Requirement(text).extras for text in extras[extra]] == [{"ctk"}]

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.files.store import Store
-from qe_gpu.files.writing import Workspace
+from qe_gpu.files.workspace import Workspace
 from qe_gpu.sweep import batches
 
 OUT, PARTS = Path("counts.parquet"), Path("counts.parquet.parts")

@@ -3,7 +3,10 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -13,17 +16,25 @@ from distributed import Client, LocalCluster
 import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.files.store import Store
-from qe_gpu.sweep import cluster
-from tests.support.tools import PHASES, wait_for
+from qe_gpu.sweep import remote
+from tests.support.tools import PHASES, ROOT, wait_for
+
+
+@contextmanager
+def _cluster(workers, **more):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": "."}
+    with (
+        LocalCluster(
+            n_workers=workers, threads_per_worker=1, silence_logs=50, **options, **more
+        ) as c,
+        Client(c) as client,
+    ):
+        yield client
 
 
 @pytest.fixture
-def client(tmp_path):
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as workers,
-        Client(workers) as client,
-    ):
+def client():
+    with _cluster(2) as client:
         yield client
 
 
@@ -44,8 +55,10 @@ def test_two_workers_give_the_local_table(client, cli, monkeypatch):
     stored = qe.load("counts.parquet")
     pd.testing.assert_frame_equal(stored, qe.simulate("eraser", stored))
 
-    monkeypatch.setattr(cluster, "MODEL_VERSION", -1)
-    with pytest.raises(InputError, match="install the same qe_gpu everywhere"):
+    monkeypatch.setattr(remote, "MODEL_VERSION", -1)
+    with pytest.raises(
+        InputError, match=r"the worker tcp.* model version -1: install the same qe_gpu everywhere"
+    ):
         qe.simulate("eraser", configs, 10, client=client)
 
 
@@ -89,3 +102,75 @@ def test_an_unreachable_scheduler(cli):
     assert (result.status, result.err.count("\n")) == (2, 1)
     assert "cannot reach a Dask scheduler" in result.err
     assert not list(Path().iterdir())
+
+
+@pytest.mark.filterwarnings("ignore:the cluster has no workers")
+def test_an_adaptive_cluster_starts_from_nothing_and_grows(monkeypatch):
+    with _cluster(0) as client:
+        client.cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="1s")
+
+        def stop_once_grown(*_):
+            if len(client.nthreads()) == 3:
+                raise KeyboardInterrupt
+
+        monkeypatch.setattr(Store, "add", stop_once_grown)
+        with pytest.raises(KeyboardInterrupt):
+            qe.simulate("eraser", qe.grid(phi=range(2000)), 10**7, client=client, out="c.parquet")
+
+
+def test_a_gpu_worker_gets_whole_waves_from_the_start_and_fails_in_one_line(card, monkeypatch):
+    sizes, configs = [], qe.grid(phi=range(2048))
+    monkeypatch.setattr(Store, "add", lambda _, rows, backend: sizes.append((len(rows), backend)))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+
+    def spoil():
+        from cupy.cuda.runtime import CUDARuntimeError
+
+        from tests.support.card import card
+
+        card.faults["setDevice"] = CUDARuntimeError(46)
+
+    with _cluster(1, preload=["tests.support.card"]) as client:
+        counts = qe.simulate("eraser", configs, 10, client=client, out="c.parquet")
+        client.run(spoil)
+        with pytest.raises(
+            InputError, match=r"the worker tcp\S+ stopped: .*GPU is busy"
+        ) as failure:
+            qe.simulate("eraser", configs, 10, client=client, backend="cupy")
+    assert sizes == [(1024, "cupy")] * 2
+    assert failure.value.__cause__ is None
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
+
+
+def test_only_workers_need_the_package_and_one_without_it_is_named(cli):
+    Path("bare/qe_gpu").mkdir(parents=True)
+    Path("bare/qe_gpu/__init__.py").write_text("raise ModuleNotFoundError(name='qe_gpu')")
+    bare, started = os.environ | {"PYTHONPATH": str(Path("bare").resolve())}, []
+
+    def start(words, variables):
+        own = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *words.split(),
+            *own.split(),
+            "--scheduler-file=s.json",
+        ]
+        started.append(subprocess.Popen(command, env=variables, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler --port 0", bare)
+        start("worker --no-nanny --nthreads 1", os.environ)
+        with Client(scheduler_file="s.json", timeout=60) as client:
+            client.wait_for_workers(1)
+            assert len(qe.simulate("eraser", qe.grid(phi=PHASES), 10, client=client)) == 12
+            start("worker --no-nanny --nthreads 1", bare)
+            client.wait_for_workers(2)
+            with pytest.raises(InputError, match=r"the worker tcp\S+ lacks the package qe_gpu"):
+                qe.simulate("eraser", qe.grid(phi=PHASES), 10, client=client)
+            assert len(client.nthreads()) == 2
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()

@@ -43,7 +43,7 @@ def _assert_resumes(events):
 
 
 def test_a_run_killed_again_and_again_resumes_to_the_unbroken_table():
-    chance, saved, events = random.Random(0), 0, 400_000
+    chance, saved, events = random.Random(0), 0, 600_000
     for number in SIGNALS:
         known = set(PARTS.glob("batch*"))
         with _start(events) as process:

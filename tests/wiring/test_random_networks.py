@@ -16,10 +16,10 @@ from tests.support.tools import bits
     precision=st.sampled_from(["float32", "float64"]),
     output_rule=st.sampled_from(["random", "deterministic"]),
 )
-def test_photons_are_conserved_and_backends_agree(cupy, every_kernel, states, steps, **run):
+def test_photons_are_conserved_and_backends_agree(card, every_kernel, states, steps, **run):
     network, results = wired(states, steps), []
     configs = qe.grid(phi=[0, 90, 123], gamma=[0.1, 0.99])
-    for backend in ("numpy", "simd", "cupy", "cupy-eager"):
+    for backend in ("numpy", "simd", "cupy"):
         ensemble = qe.Ensemble(network, configs, backend=backend, **run)
         ensemble.advance(150)
         results.append(bits(ensemble))

@@ -1,0 +1,50 @@
+"""The state of a batch that is under way, kept beside the finished ones."""
+
+import io
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.backends.program import Array
+from qe_gpu.errors import warn
+from qe_gpu.files.writing import content_name, replacing
+
+PATTERN = "state-*.npz"
+_ROW, _IDENTITY = "row:", "identity"
+
+
+class Checkpoint(NamedTuple):
+    path: Path
+    configs: pd.DataFrame
+    saved: dict[str, Array]
+
+
+def write(
+    folder: Path, identity: dict[str, str], configs: pd.DataFrame, saved: dict[str, Array]
+) -> Path:
+    rows = {_ROW + name: configs[name].to_numpy() for name in configs.columns}
+    arrays: dict[str, Any] = {_IDENTITY: np.array(json.dumps(identity)), **rows, **saved}
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    path = folder / content_name(PATTERN, content.getvalue())
+    with replacing(path) as file:
+        file.write(content.getvalue())
+    return path
+
+
+def read(folder: Path, identity: dict[str, str]) -> Iterator[Checkpoint]:
+    """Those of this run, the latest first. A damaged one is removed."""
+    for path in sorted(folder.glob(PATTERN), key=lambda path: -path.stat().st_mtime):
+        content = path.read_bytes()
+        if content_name(PATTERN, content) != path.name:
+            warn(f"the saved state {path} is damaged: its rows are computed again")
+            path.unlink()
+            continue
+        saved = dict(np.load(io.BytesIO(content), allow_pickle=False))
+        if json.loads(str(saved.pop(_IDENTITY))) == identity:
+            rows = {k.removeprefix(_ROW): saved.pop(k) for k in list(saved) if k.startswith(_ROW)}
+            yield Checkpoint(path, pd.DataFrame(rows), saved)
