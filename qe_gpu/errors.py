@@ -13,6 +13,14 @@ class Notice(UserWarning):
     """The work goes on, but not quite as asked."""
 
 
+class Note(Notice):
+    """Nothing is wrong, but the user should know what was assumed or left out."""
+
+
+def note(message: str) -> None:
+    warnings.warn(message, Note, stacklevel=3)
+
+
 def warn(message: str) -> None:
     warnings.warn(message, Notice, stacklevel=3)
 
@@ -20,8 +28,9 @@ def warn(message: str) -> None:
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     choices = list(choices)
-    close = difflib.get_close_matches(str(name).lower(), choices, n=1)
-    guess = f"; did you mean {close[0]!r}?" if close else "."
+    lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(str(name).lower(), lower, n=1)
+    guess = f"; did you mean {lower[close[0]]!r}?" if close else "."
     return InputError(f"unknown {what} {name!r}{guess} The choices are: {', '.join(choices)}")
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.dataset import Dataset, datasets
 from qe_gpu.analysis.fits import Fringes
 from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
+from qe_gpu.analysis.request import Request
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.files.export import export, export_path
@@ -72,7 +73,7 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _written(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
-    (data,) = datasets(counts)
+    (data,) = datasets(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
     curves = {curve: data.subset(which == k) for k, curve in enumerate(CURVES)}
     for name, title in _FIGURES.items():

@@ -10,6 +10,7 @@ import pandas as pd
 
 from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import fringe_table
+from qe_gpu.analysis.request import Request
 from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
@@ -70,7 +71,7 @@ def _settings(configs: pd.DataFrame) -> list[str]:
 
 def _errors(counts: pd.DataFrame) -> tuple[Array, Array]:
     """Each setting's largest error (zero if dark, infinite if unknown), and if it is settled."""
-    (data,) = datasets(counts)
+    (data,) = datasets(counts, Request())
     tables = [fringe_table(data, [name]).table for name in data.main_detectors()]
     errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
     return np.max(errors, axis=0), np.all([t["visibility_settled"] for t in tables], axis=0)

@@ -1,4 +1,5 @@
 import os
+import shlex
 import shutil
 import signal
 import sys
@@ -69,7 +70,7 @@ def cli(monkeypatch, capsys):
     """Runs a command line in this process."""
 
     def run(line):
-        monkeypatch.setattr(sys, "argv", ["qe-gpu", *line.split()])
+        monkeypatch.setattr(sys, "argv", ["qe-gpu", *shlex.split(line)])
         handler = signal.getsignal(signal.SIGTERM)
         capsys.readouterr()
         with warnings.catch_warnings(), pytest.raises(SystemExit) as stopped:  # noqa: PT012

@@ -81,7 +81,7 @@ def test_the_examples_of_a_page(page, variables):
 def test_the_links_of_a_page(page):
     links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text())
     for file, anchor in links:
-        target = page.parent / file
+        target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)

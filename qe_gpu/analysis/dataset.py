@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.columns import BACKGROUND, Chosen, chosen
 from qe_gpu.analysis.request import Columns, Request, listed
 from qe_gpu.engine.configs import as_table, is_table, typed, typed_column, with_defaults
 from qe_gpu.engine.rows import described, first_rows, in_file, row_ids
@@ -15,7 +16,8 @@ from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.engine.spelling import cleaned
 from qe_gpu.errors import InputError, unknown, warn
 from qe_gpu.experiments.catalog import known
-from qe_gpu.files.loading import read_counts
+from qe_gpu.files.headers import column_name
+from qe_gpu.files.loading import read_as_is
 from qe_gpu.files.writing import PathLike
 from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wave_theory.probabilities import needed_parameters, probabilities
@@ -36,11 +38,10 @@ class Dataset:
     axis: str = "phi"  # what a fringe runs along
     period: float | None = 360  # None if it is to be fitted
     has_theory: bool = False
-
-    @property
-    def stated(self) -> bool:
-        """Whether the axis or its period was given, and is not just assumed to be degrees."""
-        return self.request.scan is not None or self.request.period is not None
+    stated: bool = False  # whether the axis or its period was given, and so is reported
+    guards_radians: bool = True  # whether degrees are only assumed
+    asked_for: list[str] | None = None  # the detectors
+    labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
 
     @property
     def simulated(self) -> bool:
@@ -51,26 +52,28 @@ class Dataset:
     def outcomes(self) -> list[str]:
         return [str(c).removeprefix(COUNT) for c in self.table if str(c).startswith(COUNT)]
 
-    def detectors(self, default: Detector | None = None) -> list[str]:
+    def detectors(self, default: str | None = None) -> list[str]:
         """The outcomes that were asked for."""
-        asked = default if self.request.detector is None else self.request.detector
-        if asked is None:
+        names = self.asked_for or (default or "").split(",")
+        if names == [""]:
+            if len(self.outcomes) > 1 and "d0" not in self.outcomes and not self.experiment:
+                raise unknown("detector", "d0", self.outcomes)
             return self.main_detectors()[-1:]
-        names = list(dict.fromkeys(name.lower() for name in listed(asked)))
-        for name in names or [""]:
+        for name in names:
             if name not in self.outcomes:
                 raise unknown("detector", name, self.outcomes)
         return names
 
     def background(self) -> Array | float:
-        return 0.0
+        return typed_column(self.table, BACKGROUND, "number") if BACKGROUND in self.table else 0.0
 
     def main_detectors(self) -> list[str]:
         """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
         return [name for name in self.outcomes if name.split("_")[0] == "d0"] or self.outcomes[:1]
 
     def counted(self, detectors: list[str], prefix: str = COUNT) -> Array:
-        columns = [typed_column(self.table, prefix + name, "weight") for name in detectors]
+        domain = "weight" if self.simulated else "number"  # a background may have been subtracted
+        columns = [typed_column(self.table, prefix + name, domain) for name in detectors]
         return np.asarray(sum(columns))
 
     def emitted(self) -> Array | float:
@@ -95,53 +98,88 @@ class Dataset:
         return self.table.iloc[np.zeros(len(values), int)].assign(**{axis: values})
 
 
-def datasets(counts: Counts, request: Request | None = None) -> Iterator[Dataset]:
-    request = request or Request()
+def as_given(counts: Counts, sheet: str | None = None) -> pd.DataFrame:
     if isinstance(counts, str | os.PathLike):
-        counts = read_counts(counts)
-    elif not is_table(counts):
+        return read_as_is(counts, sheet)
+    if not is_table(counts):
         raise InputError(f"counts must be a DataFrame or a path, got {type(counts).__name__}")
-    table = as_table(counts)
-    if not any(str(name).startswith(COUNT) for name in table):
-        hint = ": for clicks, give the file's path" if "outcome" in table else ""
-        raise InputError(f"the table has no column of counts, such as n_d0{hint}")
+    table = as_table(counts, keep_columns=True)
     if not len(table):
         raise InputError("the counts table has no rows")
+    if {"network", "event", "outcome"} <= set(table.columns):
+        raise InputError("the table has no column of counts: for clicks, give the file's path")
+    return table
+
+
+def datasets(counts: Counts, request: Request) -> Iterator[Dataset]:
+    found = chosen(as_given(counts, request.sheet), request)
+    table = found.table
+    if not any(str(name).startswith(COUNT) for name in table):
+        raise InputError(
+            f"{in_file(table)}the table has no column of counts, such as n_d0. "
+            f"Its columns are: {', '.join(map(str, table.columns))}"
+        )
     if "experiment" not in table:
-        yield _prepared(None, table, request)
+        yield _prepared(None, table, found, request)
         return
     ids = row_ids(table, ["experiment"])
     experiments = [known(table["experiment"].iloc[first]) for first in first_rows(ids)]
     if len(experiments) == 1 or not any(experiments):
-        yield _prepared(experiments[0], table, request)
+        yield _prepared(experiments[0], table, found, request)
         return
     for k, experiment in enumerate(experiments):
         own = table[ids == k]
         # Concatenating gave each experiment the others' columns, empty.
         parameters = experiment.parameters if experiment else {}
         foreign = [c for c in own.columns if c not in parameters and own[c].isna().all()]
-        yield _prepared(experiment, own.drop(columns=foreign), request)
+        yield _prepared(experiment, own.drop(columns=foreign), found, request)
 
 
-def _prepared(experiment: Experiment | None, table: pd.DataFrame, request: Request) -> Dataset:
-    table = table.rename(columns=str)
-    results = [c for c in table.columns if c.startswith((COUNT, PATH0))]
-    settings = [c for c in table.columns if c not in ("phi", "seed", *results)]
+def _prepared(
+    experiment: Experiment | None, table: pd.DataFrame, found: Chosen, request: Request
+) -> Dataset:
+    table, axis = table.rename(columns=str), found.axis
+    results = [c for c in table.columns if c.startswith((COUNT, PATH0, BACKGROUND))]
+    settings = [c for c in table.columns if c not in (axis, "seed", *results)]
     if experiment and "seed" in table:  # simulated, so further columns are the user's own notes
-        ours = ("experiment", *experiment.parameters, *RUN_SETTINGS)
-        settings = [c for c in settings if c in ours]
-        results = [c for c in results if c in experiment.count_columns]
-        table = table[[c for c in table.columns if c in (*ours, *results)]]
+        asked = [column_name(name) for name in listed(request.by or [])]
+        ours = ("experiment", *experiment.parameters, *RUN_SETTINGS, *asked)
+        settings = [c for c in table.columns if column_name(c) in ours and c != axis]
+        settings = [c for c in settings if c != "seed" or c in asked]
+        wanted = (
+            *experiment.count_columns,
+            BACKGROUND,
+            *(COUNT + d for d in found.detectors or []),
+        )
+        results = [c for c in results if c in wanted]
+        table = table[[c for c in table.columns if c in (*settings, axis, "seed", *results)]]
     if experiment:
         table = typed(experiment, table)
     parameters = experiment.parameters if experiment else {}
     others = [c for c in settings if c not in parameters and table[c].dtype.kind == "f"]
     table = table.assign(**{c: cleaned(table[c].to_numpy(float, na_value=np.nan)) for c in others})
-    if "phi" in table:
+    if "phi" in table and (axis == "phi" or experiment) and found.turn in (None, 360):
         table = table.assign(phi=typed_column(table, "phi", "number"))
-    data = Dataset(experiment, _each_once(table, settings, results), settings, request)
-    if request.period is not None:
-        data.period = None if isinstance(request.period, str) else request.period
+    elif axis in table and not np.isfinite(table[axis].to_numpy(float)).all():
+        raise InputError(f"{in_file(table)}{axis} must be a number in every row to be the scan")
+    period = request.period or found.turn or (360.0 if axis == "phi" else None)
+    data = Dataset(
+        experiment, table, settings, request, axis, None if isinstance(period, str) else period
+    )
+    data.stated = (
+        axis != "phi"
+        or found.turn not in (None, 360)
+        or (request.scan, request.period) != (None, None)
+    )
+    data.guards_radians = axis == "phi" and found.turn is None and request.period is None
+    data.asked_for, data.labels = found.detectors, found.labels
+    if "seed" in table or data.simulated:
+        data.table = _each_once(
+            table, [*settings, *(c for c in (axis, "seed") if c in table)], results
+        )
+    # Theory counts in degrees, and knows only the experiment's own columns.
+    foreign = set(found.labels) - set(parameters) or found.turn not in (None, 360)
+    data.experiment = None if foreign else experiment
     data.has_theory = _knows_enough(data)
     return data
 
@@ -161,25 +199,17 @@ def _knows_enough(data: Dataset) -> bool:
     return True
 
 
-def _each_once(table: pd.DataFrame, settings: list[str], results: list[str]) -> pd.DataFrame:
-    keys = [*settings, *(c for c in ("phi", "seed") if c in table)]
+def _each_once(table: pd.DataFrame, keys: list[str], results: list[str]) -> pd.DataFrame:
+    """A simulated row that occurs twice is a copy. Equal measured counts are data."""
+    keys = list(dict.fromkeys(keys))
     if row_ids(table, keys).max() + 1 == len(table):
         return table
-    ids = row_ids(table, keys + results)
-    keep = np.zeros(len(table), bool)
-    keep[first_rows(ids)] = True
-    if "seed" in table:
-        clash = table[keep].duplicated(keys).to_numpy()
-        if clash.any():
-            raise InputError(
-                f"{in_file(table)}two rows have different counts for "
-                f"{described(table[keep], int(clash.argmax()), keys)}: "
-                "is a column missing that told them apart?"
-            )
-        return table[keep]
-    # Measured counts can repeat by chance, but not in every row of a setting.
-    setting = row_ids(table, settings)
-    keep |= np.bincount(setting, np.bincount(ids)[ids] == 1)[setting] > 0
-    if not keep.all():
-        warn(f"{(~keep).sum()} rows repeat earlier rows exactly, and are counted once")
-    return table[keep]
+    distinct = table.iloc[first_rows(row_ids(table, keys + results))]
+    clash = distinct.duplicated(keys).to_numpy()
+    if clash.any() and "seed" in table:
+        raise InputError(
+            f"{in_file(table)}two rows have different counts for "
+            f"{described(distinct, int(clash.argmax()), keys)}: "
+            "is a column missing that told them apart?"
+        )
+    return distinct

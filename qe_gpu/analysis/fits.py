@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.analysis.period import best_period
+from qe_gpu.analysis.period import fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids, ratio, reaching_zero
 from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.errors import warn
@@ -56,7 +56,7 @@ class Fringes:
         periods = np.full(len(self.first), np.nan)
         enough = self.values >= _FEWEST_FOR_A_PERIOD
         for k in np.flatnonzero(enough).tolist():
-            found = best_period(self.x[self.rows(k)], self.y[self.rows(k)])
+            found = fringe_period(self.x[self.rows(k)], self.y[self.rows(k)])
             periods[k] = found.length if found.by_chance < _FALSE_ALARMS else np.nan
         advice = "If you know the period, give it with --period (period=)"
         self.warn_of(

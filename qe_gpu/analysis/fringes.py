@@ -10,8 +10,8 @@ from qe_gpu.analysis import misfit, settling
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.fits import Fringes, ideal_visibility
 from qe_gpu.analysis.request import Column, Columns, Request
-from qe_gpu.analysis.sinusoid import Sinusoids
-from qe_gpu.engine.rows import in_file, setting_named
+from qe_gpu.analysis.sinusoid import Sinusoids, student
+from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, varying
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 
@@ -24,6 +24,7 @@ def visibility(
     period: float | str | None = None,
     by: Columns | None = None,
     background: float | str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """V = sqrt(a^2 + b^2) / c, from a least-squares fit of N = c + a cos(phi) + b sin(phi).
 
@@ -36,6 +37,7 @@ def visibility(
         period: in the units of `scan`, or "auto" to fit it. It is 360 for `phi`, else fitted.
         by: the columns that tell one of a laboratory's fringes from another.
         background: a number or a column, to be subtracted from the counts.
+        sheet: of a workbook that has a table on several.
 
     Returns:
         A row for each setting of everything but the scan and `seed`, with `visibility`,
@@ -47,12 +49,28 @@ def visibility(
     >>> qe.visibility(counts).visibility.round(1).tolist()
     [0.0, 1.0]
     """
-    return visibilities(counts, Request(detector, scan, period, by, background))
-
-
-def visibilities(counts: Counts, request: Request) -> pd.DataFrame:
-    tables = [examined(data, data.detectors()).table for data in datasets(counts, request)]
+    tables = [
+        examined(data, data.detectors()).table if data.axis else _from_extremes(data)
+        for data in datasets(counts, Request(detector, scan, period, by, background, sheet))
+    ]
     return pd.concat(tables, ignore_index=True)
+
+
+def _from_extremes(data: Dataset) -> pd.DataFrame:
+    """A table of repeated readings at the maximum and the minimum, with no scan to fit."""
+    setting = row_ids(data.table, data.settings)
+    high, low = (pd.Series(data.counted([name]) - data.background()) for name in data.detectors())
+    mean = ((high + low) / 2).groupby(setting).transform("mean")
+    value = ((high - low) / 2).groupby(setting).transform("mean") / mean
+    pull = (((high - low) - value * (high + low)) / (2 * mean)).groupby(setting)
+    first = first_rows(setting)
+    results = {
+        "visibility": value.to_numpy()[first],
+        "visibility_err": pull.sem().to_numpy() * student(pull.size().to_numpy() - 1),
+        "visibility_minmax": value.to_numpy()[first],
+        "mean_count": mean.to_numpy()[first],
+    }
+    return with_results(data.table[data.settings].iloc[first], results)
 
 
 class Examined(NamedTuple):
@@ -120,7 +138,11 @@ def _check_phases(fringes: Fringes) -> None:
         need = f"a fringe needs at least 3 distinct phases ({modulo})"
         example = f"{setting_named(data.table, fringes.first[at], data.settings)} has {phases[at]}"
         if short.all():
-            raise InputError(f"{in_file(data.table)}{need}, but {example}")
+            others = varying(data.table, data.settings) if not data.simulated else []
+            advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)" * bool(
+                others
+            )
+            raise InputError(f"{in_file(data.table)}{need}, but {example}{advice}")
         warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
 
 

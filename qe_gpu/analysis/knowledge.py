@@ -37,7 +37,8 @@ def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
     [[1.0, 0.0]]
     """
     return pd.concat(
-        [_table(data) for data in datasets(counts, Request(detector))], ignore_index=True
+        [_table(data) for data in datasets(counts, Request(detector, needs="counts"))],
+        ignore_index=True,
     )
 
 

@@ -19,7 +19,7 @@ _FEWEST_FOR_A_DRIFT = 14
 def refuse_radians(fringes: Fringes) -> Array:
     """The settings whose phases, taken as degrees, are too close together to be meant so."""
     data = fringes.data
-    suspect = (fringes.span < RADIANS) & (fringes.values >= 3) & (not data.stated)
+    suspect = (fringes.span < RADIANS) & (fringes.values >= 3) & data.guards_radians
     in_degrees = data.simulated and data.experiment in BUILT_IN.values()
     remedy = (
         "simulate again in degrees" if in_degrees else 'say so with --period 2pi (period="2pi")'
@@ -36,7 +36,8 @@ def refuse_radians(fringes: Fringes) -> Array:
 
 def check_shape(fringes: Fringes, fitted: Array) -> None:
     """Examine the settings that got a visibility."""
-    fits, simulated = fringes.fits, fringes.data.simulated and fringes.data.has_theory
+    fits = fringes.fits
+    simulated = fringes.data.simulated and fringes.data.has_theory and not fringes.free
     y = fringes.chances if simulated else fringes.y
     misfit = np.sqrt(ratio(fits.total((y - fits.fitted(y)) ** 2), fits.total(y**2)))
     misfit = np.where(fitted, np.nan_to_num(misfit), 0)
@@ -71,7 +72,7 @@ def _name_period(fringes: Fringes, settings: Array, period: float) -> None:
 def _against_theory(fringes: Fringes, bad: Array, fitted: Array) -> None:
     """Theory has no noise, and can be looked at between the phases that were run."""
     k, data = int((bad if bad.any() else fitted).argmax()), fringes.data
-    if fringes.free or not fitted[k]:
+    if not fitted[k]:
         return
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
     y = data.theory(fringes.detectors, data.subset(fringes.rows(k)).along(data.axis, x))

@@ -47,6 +47,19 @@ def chance_of_gain(before: float, after: float, added: int, spare: int) -> float
     return math.pow(x, spare / 2) * total
 
 
+def fringe_period(x: Array, y: Array) -> Period:
+    """The best period, unless that is only a drift or an envelope over a faster fringe."""
+    found = best_period(x, y)
+    if np.ptp(x) < 1.4 * found.length and len(y) >= 14:
+        slow = terms(centred(x), float(np.ptp(x)) / found.length)
+        rest = y - slow @ least_squares(slow, y)[0]
+        faster = best_period(x, rest)
+        matters = rest @ rest - faster.misfit > 0.05 * len(y) * y.var()
+        if faster.by_chance < 1e-4 and faster.length < found.length / 3.5 and matters:
+            return faster
+    return found
+
+
 def best_period(x: Array, y: Array) -> Period:
     """Of the periods that fit equally well the longest is taken, so never an alias."""
     t, y = centred(x), y - y.mean()

@@ -21,6 +21,9 @@ class Request:
     by: Columns | None = None
     background: float | str | None = None
     sheet: str | None = None
+    verb: str = "visibility"  # for the example in an error
+    # What the table must have: "a fringe", "counts" in columns called n_..., or "anything".
+    needs: str = "a fringe"
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":

@@ -15,7 +15,7 @@ from qe_gpu.cli.plot import plot
 from qe_gpu.cli.run import run
 from qe_gpu.cli.visibility import visibility
 from qe_gpu.cli.which_way import which_way
-from qe_gpu.errors import InputError, first_line
+from qe_gpu.errors import InputError, Note, first_line
 from qe_gpu.versions import __version__
 
 
@@ -33,9 +33,13 @@ def _stop(status: int, message: str, error: BaseException | None = None) -> NoRe
     sys.exit(status)
 
 
+def _show(message: object, category: type, *_: object, **__: object) -> None:
+    click.echo(f"{'note' if category is Note else 'warning'}: {message}", err=True)
+
+
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, terminate)
-    warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+    warnings.showwarning = _show
     try:
         sys.exit(cli.main(prog_name="qe-gpu", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

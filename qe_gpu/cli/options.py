@@ -47,6 +47,30 @@ def detector(default: str | None, help: str) -> Callable[[Any], Any]:
     return click.option("--detector", default=default, metavar="NAME[,NAME]", help=help)
 
 
+def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Which columns mean what. A COLUMN is a header's text, or its number from 1."""
+    for flag, metavar, text in reversed(
+        [
+            (
+                "--scan",
+                "COLUMN",
+                "What the fringe runs along: a header or its number.  [default: phi]",
+            ),
+            (
+                "--period",
+                "P|auto",
+                "In the scan's units, or 2pi.  [default: 360 for phi, else auto]",
+            ),
+            ("--detector", "COLUMN[,COLUMN]", "The counts, summed.  [default: d0]"),
+            ("--by", "COLUMN[,COLUMN]", "What tells one of a laboratory's fringes from another."),
+            ("--background", "N|COLUMN", "Is subtracted from the counts."),
+            ("--sheet", "NAME", "The sheet of a workbook."),
+        ]
+    ):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
 def summary(counts: "pd.DataFrame", seconds: float) -> str:
     computed, events = counts.attrs["computed"], int(counts["events"].iloc[0])
     text = f"{len(counts):,} networks of {events:,} events"

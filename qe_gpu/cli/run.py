@@ -77,7 +77,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     and with the rows of --table. Run the same command again to resume, or to add to the grid.
     """
     from qe_gpu.engine.configs import check_names, refuse_repeats, typed
-    from qe_gpu.files.loading import read_table
+    from qe_gpu.files.loading import read_settings
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
@@ -88,7 +88,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     for written in (output, rest["clicks"]):
         refuse_same_file(written, table, "the input")
     texts = {name: ",".join(given) for name in found.parameters if (given := rest.pop(f"_{name}"))}
-    tables = [] if table is None else [read_table(table, found.parameters)]
+    tables = [] if table is None else [read_settings(table, found.parameters)]
     for rows in tables:
         check_names(found, rows)
         refuse_repeats(typed(found, rows))

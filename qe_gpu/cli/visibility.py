@@ -1,5 +1,7 @@
 """qe-gpu visibility"""
 
+from typing import Any
+
 import click
 
 from qe_gpu.cli import options
@@ -7,20 +9,16 @@ from qe_gpu.cli import options
 
 @click.command(short_help="Fit each setting's fringe, and give its visibility.")
 @click.argument("file")
-@options.detector("d0", "The outcomes to sum.  [default: d0]")
-@click.option("--period", metavar="P|auto", help="In the units of phi; 2pi for radians.")
+@options.fringe_flags
 @options.table_output
 @options.overwrite
 def visibility(
-    file: str, detector: str, period: str | None, output: str | None, overwrite: bool
+    file: str, output: str | None, overwrite: bool, detector: str | None, **rest: Any
 ) -> None:
-    """The visibility of each setting in FILE: counts, clicks, or a table with phi and n_d0."""
+    """The visibility of each setting in FILE: counts, clicks, or a laboratory's table."""
     from qe_gpu.analysis import fringes
 
-    options.report(
-        "visibility",
-        lambda: fringes.visibility(file, detector, period=period),
-        file,
-        output,
-        overwrite,
-    )
+    def analyse() -> Any:
+        return fringes.visibility(file, "d0" if detector is None else detector, **rest)
+
+    options.report("visibility", analyse, file, output, overwrite)

@@ -12,11 +12,15 @@ from numpy.typing import NDArray
 SOURCE = "qe_gpu_source"
 
 
-def without_index(table: pd.DataFrame) -> pd.DataFrame:
-    """Bring named index levels back as columns, and drop columns that hold a saved index."""
+def with_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Bring named index levels back as columns."""
     named = [name for name in table.index.names if name is not None and name not in table]
-    if named:
-        table = table.reset_index(named)
+    return table.reset_index(named) if named else table
+
+
+def without_index(table: pd.DataFrame) -> pd.DataFrame:
+    """The same, and drop the columns that hold a saved index."""
+    table = with_index(table)
     saved = r"|index|level_\d+|unnamed:?[ _]\d+(\.\d+)*|__index_level_\d+__"
     return table.drop(columns=[c for c in table if re.fullmatch(saved, str(c).lower())])
 

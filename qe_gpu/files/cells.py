@@ -2,18 +2,25 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qe_gpu.errors import InputError
+from qe_gpu.optics.arithmetic import Array
 
 _MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", "<na>"}
 _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "waar", "verdadero"], True),
     **dict.fromkeys(["false", "no", "falsch", "faux", "onwaar", "falso"], False),
 }
-_EXPONENT = r"(e[+-]?\d+)?"
+_EXPONENT = r"([eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(\d+[.,]?\d*|[.,]\d+){_EXPONENT}")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?"
 
 
 def _bare(cell: str) -> str:
@@ -21,9 +28,32 @@ def _bare(cell: str) -> str:
     return re.sub(r"^'|\s*(°|º|deg|degrees?)$", "", text)
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
+def matching(column: Any, pattern: str) -> Array:
+    """Which cells of an Arrow array of text match as a whole."""
+    return np.asarray(pc.match_substring_regex(column, f"^({pattern})$"))
+
+
+def is_number(cell: str) -> bool:
+    value = value_of(cell, ".")
+    return isinstance(value, float) and value == value
+
+
+def numbers_among(column: Any) -> Array:
+    found = matching(column, _PLAIN.pattern)
+    rest = pc.unique(column.filter(~found & matching(column, _LIKE_A_NUMBER))).to_pylist()
+    others = pa.array([cell for cell in rest if is_number(cell)], column.type)
+    found |= np.asarray(pc.is_in(column, others))
+    return found
+
+
+def decimal_mark(columns: Iterable[Any]) -> str | None:
     """The decimal mark that a file's unmistakable numbers agree on, if any."""
-    marks = set()
+    marks, cells = set(), []
+    for column in columns:
+        plain = matching(column, _PLAIN.pattern)
+        telling = column.filter(plain & ~ambiguous(column))
+        marks |= {mark for mark in ".," if pc.any(pc.match_substring(telling, mark)).as_py()}
+        cells += pc.unique(column.filter(~plain & matching(column, _LIKE_A_NUMBER))).to_pylist()
     for text in map(_bare, cells):
         if _EITHER_WAY.fullmatch(text):
             continue
@@ -58,3 +88,18 @@ def value_of(cell: str, marks: str) -> float | bool | None:
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped[1], "").replace(",", "."))
     return None
+
+
+def ambiguous(column: Any) -> Array:
+    return matching(column, _EITHER_WAY.pattern)
+
+
+def plain_values(column: Any, marks: str) -> Array:
+    """At speed, the cells that can be read in only one way. The others are NaN."""
+    easy = matching(column, _PLAIN.pattern)
+    for mark in {".", ","} - set(marks):
+        easy &= ~(ambiguous(column) & np.asarray(pc.match_substring(column, mark)))
+    texts = pc.replace_substring(pc.utf8_ltrim(column.filter(easy), "+"), ",", ".")
+    values = np.full(len(column), np.nan)
+    values[easy] = np.asarray(pc.cast(texts, pa.float64()))
+    return values

@@ -1,58 +1,74 @@
-"""The one reader of tables: our own files, unfinished runs, and people's CSV, TSV and Parquet."""
+"""The one reader of tables: our own files, unfinished runs, and people's text and workbooks."""
 
 from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
-from qe_gpu.engine.rows import SOURCE, without_index
-from qe_gpu.errors import InputError, warn
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.files import parquet
+from qe_gpu.engine.rows import SOURCE, in_file, without_index
+from qe_gpu.errors import InputError, note, warn
+from qe_gpu.files import parquet, workbooks
 from qe_gpu.files.clicks import ClickFile
+from qe_gpu.files.columns import STYLE, doubled, values_of
+from qe_gpu.files.headers import column_name, is_unnamed
+from qe_gpu.files.layout import table_in
 from qe_gpu.files.store import Saved, saved_parts
-from qe_gpu.files.text_tables import column_name, read_text_table
+from qe_gpu.files.text_tables import text_cells
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.wiring.experiment import COUNT
 
-_NUMERIC = {"events", "warmup"}.union(*(e.parameters for e in BUILT_IN.values()))
+# Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.
+NUMERIC = frozenset(
+    "phi hwp0 hwp1 qwp xi delta p_xi group_size gamma block0 block1 seed reflectivity jump hold "
+    "events warmup".split()
+)
 
 
 def load(path: PathLike) -> pd.DataFrame:
     """The counts table in a file.
 
     For a run that has not finished, this is what it has so far. A clicks file is counted; for
-    its single clicks use `pandas.read_parquet`. A laboratory's CSV, TSV or Parquet also serves.
+    its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
     """
-    table = read_counts(path).reset_index(drop=True)
-    table.attrs.pop(SOURCE)
-    return table
-
-
-def read_counts(path: PathLike) -> pd.DataFrame:
-    table = read_table(path)
+    table = tidied(read_as_is(path))
     if not any(str(name).startswith(COUNT) for name in table.columns):
         raise InputError(
             f"{path} has no column of counts, such as n_d0. "
             f"Its columns are: {', '.join(map(str, table.columns))}"
         )
-    return table
+    table.attrs = {}
+    return table.reset_index(drop=True)
 
 
-def read_table(path: PathLike, parameters: Collection[str] = _NUMERIC) -> pd.DataFrame:
-    """Any table, marked with its file and row numbers so that errors can point to a cell."""
+def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:
+    expected = {*parameters, "events", "warmup"}
+    return tidied(read_as_is(path, expected=expected, strict=True), expected, strict=True)
+
+
+def read_as_is(
+    path: PathLike,
+    sheet: str | None = None,
+    expected: Collection[str] = NUMERIC,
+    strict: bool = False,
+) -> pd.DataFrame:
+    """Under its own headers, and marked with its file and row numbers for the sake of errors."""
     path = as_path(path, "path")
     try:
         # The batches first: a run that is just finishing writes its file before it removes them.
         parts = list(saved_parts(path))
-        if parts or _is_parquet(path):
+        start = b"PAR1" if parts else _signature(path)
+        if sheet is not None and start not in workbooks.SIGNATURES:
+            raise InputError(f"{path} is not a workbook, so it has no sheet {sheet}")
+        if start == b"PAR1" or path.suffix.lower() in parquet.SUFFIXES:
             table = _read_parquet(path, parts)
             table.index = pd.RangeIndex(1, len(table) + 1)
+        elif start in workbooks.SIGNATURES:
+            table = table_in(path, workbooks.workbook_cells(path, sheet), expected, strict)
         else:
-            table = without_index(read_text_table(path, {*parameters, "events", "warmup"}))
+            table = table_in(path, text_cells(path, expected), expected, strict)
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
-        reason = "its run has not saved a batch yet" if started else "no such file"
+        reason = "its run has not finished a batch yet" if started else "no such file"
         raise InputError(f"cannot read {path}: {reason}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
@@ -62,9 +78,32 @@ def read_table(path: PathLike, parameters: Collection[str] = _NUMERIC) -> pd.Dat
     return table
 
 
-def _is_parquet(path: Path) -> bool:
+def tidied(
+    table: pd.DataFrame, expected: Collection[str] = NUMERIC, strict: bool = False
+) -> pd.DataFrame:
+    """A file's table under plain names, with numbers as numbers, and without a saved index."""
+    if STYLE in table.attrs and table.attrs[STYLE].short_row:
+        raise InputError(table.attrs[STYLE].short_row)
+    columns = {}
+    for k, header in enumerate(map(str, table.columns)):
+        if is_unnamed(header) and STYLE in table.attrs:
+            if k and (table.iloc[:, k] != "").any():  # without a name, the first is a saved index
+                problem = f"{in_file(table)}{header} has data but no name"
+                if strict:
+                    raise InputError(problem)
+                note(f"{problem}, and is left out")
+        elif column_name(header) in columns:
+            raise doubled(table, column_name(header))
+        else:
+            columns[column_name(header)] = values_of(table, k, expected)
+    tidy = without_index(pd.DataFrame(columns, table.index))
+    tidy.attrs[SOURCE] = table.attrs[SOURCE]
+    return tidy
+
+
+def _signature(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(4) == b"PAR1" or path.suffix.lower() in parquet.SUFFIXES
+        return file.read(4)
 
 
 def _read_parquet(path: Path, parts: list[Saved]) -> pd.DataFrame:
@@ -78,10 +117,7 @@ def _read_parquet(path: Path, parts: list[Saved]) -> pd.DataFrame:
         return _joined([saved, *parts])
     if parts:
         warn(f"{path} is read as it stands, without the unfinished run that is to overwrite it")
-    table = without_index(saved.rows).rename(columns=lambda name: column_name(str(name)))
-    if table.columns.has_duplicates:
-        raise InputError(f"{path} has two columns called {table.columns.value_counts().idxmax()}")
-    return table
+    return without_index(saved.rows)
 
 
 def _joined(saved: list[Saved]) -> pd.DataFrame:

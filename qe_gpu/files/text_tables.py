@@ -1,93 +1,112 @@
-"""CSV and TSV files, as people, Windows and spreadsheets save them."""
+"""Text files cut into cells, as people, instruments, Windows and spreadsheets save them."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
-from itertools import islice
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import numpy as np
-import pandas as pd
+from typing import NamedTuple
 
 from qe_gpu.errors import InputError, warn
-from qe_gpu.files.cells import decimal_mark, value_of
-from qe_gpu.wiring.experiment import COUNT, PATH0
+from qe_gpu.files.cells import is_number, value_of
+from qe_gpu.files.headers import column_name
 
-Row: TypeAlias = tuple[int, list[str]]  # the line number, and the cells
-
+SPACES = " "
+HEADER_WITHIN = 100  # rows that are not blank
+_SAMPLE_CHARACTERS = 60_000
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 100  # rows
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WHOLE_NUMBERS = ("events", "warmup", "seed", "group_size", "hold")
 
 
-def read_text_table(path: Path, expected: Collection[str]) -> pd.DataFrame:
-    """The table, indexed by line number. The `expected` names find the header, and hold numbers."""
-    text = _decoded(path)
-    delimiter, (header_line, header) = _find_header(path, text, expected)
-    names = [column_name(cell) for cell in header]
-    rows = [
-        (line, cells)
-        for line, cells in _rows(path, text, delimiter)
-        # Files that were joined end to end repeat their header.
-        if line > header_line and cells != header
-    ]
-    for line, cells in rows:
-        if len(cells) < len(_trimmed(header)) or len(_trimmed(cells)) > len(header):
-            raise InputError(
-                f"{path}, row {line}: it has {len(cells)} cell(s) where the header on row "
-                f"{header_line} has {len(header)}, with {delimiter!r} as the separator"
-            )
-    lines = [line for line, _ in rows]
-    texts: dict[str, list[str]] = {}
-    for k, name in enumerate(names):
-        cells = [row[k] if k < len(row) else "" for _, row in rows]
-        if name in texts:
-            raise InputError(f"{path}, row {header_line}: there are two columns called {name}")
-        if name:
-            texts[name] = cells
-        elif k > 0 and any(cells):  # without a name, only the first can be a saved index
-            raise InputError(f"{path}, row {header_line}, column {k + 1}: it has data but no name")
-    mark = decimal_mark({cell for cells in texts.values() for cell in cells})
-    columns = {
-        name: _column(path, name, cells, lines, _marks(name, mark, delimiter, expected), expected)
-        for name, cells in texts.items()
-    }
-    return pd.DataFrame(columns, index=lines)
+class Cells(NamedTuple):
+    rows: list[list[str]]
+    lines: list[int]  # each row's number in the file
+    delimiter: str
 
 
-def column_name(cell: str) -> str:
-    """Without case, stray spaces or a unit of degrees: "Phi (°)" is phi."""
-    name = cell.replace("\ufeff", "").strip().lstrip("#'").strip().lower()
-    name = re.sub(r"[\s_/]*[(\[]?\s*(°|º|(?<![a-z])deg(rees?)?)\s*[)\]]?$", "", name)
-    return re.sub(r"[\s-]+(?=\w)(?<!^-)", "_", {"φ": "phi", "ϕ": "phi"}.get(name, name))
+def text_cells(path: Path, expected: Collection[str]) -> Cells:
+    """The `expected` names of columns help to find the separator."""
+    text = _decoded(path).replace("\xa0", " ").replace("\ufeff", "")
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    if "#" in text:  # a comment after a number
+        text = re.sub(r"(?<=\d)[ \t]+#[ \t][^\r\n]*", "", text)
+    sample = {d: _split(path, text[:_SAMPLE_CHARACTERS], d).rows for d in _DELIMITERS + SPACES}
+    return _split(path, text, _by_names(sample, expected) or _by_numbers(sample))
 
 
-def _is_count(name: str) -> bool:
-    return name.startswith((COUNT, PATH0))
+def known_names(cells: list[str], expected: Collection[str]) -> int:
+    names = {column_name(cell) for cell in cells}
+    return sum(name in expected or bool(re.fullmatch(r"n_\w+", name)) for name in names)
 
 
-def _marks(name: str, mark: str | None, delimiter: str, expected: Collection[str]) -> str:
-    """Which of the marks in 1.234 and 1,234 is a decimal one, in this column."""
-    if _is_count(name) or name in _WHOLE_NUMBERS:
-        return mark or ("." if delimiter == "," else "")
-    if name in expected:  # an angle or a probability has no thousands
-        return ".,"
-    return mark or ("" if delimiter == ";" else ".")
+def _by_names(sample: dict[str, list[list[str]]], expected: Collection[str]) -> str | None:
+    """The separator that gives the most known names in a row, and then the most even table."""
+    candidates = []
+    for order, delimiter in enumerate(_DELIMITERS):
+        rows = [row for row in sample[delimiter] if any(row)][:HEADER_WITHIN]
+        for k, cells in enumerate(rows):
+            known = known_names(cells, expected)
+            if known > 1 or (known and len(cells) == 1 and not re.search(r"[\s,;|]\w", cells[0])):
+                even = all(len(row) == len(cells) for row in rows[k + 1 :])
+                candidates.append(((known, even, -k, -order), delimiter))
+    return max(candidates)[1] if candidates else None
+
+
+def _by_numbers(sample: dict[str, list[list[str]]]) -> str:
+    """The separator that leaves the most numbers and the least else."""
+
+    def score(delimiter: str) -> tuple[bool, int]:
+        rows = [row for row in sample[delimiter] if any(row)]
+        values = [[_is_value(cell) for cell in row if cell] for row in rows[-200:]]
+        tabular = [row for row in values if sum(row) > 1] or [row for row in values if len(row) > 1]
+        return any(map(any, tabular)), sum(3 * sum(row) - 2 * len(row) + 2 for row in tabular)
+
+    scores = {delimiter: score(delimiter) for delimiter in "\t;|," + SPACES}
+    # A tab or a semicolon among numbers is never part of one, as a comma or a space may be.
+    for delimiter in "\t;|":
+        others = sum(len(row) > 1 for row in sample[delimiter]), sum(map(any, sample[delimiter]))
+        if scores[delimiter][0] and others[0] > others[1] / 2:
+            return delimiter
+    return max(scores, key=lambda delimiter: scores[delimiter])
+
+
+def _is_value(cell: str) -> bool:
+    """In "0,5 730,25" the space is likelier to separate cells than thousands."""
+    return value_of(cell, ".") is not None and not re.search(r"\d \d", cell)
+
+
+def _split(path: Path, text: str, delimiter: str) -> Cells:
+    file = io.StringIO(text, newline=None)
+    if delimiter == SPACES:
+        rows = [line.split() for line in file]
+        # A header's names may hold single spaces. That is settled once the width is known.
+        for k, line in enumerate(text[:_SAMPLE_CHARACTERS].splitlines()[: len(rows)]):
+            if line.lstrip().startswith("#") or 2 * sum(map(is_number, rows[k])) < min(
+                len(rows[k]), 4
+            ):
+                rows[k] = [line]
+        return Cells(rows, list(range(1, len(rows) + 1)), delimiter)
+    reader, rows, lines = csv.reader(file, delimiter=delimiter, skipinitialspace=True), [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            lines.append(reader.line_num)
+    except csv.Error as error:
+        raise InputError(f"{path}, row {reader.line_num}: {error}") from error
+    return Cells(rows, lines, delimiter)
 
 
 def _decoded(path: Path) -> str:
     data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError(f"{path} is a workbook or an archive: save the table as CSV")
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path} is an archive: unpack it first")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and data[:400].count(0) > len(data[:400]) / 4:
         big_endian = data[:400:2].count(0) > data[1:400:2].count(0)
@@ -99,67 +118,9 @@ def _decoded(path: Path) -> str:
             raise InputError(f"{path} is not valid {encoding} text: save it as UTF-8") from error
         # Numbers and the degree sign are the same in all Windows code pages; letters are not.
         text = data.decode("cp1252", errors="replace")
-        if re.search(r"[^\x00-\x7f°\xa0]", text):
+        if re.search(r"[^\x00-\x7f°µ\xa0]", text):
             warn(f"{path} is not UTF-8: its text was read as Windows-1252")
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is neither a text table nor Parquet")
     return text
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
-
-
-def _rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for raw in reader:
-            cells = [cell.replace("\xa0", " ").strip().strip("\ufeff") for cell in raw]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}") from error
-
-
-def _find_header(path: Path, text: str, expected: Collection[str]) -> tuple[str, Row]:
-    """The separator and row that give the most known names, and then the most even table."""
-    candidates = []
-    for order, delimiter in enumerate(_DELIMITERS):
-        rows = list(islice(_rows(path, text, delimiter), _HEADER_WITHIN))
-        for k, (line, cells) in enumerate(rows):
-            names = {column_name(cell) for cell in cells}
-            known = sum(name in expected or bool(re.fullmatch(r"n_\w+", name)) for name in names)
-            even = all(len(row) == len(cells) for _, row in rows[k + 1 :])
-            score = (known, len(_trimmed(cells)), even, -line, -order)
-            candidates.append((score, delimiter, (line, cells)))
-    if not candidates:
-        raise InputError(f"{path} is empty")
-    _, delimiter, header = max(candidates)
-    return delimiter, header
-
-
-def _column(
-    path: Path,
-    name: str,
-    cells: list[str],
-    lines: list[int],
-    marks: str,
-    expected: Collection[str],
-) -> Any:
-    values: dict[str, float | bool] = {}
-    for line, cell in zip(lines, cells, strict=True):
-        if cell in values:
-            continue
-        try:
-            value = value_of(cell, marks)
-            if value is None and (name in expected or _is_count(name)) and cell != "auto":
-                raise InputError(f"{cell!r} is not a number")
-        except InputError as error:
-            raise InputError(f"{path}, row {line}, column {name}: {error}") from None
-        if value is None:
-            return cells
-        values[cell] = value
-    column = np.array([values[cell] for cell in cells])
-    whole = column.dtype.kind == "f" and all(abs(v) < 2**53 and v % 1 == 0 for v in values.values())
-    return column.astype(np.int64) if whole else column

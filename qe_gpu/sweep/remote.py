@@ -66,7 +66,7 @@ def errand() -> Callable[[bytes | None], tuple[str, str, Any]]:
             theirs = f"qe_gpu {versions.__version__} with model version {versions.MODEL_VERSION}"
             if theirs != ours:
                 return where, "input", f"has {theirs}, and this run {ours}: {_SAME}"
-            import qe_gpu.sweep.remote  # noqa: F401  (and with it every package that a job needs)
+            import qe_gpu.sweep.batches  # noqa: F401  (and with it every package that a job needs)
         except ImportError as error:
             return where, "input", f"lacks the package {error.name}: {_SAME}"
         try:

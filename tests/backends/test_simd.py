@@ -63,7 +63,7 @@ def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_
     monkeypatch.setattr(selection.CupyBackend, "__init__", broken)
     with pytest.warns(Notice) as notices:
         assert qe.Ensemble("eraser", CONFIGS).backend == "numpy"
-    assert "simd is not used" in str(notices[-1].message)
+    assert "simd is not used" in str(notices[0].message)
     with pytest.raises(InputError, match="llvmlite"):
         qe.Ensemble("eraser", CONFIGS, backend="simd")
 

@@ -1,0 +1,137 @@
+"""A column of a file's text as numbers, or as the labels that it holds."""
+
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qe_gpu.engine.rows import in_file, located
+from qe_gpu.errors import InputError
+from qe_gpu.files import cells
+from qe_gpu.files.headers import column_name, is_count
+from qe_gpu.optics.arithmetic import Array
+
+# In `attrs`, while a table is still the text of a file.
+STYLE = "qe_gpu_style"
+_WHOLE_NUMBERS = ("events", "warmup", "seed", "group_size", "hold")
+_LABELS = re.compile(
+    r"(^|_)(sample|label|id|name|run|version|serial|batch|specimen|code|no)($|[_.])"
+)
+
+
+class Style(NamedTuple):
+    mark: str | None = "."  # the decimal mark, if the file's numbers show it
+    delimiter: str = ","
+    short_row: str = ""  # the complaint about the first row that has too few cells
+
+
+def is_text(column: "pd.Series[Any]") -> bool:
+    return column.dtype.kind not in "fiubMm"
+
+
+def _texts(column: "pd.Series[Any]") -> Any:
+    texts = column if isinstance(column.dtype, pd.ArrowDtype) else column.astype("string")
+    return pa.chunked_array([pa.array(texts.fillna(""))]).combine_chunks().cast(pa.string())
+
+
+def holds_numbers(column: "pd.Series[Any]") -> bool:
+    """More than half of its cells that are not empty, so that a slip is named and not passed by."""
+    if not is_text(column):
+        return column.dtype.kind in "fiu" and bool(column.notna().any())
+    texts = _texts(column)
+    return bool(2 * cells.numbers_among(texts).sum() > (~cells.matching(texts, "")).sum())
+
+
+def numbers(table: pd.DataFrame, k: int, kind: str) -> Array:
+    """Column k as float64, with NaN for an empty cell. `kind` is "count", "angle" or "other"."""
+    column = table.iloc[:, k]
+    if not is_text(column) and column.dtype.kind not in "Mm":
+        return column.to_numpy(float, na_value=np.nan)
+    return _parsed(table, k, _texts(column), kind).astype(float)
+
+
+def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
+    mark, delimiter, _ = table.attrs.get(STYLE, Style())
+    # Which of the marks in 1.234 and 1,234 is a decimal one, in this column.
+    marks = {
+        "count": mark or ("." if delimiter == "," else ""),
+        "angle": ".,",  # an angle or a probability has no thousands
+        "other": mark or ("" if delimiter == ";" else "."),
+    }[kind]
+    if (
+        not marks
+        and not is_count(column_name(str(table.columns[k])))
+        and cells.ambiguous(texts).all()
+    ):
+        marks = ".,"  # a measured value that never falls below a thousand would have lost no digit
+    values = cells.plain_values(texts, marks)
+    rest = np.flatnonzero(np.isnan(values))
+    hard = pc.dictionary_encode(texts.take(rest))
+    codes, found = np.asarray(hard.indices), []
+    for code, cell in enumerate(hard.dictionary.to_pylist()):
+        try:
+            found.append(cells.value_of(cell, marks))
+            if found[-1] is None:
+                raise InputError(f"{cell!r} is not a number")
+        except InputError as error:
+            name = str(table.columns[k])
+            where = located(table, int(rest[(codes == code).argmax()]), name) or f"{name}: "
+            raise InputError(f"{where}{error}") from None
+    values[rest] = np.array(found, float)[codes]
+    switches = len(rest) == len(values) and all(isinstance(value, bool) for value in found)
+    return values.astype(bool) if switches else values
+
+
+def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
+    """A file's column as numbers where that loses nothing. `expected` names must hold numbers."""
+    if STYLE not in table.attrs:
+        return table.iloc[:, k].array
+    name, texts = column_name(str(table.columns[k])), _texts(table.iloc[:, k])
+    kind = (
+        "count"
+        if is_count(name) or name in _WHOLE_NUMBERS
+        else "angle"
+        if name in expected
+        else "other"
+    )
+    must = kind == "angle" or is_count(name) or name in expected
+    as_text = np.asarray(texts.to_numpy(zero_copy_only=False))
+    if name == "warmup" and cells.matching(texts, "auto").any():
+        return as_text
+    try:
+        values = _parsed(table, k, texts, kind)
+    except InputError as error:
+        if must or "could be" in str(error):
+            raise
+        return as_text
+    if not must and _are_labels(name, texts, values):
+        return as_text
+    whole = values.dtype.kind == "f" and (abs(values) < 2**53).all() and not (values % 1).any()
+    return values.astype(np.int64) if whole else values
+
+
+def _are_labels(name: str, texts: Any, values: Array) -> bool:
+    """Whether reading these as numbers would change or pool what someone wrote."""
+    if cells.matching(texts, r"0\d+([.,]\d+)?|\d{16,}").any():
+        return True
+    if values.dtype == bool:
+        return False
+    if _LABELS.search(name):
+        return not cells.matching(texts, r"-?\d+([.,]\d*[1-9])?(e0)?|(-?\d+\.0)|").all() or _pools(
+            texts, values
+        )
+    # 10 and 10.0 are one setting, but 1.1 and 1.10 are told apart on purpose.
+    fraction = cells.matching(texts, r"\d+[.,]\d*[1-9]0*")
+    return _pools(texts.filter(fraction), values[fraction])
+
+
+def _pools(texts: Any, values: Array) -> bool:
+    return len(pc.unique(pc.replace_substring(texts, ",", "."))) > len(np.unique(values))
+
+
+def doubled(table: pd.DataFrame, name: object) -> InputError:
+    return InputError(f"{in_file(table)}there are two columns called {name}")

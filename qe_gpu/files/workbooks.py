@@ -1,0 +1,56 @@
+"""The cells of a sheet in an .xlsx, .xls or .ods workbook."""
+
+import re
+from pathlib import Path
+
+from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.files.cells import is_number
+from qe_gpu.files.text_tables import HEADER_WITHIN, Cells
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def workbook_cells(path: Path, sheet: str | None) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        names = book.sheet_names if sheet is None else [_named(path, book.sheet_names, str(sheet))]
+        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in names}
+    except CalamineError as error:
+        raise InputError(
+            f"{path} is not a readable workbook ({first_line(error)}): save the table as CSV"
+        ) from error
+    texts = {name: [list(map(_text, row)) for row in rows] for name, rows in sheets.items()}
+    tables = [name for name, rows in texts.items() if _has_table(rows)]
+    tables = tables or [name for name, rows in texts.items() if any(map(any, rows))]
+    if not tables:
+        raise InputError(f"{path} is empty")
+    if len(tables) > 1:
+        raise InputError(
+            f"{path} has a table on several sheets ({', '.join(tables)}): "
+            f'choose one, as in --sheet "{tables[0]}" (sheet=)'
+        )
+    rows = texts[tables[0]]
+    return Cells(rows, list(range(1, len(rows) + 1)), ";")
+
+
+def _named(path: Path, names: list[str], sheet: str) -> str:
+    numbered = {str(k + 1): name for k, name in enumerate(names)}
+    found = (numbered | {name.casefold(): name for name in names}).get(sheet.casefold())
+    if found is None:
+        raise unknown(f"sheet of {path}:", sheet, names)
+    return found
+
+
+def _has_table(rows: list[list[str]]) -> bool:
+    return sum(sum(map(is_number, row)) > 1 for row in rows[: 10 * HEADER_WITHIN]) > 1
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    text = repr(value).removesuffix(".0")
+    # A stored number must not be asked whether its point separates thousands.
+    return text + "e0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
