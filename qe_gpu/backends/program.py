@@ -37,7 +37,7 @@ class Program:
     real: np.dtype[Any]
     rows: dict[str, list[str]]  # for each of TABLES
     tallies: int
-    # Real state that, once zero, stays zero. The first is likely to get there first.
+    # Real values that, once zero, stay zero, and then make the step cheaper.
     fading: list[str]
     estimate: Estimate | None = None
 

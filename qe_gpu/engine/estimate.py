@@ -17,8 +17,9 @@ from qe_gpu.backends.graph import Node
 from qe_gpu.backends.program import Estimate, Program
 from qe_gpu.backends.trace import Loop, Trace
 from qe_gpu.engine.blend import Blend, Unsuited, choices
-from qe_gpu.optics.absorbers import Detector, Shutter
+from qe_gpu.optics.absorbers import Shutter
 from qe_gpu.optics.arithmetic import flush
+from qe_gpu.optics.detectors import Detector
 from qe_gpu.optics.element import Element, Event, Memory
 from qe_gpu.optics.learning_machine import Learnt, learn
 from qe_gpu.optics.message import DARK, Beam, Message, choose
@@ -49,6 +50,8 @@ def estimate_of(network: Network, program: Program) -> Estimate | None:
     splitters = [element for element in network.elements if isinstance(element, Splitter)]
     # The deterministic rule adds up exact probabilities, which an estimate does not have.
     if len(splitters) > _MOST_SPLITTERS or any(s.place.deterministic for s in splitters):
+        return None
+    if any(element.emits > 1 for element in network.elements):
         return None
     try:
         sketch = Sketch(network, Loop(program), {}, False, False)

@@ -1,37 +1,89 @@
-"""The elements at which a photon ends: shutters and detectors."""
+"""The elements that may stop a photon: shutters, attenuators and polarisers."""
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array
+from qe_gpu.optics.arithmetic import Array, Mask, cos_sin, flush
 from qe_gpu.optics.element import Element, Event, Memory, Values
-from qe_gpu.optics.message import Beam
+from qe_gpu.optics.message import Beam, Complex, Message, choose
 
 BLOCKED, UNUSED = "blocked", "unused"
 
 
+def stopping(event: Event, beam: Beam, stops: Mask) -> Beam:
+    event.count(BLOCKED, beam.has_photon & stops)
+    return beam._replace(has_photon=beam.has_photon & ~stops)
+
+
 class Shutter(Element):
+    """With a coin, it is closed only while the coin says yes."""
+
     kind, label = "shutter", "shutter"
 
     def constants(self, values: Values) -> dict[str, Array]:
         return {"closed": values["closed"].astype(np.uint32)}
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
-        (beam,) = beams
         closed = memory["closed"] > 0
-        event.count(BLOCKED, beam.has_photon & closed)
-        return [Beam(beam.has_photon & ~closed, beam.message)]
+        for coin in self.place.coins:
+            closed = closed & event.coins[coin]
+        return [stopping(event, beams[0], closed)]
 
 
-class Detector(Element):
-    kind, label = "detector", "detector"
+class Attenuator(Element):
+    """Lets each photon pass with the chance `transmission`, and leaves its message alone."""
+
+    kind, label = "attenuator", "attenuator"
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        return {"transmission": values["transmission"]}
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
-        (beam,) = beams
-        if self.place.coins:
-            if_no, if_yes = self.place.outcomes
-            yes = event.coins[self.place.coins[0]]
-            event.count(if_no, beam.has_photon & ~yes)
-            event.count(if_yes, beam.has_photon & yes)
-        else:
-            event.count(self.place.outcomes[0], beam.has_photon)
-        return []
+        return [stopping(event, beams[0], ~(event.stream.uniform() < memory["transmission"]))]
+
+
+class Analyser(Element):
+    """Finds a photon along its axis or across it, by Malus's law. An angle of NaN removes it."""
+
+    optional, often_zero = ("angle",), ("present",)
+
+    def axis(self, values: Values) -> dict[str, Array]:
+        present = ~np.isnan(values["angle"]) & (values.get("present", 1) != 0)
+        cos, sin = cos_sin(np.nan_to_num(values["angle"]))
+        return {"present": present.astype(float), "cos": cos, "sin": sin}
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        return self.axis(values)
+
+    def analyse(self, event: Event, memory: Memory, message: Message) -> tuple[Mask, Complex]:
+        """Whether the photon is found along the axis, and its amplitude there."""
+        along, across = (
+            Complex(flush(a.re), flush(a.im)) for a in message.along(memory["cos"], memory["sin"])
+        )
+        total = along.intensity() + across.intensity()
+        return along.intensity() > event.stream.uniform() * total, along
+
+
+class Polariser(Analyser):
+    """A photon that passes takes on the axis's polarisation, and keeps its phase."""
+
+    kind, label = "polariser", "polariser"
+
+    def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        (beam,), ops, present = beams, event.ops, memory["present"] > 0
+        passes, amplitude = self.analyse(event, memory, beam.message)
+        phase = amplitude.scaled(1 / ops.sqrt(ops.where(passes, amplitude.intensity(), 1.0)))
+        after = Message.linear(memory["cos"], memory["sin"]).times(phase)
+        beam = beam._replace(message=choose(ops, present, after, beam.message))
+        return [stopping(event, beam, present & ~passes)]
+
+
+class MeasureAndResend(Analyser):
+    """An eavesdropper: she sends a fresh photon along her result, with no delay of her own."""
+
+    kind, label = "resend", "measure-and-resend"
+
+    def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        (beam,), ops, cos, sin = beams, event.ops, memory["cos"], memory["sin"]
+        along, _ = self.analyse(event, memory, beam.message)
+        fresh = choose(ops, along, Message.linear(cos, sin), Message.linear(-sin, cos))
+        return [beam._replace(message=choose(ops, memory["present"] > 0, fresh, beam.message))]

@@ -1,5 +1,7 @@
 """The few operations that the physics is written in."""
 
+from collections.abc import Sequence
+from math import factorial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -33,6 +35,23 @@ def flush(value: Real) -> Real:
     Left alone, such values shrink into subnormal numbers, which processors treat differently.
     """
     return (value + 2.0**-8) - 2.0**-8
+
+
+def series(x: Real, coefficients: Sequence[float]) -> Real:
+    """c0 + c1 x + c2 x^2 + ..., by Horner's rule."""
+    total: Real = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * x + coefficient
+    return total
+
+
+def sine_series(x: Real, highest: int) -> Real:
+    """sin x, through x^highest."""
+    return x * series(x * x, [(-1) ** (n // 2) / factorial(n) for n in range(1, highest + 1, 2)])
+
+
+def cosine_series(x: Real, highest: int) -> Real:
+    return series(x * x, [(-1) ** (n // 2) / factorial(n) for n in range(0, highest + 1, 2)])
 
 
 def cos_sin(degrees: Array) -> tuple[Array, Array]:

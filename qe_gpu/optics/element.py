@@ -72,6 +72,7 @@ class Element:
     label: ClassVar[str]  # in messages and diagrams
     emits: ClassVar[int] = 0  # photons per event
     optional: ClassVar[tuple[str, ...]] = ()  # the settings that may be none
+    often_zero: ClassVar[tuple[str, ...]] = ()  # constants whose zero switches some of it off
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

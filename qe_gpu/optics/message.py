@@ -57,6 +57,10 @@ class Message:
         cos, sin = cos_sin(xi)
         return cls(Complex(cos, 0 * cos), Complex(*cos_sin(delta)).scaled(sin))
 
+    @classmethod
+    def linear(cls, cos: Real, sin: Real) -> Message:
+        return cls.of(cos, 0.0, sin, 0.0)
+
     def __iter__(self) -> Iterator[Real]:
         return iter((self.h.re, self.h.im, self.v.re, self.v.im))
 
@@ -65,6 +69,13 @@ class Message:
 
     def scaled(self, factor: Real) -> Message:
         return Message(self.h.scaled(factor), self.v.scaled(factor))
+
+    def times(self, factor: Complex) -> Message:
+        return Message(self.h * factor, self.v * factor)
+
+    def along(self, cos: Real, sin: Real) -> tuple[Complex, Complex]:
+        """The amplitudes along the axis (cos, sin), and across it."""
+        return self.h.scaled(cos) + self.v.scaled(sin), self.v.scaled(cos) + self.h.scaled(-sin)
 
     def times_i(self) -> Message:
         return Message(self.h.times_i(), self.v.times_i())
@@ -89,3 +100,11 @@ class Beam(NamedTuple):
 
     has_photon: Mask
     message: Message
+    delay: Real = 0.0  # how late the photon is
+
+
+def delay_of(ops: Arithmetic, a: Beam, b: Beam) -> Real:
+    """That of whichever beam has the photon."""
+    if a.delay is b.delay or b.has_photon is ops.never:
+        return a.delay
+    return b.delay if a.has_photon is ops.never else ops.where(a.has_photon, a.delay, b.delay)

@@ -90,6 +90,12 @@ class PhaseShifter(Plate):
         return _symmetric(factor, Complex(0.0, 0.0), factor)
 
 
+class Mirror(PhaseShifter):
+    """It reflects as a beam splitter does, with the factor i: its angle is always 90."""
+
+    kind, label = "mirror", "mirror"
+
+
 def stacked(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Array]:
     """Neighbouring plates multiplied into one matrix: the constants that the last acts with."""
     entries = _product(plates, values)

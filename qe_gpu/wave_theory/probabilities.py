@@ -6,9 +6,11 @@ import pandas as pd
 from qe_gpu.engine.configs import Configs, checked
 from qe_gpu.experiments.catalog import find
 from qe_gpu.optics.arithmetic import Array
-from qe_gpu.wave_theory.propagation import alternatives, intensities, layouts, send
+from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, send
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
+
+_NO_MATTER = ("hold", "window", "exponent")
 
 
 def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
@@ -26,15 +28,17 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
     result = {name: np.zeros(len(configs)) for name in experiment.outcomes}
     for rows, layout in layouts(experiment, configs):
-        for passage in alternatives(layout):
-            send(layout, [passage])
-            for outcome, chance in intensities([passage]):
+        for family in alternatives(layout):
+            send(layout, family)
+            for outcome, chance in chances_of(layout, family):
                 result[outcome][rows] += chance
     return result
 
 
 def needed_parameters(experiment: Experiment) -> list[str]:
-    """Waves have no memory, so `gamma`, `seed` and the lengths of groups are not among them."""
-    formulas = [s.formula for p in experiment.parts for k, s in p.settings.items() if k != "hold"]
+    """Waves have no memory and no time tags, so `gamma` and its like are not among them."""
+    formulas = [
+        s.formula for p in experiment.parts for k, s in p.settings.items() if k not in _NO_MATTER
+    ]
     used = {name for formula in formulas for name in names_in(formula)}
     return [name for name in experiment.parameters if name in used]

@@ -1,14 +1,26 @@
 """What each kind of element does to a wave."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
-from qe_gpu.optics.absorbers import BLOCKED, Detector, Shutter
+import numpy as np
+
+from qe_gpu.optics.absorbers import (
+    BLOCKED,
+    Analyser,
+    Attenuator,
+    MeasureAndResend,
+    Polariser,
+    Shutter,
+)
 from qe_gpu.optics.arithmetic import Array
+from qe_gpu.optics.detectors import Detector, LearningDetector
 from qe_gpu.optics.element import Element, Values
-from qe_gpu.optics.message import Message
+from qe_gpu.optics.message import DARK, Complex, Message
+from qe_gpu.optics.pairs import CoincidenceCounter, Delay, PairSource
 from qe_gpu.optics.plates import Plate
+from qe_gpu.optics.slits import ExtendedSource
 from qe_gpu.optics.sources import Coin, Source
 from qe_gpu.optics.splitters import (
     BeamSplitter,
@@ -26,8 +38,13 @@ class Passage:
     weight: Array  # the chance of that state and that fall
     light: Message
     says_yes: dict[str, bool]
+    # What a learning detector adds up: the root of the weight, times the mean phase factor.
+    coherent: Complex
+    photon: int = 0  # of a pair, or the slit that it comes from
     beams: dict[str | None, Message] = field(default_factory=dict)  # those not yet used
     ends: list[tuple[str, Message]] = field(default_factory=list)  # outcomes and amplitudes
+    learnt: list[tuple[str, Message]] = field(default_factory=list)  # at learning detectors
+    forks: list["Passage"] = field(default_factory=list)  # after measurements: they add as chances
 
 
 Waves: TypeAlias = list[Message]
@@ -73,14 +90,76 @@ def _plate(plate: Plate, values: Values, waves: Waves, passage: Passage) -> Wave
     return plate.through(values, *waves) if acts else waves
 
 
+@_rule(ExtendedSource)
+def _slits(source: ExtendedSource, values: Values, waves: Waves, passage: Passage) -> Waves:
+    shut = values.get(f"block{passage.photon}")
+    return [passage.light] if shut is None else _absorbing(passage.light, shut, passage)
+
+
+@_rule(PairSource)
+def _pairs(source: Element, values: Values, waves: Waves, passage: Passage) -> Waves:
+    return [passage.light if port == passage.photon else DARK for port in (0, 1)]
+
+
+@_rule(Delay)
+def _delay(delay: Element, values: Values, waves: Waves, passage: Passage) -> Waves:
+    return waves  # quantum theory has no such delay, and counts every pair
+
+
+def _absorbing(wave: Message, share: Array, passage: Passage) -> Waves:
+    passage.ends.append((BLOCKED, wave.scaled(np.sqrt(share))))
+    return [wave.scaled(np.sqrt(1 - share))]
+
+
 @_rule(Shutter)
 def _shutter(shutter: Shutter, values: Values, waves: Waves, passage: Passage) -> Waves:
-    passage.ends.append((BLOCKED, waves[0].scaled(values["closed"])))
-    return [waves[0].scaled(1 - values["closed"])]
+    acts = all(passage.says_yes[coin] for coin in shutter.place.coins)
+    return _absorbing(waves[0], values["closed"] * acts, passage)
+
+
+@_rule(Attenuator)
+def _attenuator(attenuator: Element, values: Values, waves: Waves, passage: Passage) -> Waves:
+    return _absorbing(waves[0], 1 - values["transmission"], passage)
+
+
+def _projected(analyser: Analyser, values: Values, wave: Message) -> Waves:
+    """The parts along the axis and across it, and the whole where the analyser is not there."""
+    present, cos, sin = analyser.axis(values).values()
+    axes = Message.linear(cos, sin), Message.linear(-sin, cos)
+    parts = (axis.times(a) for axis, a in zip(axes, wave.along(cos, sin), strict=True))
+    return [*(part.scaled(present) for part in parts), wave.scaled(1 - present)]
+
+
+@_rule(Polariser)
+def _polariser(polariser: Polariser, values: Values, waves: Waves, passage: Passage) -> Waves:
+    along, across, untouched = _projected(polariser, values, waves[0])
+    passage.ends.append((BLOCKED, across))
+    return [along + untouched]
+
+
+@_rule(MeasureAndResend)
+def _resend(eve: MeasureAndResend, values: Values, waves: Waves, passage: Passage) -> Waves:
+    *results, untouched = _projected(eve, values, waves[0])
+    for wave in results:
+        beams: dict[str | None, Message] = {f"{eve.place.name}.0": wave}
+        passage.forks.append(replace(passage, beams=beams, ends=[], learnt=[], forks=[]))
+    return [untouched]
 
 
 @_rule(Detector)
 def _detector(detector: Detector, values: Values, waves: Waves, passage: Passage) -> Waves:
-    face = sum(passage.says_yes[coin] for coin in detector.place.coins)
-    passage.ends.append((detector.place.outcomes[face], waves[0]))
+    fall = sum(passage.says_yes[coin] << k for k, coin in enumerate(detector.place.coins[::-1]))
+    passage.ends += [(detector.place.outcomes[fall], wave) for wave in waves]
+    return []
+
+
+@_rule(LearningDetector)
+def _learning(detector: Element, values: Values, waves: Waves, passage: Passage) -> Waves:
+    passage.learnt.append((detector.place.outcomes[0], waves[0]))
+    return []
+
+
+@_rule(CoincidenceCounter)
+def _counter(counter: Element, values: Values, waves: Waves, passage: Passage) -> Waves:
+    passage.ends += zip(("p_", "m_", "_p", "_m"), waves, strict=True)  # by station and result
     return []

@@ -1,39 +1,35 @@
 """The optical bench on which an experiment is wired."""
 
-from __future__ import annotations
-
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Sequence
+from itertools import product
 
 from qe_gpu.errors import InputError
-from qe_gpu.optics.absorbers import BLOCKED, UNUSED, Detector, Shutter
-from qe_gpu.optics.element import KINDS, Element
-from qe_gpu.optics.plates import HalfWavePlate, PhaseShifter, Plate, QuarterWavePlate
+from qe_gpu.optics.absorbers import (
+    BLOCKED,
+    UNUSED,
+    Attenuator,
+    MeasureAndResend,
+    Polariser,
+    Shutter,
+)
+from qe_gpu.optics.detectors import MISSED, Detector, LearningDetector
+from qe_gpu.optics.element import Element
+from qe_gpu.optics.pairs import APART, COINCIDENT, CoincidenceCounter, Delay, PairSource
+from qe_gpu.optics.plates import HalfWavePlate, Mirror, PhaseShifter, QuarterWavePlate
+from qe_gpu.optics.slits import ExtendedSource
 from qe_gpu.optics.sources import Coin, Source
 from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
-from qe_gpu.wiring.formula import Variable, to_formula
-from qe_gpu.wiring.part import Part, Setting
-
-Number: TypeAlias = float | Variable | None
-
-
-@dataclass(frozen=True, eq=False)
-class Output:
-    """The beam that leaves one port of an element."""
-
-    element: str
-    port: int
-
-    def __repr__(self) -> str:
-        return f"output {self.port} of {self.element}"
-
-
-@dataclass(frozen=True, eq=False)
-class CoinFaces:
-    element: str
-    faces: tuple[str, str]
+from qe_gpu.wiring.part import Setting
+from qe_gpu.wiring.placing import (
+    CoinFaces,
+    Number,
+    Output,
+    Placing,
+    angle_or_none,
+    checked_name,
+    one_beam,
+    setting,
+)
 
 
 class Bench:
@@ -44,9 +40,7 @@ class Bench:
     """
 
     def __init__(self) -> None:
-        self._parts: list[Part] = []
-        self._loose: list[Output] = []
-        self._coins: list[CoinFaces] = []
+        self._placing = Placing()
 
     def source(self, xi: Number = 90, delta: Number = 0) -> Output:
         """Photons in the pure state (cos xi, e^{i delta} sin xi): xi = 0 is H, 90 is V."""
@@ -56,22 +50,55 @@ class Bench:
         self, states: Iterable[tuple[Number, Number, Number]], group_size: Number = 200
     ) -> Output:
         """Groups of photons, each group in one of the pure `states`: (weight, xi, delta)."""
-        settings = {"hold": _setting(group_size, "photons")}
+        settings = {"hold": setting(group_size, "photons")}
         for k, state in enumerate(states):
             if not isinstance(state, tuple | list) or len(state) != 3:
                 raise InputError(f"a source's state must be (weight, xi, delta), got {state!r}")
-            settings[f"weight{k}"] = _setting(state[0], "weight")
-            settings[f"xi{k}"] = _setting(state[1], "number")
-            settings[f"delta{k}"] = _setting(state[2], "number")
+            settings[f"weight{k}"] = setting(state[0], "weight")
+            settings[f"xi{k}"] = setting(state[1], "number")
+            settings[f"delta{k}"] = setting(state[2], "number")
         if len(settings) == 1:
             raise InputError("a source needs at least one state")
-        return self._output(self._place(Source, [], settings))
+        return self._placing.place(Source, [], settings)[0]
+
+    def pair_source(self, xi: Number = None) -> tuple[Output, Output]:
+        """Two photons, polarised at xi and xi + 90. With none, xi is random for each pair."""
+        first, second = self._placing.place(PairSource, [], {"xi": angle_or_none(xi)}, outputs=2)
+        return first, second
+
+    def extended_source(
+        self,
+        theta: Number,
+        width: Number,
+        separation: Number,
+        distance: Number,
+        gaussian: bool = False,
+        marked: Number = False,
+        blocked: tuple[Number, Number] | None = None,
+    ) -> Output:
+        """Light from two slits, or two Gaussian beams, as it arrives at `distance` and `theta`.
+
+        Lengths are in wavelengths. It is V; if `marked`, the first slit's is H. `blocked` has a
+        switch for each slit.
+        """
+        settings = {
+            "theta": setting(theta, "number"),
+            "width": setting(width, "extent"),
+            "separation": setting(separation, "extent"),
+            "distance": setting(distance, "distance"),
+            "gaussian": setting(bool(gaussian), "switch"),
+            "marked": setting(marked, "switch"),
+        }
+        if blocked is not None:
+            settings["block0"], settings["block1"] = (setting(shut, "switch") for shut in blocked)
+        outcomes = [] if blocked is None else [BLOCKED]
+        return self._placing.place(ExtendedSource, [], settings, outcomes=outcomes)[0]
 
     def beam_splitter(
         self, in0: Output | None = None, in1: Output | None = None, reflectivity: Number = 0.5
     ) -> tuple[Output, Output]:
         """A learning beam splitter. Input k is transmitted to output k; one may stay empty."""
-        settings = {"reflectivity": _setting(reflectivity, "probability")}
+        settings = {"reflectivity": setting(reflectivity, "probability")}
         return self._splitter(BeamSplitter, in0, in1, settings)
 
     def polarising_beam_splitter(
@@ -82,22 +109,43 @@ class Bench:
 
     def half_wave_plate(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """A half-wave plate; with `when`, it acts only while that coin says yes."""
-        return self._plate(HalfWavePlate, beam, angle, when)
+        return self._in_beam(HalfWavePlate, beam, {"angle": setting(angle, "number")}, when)
 
     def quarter_wave_plate(
         self, beam: Output, angle: Number, when: CoinFaces | None = None
     ) -> Output:
         """A quarter-wave plate; with `when`, it acts only while that coin says yes."""
-        return self._plate(QuarterWavePlate, beam, angle, when)
+        return self._in_beam(QuarterWavePlate, beam, {"angle": setting(angle, "number")}, when)
 
     def phase_shifter(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """Multiplies the message by exp(+i angle); with `when`, only while that coin says yes."""
-        return self._plate(PhaseShifter, beam, angle, when)
+        return self._in_beam(PhaseShifter, beam, {"angle": setting(angle, "number")}, when)
 
-    def shutter(self, beam: Output, closed: Number) -> Output:
-        """When closed, stops the photon and counts it as `blocked`."""
-        settings = {"closed": _setting(closed, "switch")}
-        return self._output(self._place(Shutter, [self._take(beam)], settings, None, [BLOCKED]))
+    def mirror(self, beam: Output) -> Output:
+        """Reflects as a beam splitter does: with the factor i, for H and V alike."""
+        return self._in_beam(Mirror, beam, {"angle": setting(90, "number")})
+
+    def shutter(self, beam: Output, closed: Number = True, when: CoinFaces | None = None) -> Output:
+        """When closed, counts the photon as `blocked`; with `when`, only while it says yes."""
+        return self._in_beam(Shutter, beam, {"closed": setting(closed, "switch")}, when, BLOCKED)
+
+    def attenuator(self, beam: Output, transmission: Number) -> Output:
+        """Passes each photon with this chance, and counts the others as `blocked`."""
+        settings = {"transmission": setting(transmission, "probability")}
+        return self._in_beam(Attenuator, beam, settings, None, BLOCKED)
+
+    def polariser(self, beam: Output, angle: Number) -> Output:
+        """Passes photons by Malus's law, and counts the others as `blocked`. 0 passes H."""
+        return self._in_beam(Polariser, beam, {"angle": angle_or_none(angle)}, None, BLOCKED)
+
+    def measure_and_resend(self, beam: Output, angle: Number, present: Number = True) -> Output:
+        """Measures the polarisation at `angle`, and sends a fresh photon along the result."""
+        settings = {"angle": angle_or_none(angle), "present": setting(present, "switch")}
+        return self._in_beam(MeasureAndResend, beam, settings)
+
+    def delay(self, beam: Output, exponent: Number = 4) -> Output:
+        """Makes a photon that is polarised at xi late by up to |sin 2 xi|^exponent, at random."""
+        return self._in_beam(Delay, beam, {"exponent": setting(exponent, "exponent")})
 
     def coin(
         self, no: str = "off", yes: str = "on", chance: Number = 0.5, hold: Number = 1
@@ -105,23 +153,57 @@ class Bench:
         """A coin, thrown every `hold` photons, that says yes with probability `chance`."""
         if checked_name("a coin's face", no) == checked_name("a coin's face", yes):
             raise InputError(f"a coin's faces need different names, got {no!r} twice")
-        settings = {"chance": _setting(chance, "probability"), "hold": _setting(hold, "photons")}
-        self._coins.append(CoinFaces(self._place(Coin, [], settings), (no, yes)))
-        return self._coins[-1]
+        settings = {"chance": setting(chance, "probability"), "hold": setting(hold, "photons")}
+        self._placing.place(Coin, [], settings, outputs=0)
+        self._placing.coins.append(CoinFaces(self._placing.parts[-1].name, (no, yes)))
+        return self._placing.coins[-1]
 
-    def detector(self, beam: Output, name: str, sorted_by: CoinFaces | None = None) -> None:
-        """Counts photons as `name`, or, sorted by a coin, as `name_<face>`."""
-        checked_name("a detector", name)
-        coin = self._coin(sorted_by)
-        outcomes = [f"{name}_{face}" for face in sorted_by.faces] if sorted_by else [name]
-        taken = {BLOCKED, UNUSED}.union(*(part.outcomes for part in self._parts))
-        if clash := taken.intersection(outcomes):
-            raise InputError(f"the outcome {min(clash)!r} is taken: give the detector another name")
-        self._place(Detector, [self._take(beam)], {}, coin, outcomes)
+    def detector(
+        self,
+        beam: Output | list[Output],
+        name: str | Callable[..., str],
+        sorted_by: CoinFaces | Sequence[CoinFaces] | None = None,
+    ) -> None:
+        """Counts the photons of a beam, or of a list of beams, as `name`.
+
+        Sorted by coins, they count as `name_<face>_<face>`. `name` may also be a function that
+        takes each coin's face and gives the outcome, which several detectors may then share.
+        """
+        given = sorted_by if isinstance(sorted_by, list | tuple) else [sorted_by]
+        coins = [self._placing.own_coin(coin) for coin in given if coin is not None]
+        falls = product(*(coin.faces for coin in coins))
+        if callable(name):
+            outcomes = [checked_name("an outcome", name(*faces)) for faces in falls]
+        else:
+            outcomes = ["_".join([checked_name("a detector", name), *faces]) for faces in falls]
+        self._placing.claim(outcomes, shared=callable(name))
+        beams = [one_beam(each) for each in (beam if isinstance(beam, list) else [beam])]
+        self._placing.place(Detector, [*beams] or [None], {}, coins, outcomes, outputs=0)
+
+    def learning_detector(self, beam: Output, name: str) -> None:
+        """Clicks more often the more its recent messages agree. Other photons are `missed`."""
+        if checked_name("a detector", name) == MISSED:
+            raise InputError(f"the outcome {MISSED!r} is taken: give the detector another name")
+        self._placing.claim([name])
+        self._placing.place(LearningDetector, [one_beam(beam)], {}, (), [name, MISSED], outputs=0)
+
+    def coincidences(
+        self, first: tuple[Output, Output], second: tuple[Output, Output], window: Number
+    ) -> None:
+        """Counts pairs as `pp`, `pm`, `mp` or `mm`, or as `apart` if their delays differ too much.
+
+        Each station is its two beams: that of the result +1 (p), and that of -1 (m).
+        """
+        stations = [s if isinstance(s, tuple | list) else [s] for s in (first, second)]
+        photons = sorted([one_beam(beam).photon for beam in station] for station in stations)
+        if photons != [[0, 0], [1, 1]] or any(APART in p.outcomes for p in self._placing.parts):
+            raise InputError("coincidences are counted once, between two beams of each of a pair")
+        settings, outcomes = {"window": setting(window, "window")}, [*COINCIDENT, APART]
+        self._placing.place(CoincidenceCounter, [*first, *second], settings, (), outcomes, 0)
 
     def discard(self, beam: Output) -> None:
         """Lets a beam leave the experiment. Its photons are counted as `unused`."""
-        self._place(Detector, [self._take(beam)], {}, None, [UNUSED])
+        self._placing.place(Detector, [one_beam(beam)], {}, (), [UNUSED], outputs=0)
 
     def _splitter(
         self,
@@ -132,66 +214,15 @@ class Bench:
     ) -> tuple[Output, Output]:
         if in0 is None and in1 is None:
             raise InputError("a splitter needs a beam on at least one input")
-        inputs = [None if beam is None else self._take(beam) for beam in (in0, in1)]
-        name = self._place(kind, inputs, settings)
-        return self._output(name, 0), self._output(name, 1)
+        out0, out1 = self._placing.place(kind, [in0, in1], settings, outputs=2)
+        return out0, out1
 
-    def _plate(
-        self, kind: type[Plate], beam: Output, angle: Number, when: CoinFaces | None
-    ) -> Output:
-        settings = {"angle": _setting(angle, "number")}
-        return self._output(self._place(kind, [self._take(beam)], settings, self._coin(when)))
-
-    def _place(
+    def _in_beam(
         self,
         kind: type[Element],
-        inputs: list[str | None],
+        beam: Output,
         settings: dict[str, Setting],
-        coin: str | None = None,
-        outcomes: Iterable[str] = (),
-    ) -> str:
-        if kind.emits and any(KINDS[part.kind].emits for part in self._parts):
-            raise InputError("a network has one source, because it holds one photon at a time")
-        name = f"{kind.kind}{1 + sum(part.kind == kind.kind for part in self._parts)}"
-        self._parts.append(Part(kind.kind, name, inputs, settings, coin, list(outcomes)))
-        return name
-
-    def _output(self, element: str, port: int = 0) -> Output:
-        self._loose.append(Output(element, port))
-        return self._loose[-1]
-
-    def _take(self, beam: Output) -> str:
-        if not isinstance(beam, Output):
-            raise InputError(f"an element takes one beam on each input, got {beam!r}")
-        if beam not in self._loose:
-            raise InputError(f"{beam} is used twice: go on with the beam that its element returned")
-        self._loose.remove(beam)
-        return f"{beam.element}.{beam.port}"
-
-    def _coin(self, coin: CoinFaces | None) -> str | None:
-        if coin is not None and not any(coin is own for own in self._coins):
-            raise InputError("`when` and `sorted_by` take a coin made by bench.coin()")
-        return coin.element if coin else None
-
-
-def finished_parts(bench: Bench) -> list[Part]:
-    """The bench's parts in the order placed, once every photon has somewhere to end."""
-    if not any(KINDS[part.kind].emits for part in bench._parts):
-        raise InputError("the network has no source")
-    if bench._loose:
-        raise InputError(
-            f"left dangling: {', '.join(map(repr, bench._loose))}. "
-            "End every beam in bench.detector() or bench.discard()"
-        )
-    return bench._parts
-
-
-def checked_name(what: str, name: str) -> str:
-    """Names become columns and flags, and people's files are read without regard to case."""
-    if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
-        raise InputError(f"{what} must be named in lower-case letters, digits and _, got {name!r}")
-    return name
-
-
-def _setting(value: Number, domain: str) -> Setting:
-    return Setting(to_formula(value), domain)
+        when: CoinFaces | None = None,
+        *outcomes: str,
+    ) -> Output:
+        return self._placing.place(kind, [one_beam(beam)], settings, [when], outcomes)[0]

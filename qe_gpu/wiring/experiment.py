@@ -13,14 +13,15 @@ from typing import NamedTuple
 
 from qe_gpu.errors import InputError
 from qe_gpu.optics.element import KINDS
-from qe_gpu.wiring.bench import Bench, checked_name, finished_parts
+from qe_gpu.wiring.bench import Bench
 from qe_gpu.wiring.formula import Variable, names_in, shared
 from qe_gpu.wiring.network import detectors_of, outcomes_of
 from qe_gpu.wiring.part import Part, Setting
+from qe_gpu.wiring.placing import checked_name
 
 COUNT, PATH0 = "n_", "path0_"
 
-# Columns of our tables, and flags of `qe-gpu run`.
+# Columns of our tables, and flags of `qe-gpu run`. Adding one would break someone's experiment.
 _RESERVED = re.compile(
     r"(n|path0)_.*|(visibility|knowledge|distinguishability|complementarity)(_.*)?|phase"
     r"|mean_count|index|experiment|events|warmup|precision|output|output_rule|table|backend"
@@ -40,8 +41,10 @@ class Experiment:
         self.name = name
         self.parameters = parameters
         self.parts = parts
+        self.summary = ""  # a line for the help of the command line
         self.outcomes = outcomes_of(parts)
         self.detectors = detectors_of(parts)
+        self.has_pairs = any(KINDS[part.kind].emits == 2 for part in parts if part.kind in KINDS)
         self.count_columns = [COUNT + name for name in self.outcomes]
         self.count_columns += [PATH0 + name for name in self.detectors]
         self.wiring = json.dumps([parameters, parts], separators=(",", ":"))
@@ -80,6 +83,11 @@ def experiment(wire: Callable[..., None]) -> Experiment:
     return _register(_wired(wire, wire.__name__, {}))
 
 
+def generated(name: str, wire: Callable[..., None], parameters: dict[str, Parameter]) -> Experiment:
+    """As `experiment`, for parameters that are known only at run time."""
+    return _register(_with_parameters(wire, name, parameters, {}))
+
+
 def built_in(name: str, **domains: str) -> Callable[[Callable[..., None]], Experiment]:
     """As `experiment`, under a plain name: the model version vouches for its wiring."""
     return lambda wire: _wired(wire, name, domains)
@@ -113,9 +121,15 @@ def _wired(wire: Callable[..., None], name: str, domains: dict[str, str]) -> Exp
     if not arguments or arguments[0].default is not inspect.Parameter.empty:
         raise InputError(f"{name} must take the bench as its first argument")
     parameters = {argument.name: _parameter(argument) for argument in arguments[1:]}
+    return _with_parameters(wire, name, parameters, domains)
+
+
+def _with_parameters(
+    wire: Callable[..., None], name: str, parameters: dict[str, Parameter], domains: dict[str, str]
+) -> Experiment:
     bench = Bench()
     wire(bench, **{key: Variable(key) for key in parameters})
-    parts = finished_parts(bench)
+    parts = bench._placing.finished()
 
     # A parameter that is handed straight to an element takes on that setting's domain.
     for part in parts:
@@ -129,12 +143,18 @@ def _wired(wire: Callable[..., None], name: str, domains: dict[str, str]) -> Exp
     parameters.setdefault("seed", Parameter(0.0, "seed"))
     for key, domain in {**domains, "gamma": "gamma", "seed": "seed"}.items():
         parameters[key] = Parameter(parameters[key].default, domain)
-    return Experiment(name, parameters, parts)
+    made = Experiment(name, parameters, parts)
+    made.summary = (wire.__doc__ or "").partition("\n")[0]
+    return made
+
+
+def is_reserved(name: str) -> bool:
+    return bool(_RESERVED.fullmatch(name))
 
 
 def _parameter(argument: inspect.Parameter) -> Parameter:
     name, default = checked_name("a parameter", argument.name), argument.default
-    if _RESERVED.fullmatch(name):
+    if is_reserved(name):
         raise InputError(f"a parameter cannot be called {name}: a column or flag has that name")
     if default is None:
         return Parameter(math.nan, "optional")

@@ -33,9 +33,9 @@ def test_counts_clicks_and_state_of_random_rows(precision, observed, record):
 @settings(max_examples=20)
 @given(
     states=st.lists(st.tuples(st.integers(1, 3), angles, angles), min_size=1, max_size=3),
-    before=steps_of(["hwp", "qwp", "switched", "shutter", "phase", "bs", "pbs"], 4),
+    before=steps_of(["hwp", "qwp", "switched", "shutter", "phase", "bs", "pbs", "polariser"], 4),
     mixer=steps_of(["join", "pbs_join"], 3),
-    after=steps_of(["pbs", "bs", "hwp", "qwp", "switched", "shutter"], 4),
+    after=steps_of(["pbs", "bs", "hwp", "qwp", "switched", "chopper", "attenuator"], 4),
     precision=st.sampled_from(PRECISIONS),
     observed=st.booleans(),
 )

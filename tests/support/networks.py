@@ -7,6 +7,8 @@ import qe_gpu as qe
 angles = st.integers(-180, 180)
 picks = st.integers(0, 99)
 STEADY = ["bs", "bs", "join", "join", "pbs", "pbs_join", "hwp", "qwp", "phase", "shutter"]
+STEADY += ["mirror", "polariser", "attenuator", "resend"]
+BY_COIN = ["switched", "chopper"]
 
 
 def steps_of(kinds, most=9):
@@ -18,7 +20,7 @@ def wired(states, steps):
     @qe.experiment
     def drawn(bench, phi=0):
         beams = [bench.mixed_source(states, group_size=3)]
-        coin = bench.coin(hold=2) if any(step[0] == "switched" for step in steps) else None
+        coin = bench.coin(hold=2) if any(step[0] in BY_COIN for step in steps) else None
         for kind, i, j, angle, reflectivity in steps:
             beam = beams.pop(i % len(beams))
             other = beams.pop(j % len(beams)) if beams and kind.endswith("join") else None
@@ -29,11 +31,23 @@ def wired(states, steps):
                 beams += bench.polarising_beam_splitter(*inputs)
             elif kind == "shutter":
                 beams.append(bench.shutter(beam, angle > 120))
+            elif kind == "chopper":
+                beams.append(bench.shutter(beam, when=coin))
+            elif kind == "mirror":
+                beams.append(bench.mirror(beam))
+            elif kind == "polariser":
+                beams.append(bench.polariser(beam, angle))
+            elif kind == "attenuator":
+                beams.append(bench.attenuator(beam, reflectivity))
+            elif kind == "resend":  # in one arm of several, the model and theory differ
+                beams.append(bench.measure_and_resend(beam, angle, present=not beams))
             elif kind == "phase":
                 beams.append(bench.phase_shifter(beam, phi + angle))
             else:
                 plate = bench.quarter_wave_plate if kind == "qwp" else bench.half_wave_plate
                 beams.append(plate(beam, angle, when=coin if kind == "switched" else None))
+        if len(beams) > 2:
+            bench.detector([beams.pop(), beams.pop()], "both")
         for k, beam in enumerate(beams):
             bench.detector(beam, f"d{k}", sorted_by=coin if k % 2 else None)
 

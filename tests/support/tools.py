@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.experiments.catalog import BUILT_IN
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [sys.executable, "-m", "qe_gpu"]
@@ -49,3 +50,9 @@ def bits(ensemble):
     """Everything that an ensemble holds, in a form in which 0.0 and -0.0 differ."""
     counts = ensemble.counts().filter(regex="^(n|path0)_").to_dict("list")
     return counts | {name: value.tobytes() for name, value in host_state(ensemble).items()}
+
+
+def swept(experiment, values, **axes):
+    """A grid over the first parameter of a built-in experiment that is an angle."""
+    name = next(k for k, p in BUILT_IN[experiment].parameters.items() if p.domain == "number")
+    return qe.grid(**{name: values}, **axes)

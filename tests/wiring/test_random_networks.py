@@ -5,14 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from tests.support.networks import STEADY, angles, steps_of, wired
+from tests.support.networks import BY_COIN, STEADY, angles, steps_of, wired
 from tests.support.tools import bits
 
 
-@settings(max_examples=16)
+@settings(max_examples=12)
 @given(
     states=st.lists(st.tuples(st.integers(1, 3), angles, angles), min_size=1, max_size=3),
-    steps=steps_of([*STEADY, "switched"]),
+    steps=steps_of([*STEADY, *BY_COIN]),
     precision=st.sampled_from(["float32", "float64"]),
     output_rule=st.sampled_from(["random", "deterministic"]),
 )

@@ -1,0 +1,73 @@
+"""Photon pairs with time tags, after arXiv:0712.2565.
+
+An element sees only the beams that it is given, so nothing passes between the two stations.
+Only the coincidence counter sees both, after the fact, as a laboratory's computer does.
+"""
+
+import math
+
+import numpy as np
+
+from qe_gpu.optics.arithmetic import Array, cos_sin, flush, sine_series
+from qe_gpu.optics.element import Element, Event, Memory, Values
+from qe_gpu.optics.message import Beam, Message, delay_of
+
+COINCIDENT, APART = ("pp", "pm", "mp", "mm"), "apart"
+EXPONENTS = (0, 2, 4, 6, 8)
+
+
+class PairSource(Element):
+    """Two photons, polarised at xi and xi + 90. If xi is none, it is random for each pair."""
+
+    kind, label, emits = "pairs", "pair source", 2
+    optional, often_zero = ("xi",), ("fixed",)
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        cos, sin = cos_sin(np.nan_to_num(values["xi"]))
+        return {"fixed": 1.0 - np.isnan(values["xi"]), "cos": cos, "sin": sin}
+
+    def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        ops, fixed = event.ops, memory["fixed"] > 0
+        y = sine_series((event.stream.uniform() - 0.5) * (math.pi / 2), 9)  # sin(xi / 2)
+        cos = ops.where(fixed, memory["cos"], 1 - 2 * (y * y))
+        sin = ops.where(fixed, memory["sin"], 2 * y * ops.sqrt(1 - y * y))
+        return [Beam(ops.always, Message.linear(*axis)) for axis in ((cos, sin), (-sin, cos))]
+
+
+class Delay(Element):
+    """Makes the photon late by r |sin 2 xi|^exponent, where sin^2 2 xi = 4 |h|^2 |v|^2."""
+
+    kind, label = "delay", "delay"
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        return {"exponent": values["exponent"]}
+
+    def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        (beam,), ops = beams, event.ops
+        message = Message.of(*map(flush, beam.message))
+        sine2 = 4 * message.h.intensity() * message.v.intensity()
+        # Smaller values would go subnormal in their fourth power. Larger ones have no photon.
+        sine2 = ops.where((sine2 > 2.0**-24) & (sine2 < 2), sine2, 0.0)
+        delay = event.stream.uniform()
+        for exponent in EXPONENTS[:-1]:
+            delay = delay * ops.where(memory["exponent"] > exponent, sine2, 1.0)
+        return [beam._replace(delay=beam.delay + delay)]
+
+
+class CoincidenceCounter(Element):
+    """Its inputs are the + and - beams of one station, and then of the other."""
+
+    kind, label = "counter", "coincidence counter"
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        return {"window": values["window"]}
+
+    def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        first, second = beams[:2], beams[2:]
+        gap = delay_of(event.ops, *first) - delay_of(event.ops, *second)
+        together = (memory["window"] > gap) & (memory["window"] > -gap)
+        both = [a.has_photon & b.has_photon for a in first for b in second]
+        for outcome, arrived in zip(COINCIDENT, both, strict=True):
+            event.count(outcome, arrived & together)
+        event.count(APART, (both[0] | both[1] | both[2] | both[3]) & ~together)
+        return []
