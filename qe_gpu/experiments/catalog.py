@@ -6,13 +6,33 @@ import traceback
 from pathlib import Path
 
 from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.experiments.bb84 import bb84
+from qe_gpu.experiments.circuits import RADIANS, circuit
 from qe_gpu.experiments.delayed_choice import delayed_choice
+from qe_gpu.experiments.double_slit import double_slit
+from qe_gpu.experiments.epr_bohm import epr_bohm
 from qe_gpu.experiments.eraser import eraser
 from qe_gpu.experiments.mach_zehnder import mach_zehnder
+from qe_gpu.experiments.neutron import neutron
 from qe_gpu.experiments.switched_phase import switched_phase
+from qe_gpu.experiments.two_beam import two_beam
 from qe_gpu.wiring.experiment import DEFINED, Experiment
 
-BUILT_IN = {e.name: e for e in (eraser, mach_zehnder, delayed_choice, switched_phase)}
+_ONE_PHOTON = (eraser, mach_zehnder, delayed_choice, switched_phase)
+BUILT_IN = {e.name: e for e in (*_ONE_PHOTON, epr_bohm, bb84, double_slit, two_beam, neutron)}
+
+_SCANS = {
+    "epr-bohm": {"alice": "0,45", "bob": "22.5,67.5"},
+    "double-slit": {"theta": "-60:60:0.5"},
+    "two-beam": {"theta": "-25:25:0.25"},
+}
+
+
+def default_scans(experiment: Experiment) -> dict[str, str]:
+    """What the command line sweeps if it is given no values."""
+    if "phi" not in experiment.parameters:
+        return _SCANS.get(experiment.name, {})
+    return {"phi": "0:345:15"} if experiment.parameters["phi"].domain != RADIANS else {}
 
 
 def known(name: object) -> Experiment | None:
@@ -24,6 +44,8 @@ def find(experiment: str | Experiment) -> Experiment:
     """The experiment that a user asks for: itself, a name, or "file.py:name"."""
     if isinstance(experiment, Experiment):
         return experiment
+    if hasattr(experiment, "num_qubits") or str(experiment).lower().endswith(".qasm"):
+        return circuit(experiment)
     if not isinstance(experiment, str):
         raise InputError(
             "experiment must be a name or a function marked with @qe.experiment, "
@@ -36,7 +58,7 @@ def find(experiment: str | Experiment) -> Experiment:
         raise InputError(f"name the experiment in the file too, as in {experiment}:my_experiment")
     if found := known(experiment):
         return found
-    raise unknown("experiment", experiment, [*BUILT_IN, "FILE.py:NAME"])
+    raise unknown("experiment", experiment, [*BUILT_IN, "FILE.py:NAME", "FILE.qasm"])
 
 
 def _from_file(path: Path, name: str) -> Experiment:

@@ -24,6 +24,7 @@ def eraser(
     block0: bool = False,
     block1: bool = False,
 ) -> None:
+    """the quantum eraser of the paper"""
     # The orthogonal state is xi - 90, which for V is +H. With xi + 90 it would be -H, and the
     # learning machines, which remember the previous group, would notice the sign.
     light = bench.mixed_source([(p_xi, xi, delta), (1 - p_xi, xi - 90, delta)], group_size)

@@ -11,7 +11,7 @@ from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.gpu import Card
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.experiments.catalog import BUILT_IN
-from tests.support.tools import bits
+from tests.support.tools import bits, swept
 
 _ON_GPU = ("cupy", "cupy-eager")
 
@@ -69,11 +69,15 @@ def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
 @pytest.mark.parametrize("experiment", BUILT_IN)
 @pytest.mark.parametrize(("precision", "rule"), [*zip(PRECISIONS, OUTPUT_RULES, strict=True)])
 def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule):
-    configs = qe.grid(phi=[0, 77, 180], gamma=[0.4, 0.99], seed=range(3))
+    optional = {"eve": [0, 1], "xi": [None, 20], "polariser": [None, 30], "marked": [False, True]}
+    axes = {k: v for k, v in optional.items() if k in BUILT_IN[experiment].parameters}
+    axes |= {"xi": 90} if experiment == "eraser" else {}
+    configs = swept(experiment, [0, 77, 180], gamma=[0.4, 0.99], **axes)
+    events = 40 if backend == "cupy-eager" else 150
     options = {"precision": precision, "output_rule": rule}
-    ours = _after(150, experiment, configs, backend=backend, **options)
-    assert ours == _after(150, experiment, configs, backend="numpy", **options)
-    assert (sum(np.array(n) for name, n in ours.items() if name[:2] == "n_") == 150).all()
+    ours = _after(events, experiment, configs, backend=backend, **options)
+    assert ours == _after(events, experiment, configs, backend="numpy", **options)
+    assert (sum(np.array(n) for name, n in ours.items() if name[:2] == "n_") == events).all()
 
 
 def test_the_deterministic_rule_in_float32(backend):

@@ -11,7 +11,7 @@ from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.files import clicks
 from qe_gpu.sweep import batches
 from tests.support.reference import Eraser
-from tests.support.tools import PHASES, host_state
+from tests.support.tools import PHASES, host_state, swept
 
 FILE = Path("clicks.parquet")
 
@@ -20,7 +20,7 @@ FILE = Path("clicks.parquet")
 def test_counting_the_clicks_gives_the_counts(experiment, monkeypatch):
     monkeypatch.setattr(batches, "CLICKS_BATCH", 5)
     monkeypatch.setattr(clicks, "_ROW_GROUP", 1000)
-    configs = qe.grid(phi=PHASES)
+    configs = swept(experiment, PHASES)
     counts = qe.simulate(experiment, configs, 700, warmup=10, clicks=FILE)
     assert_frame_equal(counts, qe.simulate(experiment, configs, 700, warmup=10))
     assert_frame_equal(qe.load(FILE), counts)
