@@ -1,4 +1,4 @@
-"""python -m benchmarks [release] [speed] [profile] [estimate] [growth] [cuda_kernel]"""
+"""python -m benchmarks [release] [speed] [pairs] [profile] [estimate] [growth] [cuda_kernel]"""
 
 import platform
 import re
@@ -19,5 +19,13 @@ print(
 print(subprocess.check_output(["cc", "--version"], text=True).splitlines()[0])
 print(", ".join(f"{name} {version(name)}" for name in ("numpy", "llvmlite", "numba", "jax")))
 
-for part in sys.argv[1:] or ["release", "speed", "profile", "estimate", "growth", "cuda_kernel"]:
+for part in sys.argv[1:] or [
+    "release",
+    "speed",
+    "pairs",
+    "profile",
+    "estimate",
+    "growth",
+    "cuda_kernel",
+]:
     import_module(f"benchmarks.{part}").main()

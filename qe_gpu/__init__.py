@@ -11,6 +11,9 @@ from qe_gpu.versions import __version__ as __version__
 __all__ = [
     "Bench",
     "Ensemble",
+    "chsh",
+    "circuit",
+    "correlation",
     "experiment",
     "grid",
     "load",
@@ -22,9 +25,11 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
+    from qe_gpu.analysis.correlations import chsh, correlation
     from qe_gpu.analysis.fringes import visibility
     from qe_gpu.analysis.knowledge import which_way
     from qe_gpu.engine.ensemble import Ensemble
+    from qe_gpu.experiments.circuits import circuit
     from qe_gpu.files.loading import load
     from qe_gpu.plots.choice import plot
     from qe_gpu.simulation import simulate
@@ -37,6 +42,9 @@ else:
     _HOMES = {
         "Bench": "wiring.bench",
         "Ensemble": "engine.ensemble",
+        "chsh": "analysis.correlations",
+        "circuit": "experiments.circuits",
+        "correlation": "analysis.correlations",
         "experiment": "wiring.experiment",
         "grid": "sweep.grids",
         "load": "files.loading",

@@ -18,7 +18,8 @@ _CAUTION = 1.5
 
 def can_be_judged(fringes: Fringes) -> bool:
     data = fringes.data
-    return data.has_theory and all(name in data.table for name in ("events", "warmup", "gamma"))
+    known = all(name in data.table for name in ("events", "warmup", "gamma"))
+    return data.has_theory and known and not (data.experiment and data.experiment.has_pairs)
 
 
 def settled(fringes: Fringes) -> Array:

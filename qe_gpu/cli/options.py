@@ -37,6 +37,7 @@ output_rule = click.option(
     type=click.Choice(OUTPUT_RULES),
     help="How a splitter picks its output.  [default: random]",
 )
+sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
 table_output = click.option(
     "-o", "--output", metavar="FILE", help="A .csv or .parquet file.  [default: standard output]"
@@ -49,6 +50,7 @@ def detector(default: str | None, help: str) -> Callable[[Any], Any]:
 
 def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     """Which columns mean what. A COLUMN is a header's text, or its number from 1."""
+    command = sheet(command)
     for flag, metavar, text in reversed(
         [
             (
@@ -64,7 +66,6 @@ def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
             ("--detector", "COLUMN[,COLUMN]", "The counts, summed.  [default: d0]"),
             ("--by", "COLUMN[,COLUMN]", "What tells one of a laboratory's fringes from another."),
             ("--background", "N|COLUMN", "Is subtracted from the counts."),
-            ("--sheet", "NAME", "The sheet of a workbook."),
         ]
     ):
         command = click.option(flag, metavar=metavar, help=text)(command)
@@ -96,7 +97,7 @@ def report(
         export(analyse(), path)
     elif sys.stdout.isatty():
         table = analyse()
-        results = [k for k, c in enumerate(table.columns) if c in ("visibility", "knowledge")]
+        results = [k for k, c in enumerate(table.columns) if c in ("visibility", "knowledge", kind)]
         settings, shown = list(table.columns[: results[0]]), list(table.columns[results[0] :])
         click.echo(table[varying(table, settings) + shown].to_string(index=False))
     else:

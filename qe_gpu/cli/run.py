@@ -10,8 +10,6 @@ from qe_gpu.cli import options
 from qe_gpu.cli.values import parse_values
 from qe_gpu.errors import InputError, warn
 
-_SCAN = "0:345:15"
-
 
 def _flag(parameter: str) -> str:
     return f"--{parameter.replace('_', '-')}"
@@ -34,15 +32,25 @@ class _WithParameters(click.Command):
                 next(words, None)  # that flag's value
         return super().parse_args(ctx, args)
 
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from qe_gpu.experiments.catalog import BUILT_IN
+
+        if ctx.obj is None:
+            listing = [(name, experiment.summary) for name, experiment in BUILT_IN.items()]
+            own = [("FILE.py:NAME", "your own set-up"), ("FILE.qasm", "a quantum circuit")]
+            with formatter.section("Experiments"):
+                formatter.write_dl([*listing, *own])
+
     def _add_flags(self, ctx: click.Context, name: str) -> None:
-        from qe_gpu.experiments.catalog import find
+        from qe_gpu.experiments.catalog import default_scans, find
         from qe_gpu.wiring.domains import DOMAINS
 
         ctx.obj = find(name)
+        scans = default_scans(ctx.obj)
         for key, (default, domain) in ctx.obj.parameters.items():
             usual = f"{default:g}".replace("nan", "none")
             usual = str(bool(default)).lower() if domain == "switch" else usual
-            text = f"{DOMAINS[domain].must_be}  [default: {_SCAN if key == 'phi' else usual}]"
+            text = f"{DOMAINS[domain].must_be}  [default: {scans.get(key, usual)}]"
             self.params.append(
                 _Parameter([_flag(key), f"_{key}"], multiple=True, metavar="VALUES", help=text)
             )
@@ -70,13 +78,14 @@ class _Parameter(click.Option):
 @options.overwrite
 @click.pass_obj
 def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **rest: Any) -> None:
-    """Simulate EXPERIMENT: eraser, mach-zehnder, delayed-choice, switched-phase or FILE.py:NAME.
+    """Simulate EXPERIMENT, one of those listed below.
 
     Each parameter is a flag; `qe-gpu run eraser --help` lists them. It takes a value (45), a list
     (10,45) or a range that includes its stop (0:90:2.5). The flags are crossed with each other
     and with the rows of --table. Run the same command again to resume, or to add to the grid.
     """
     from qe_gpu.engine.configs import check_names, refuse_repeats, typed
+    from qe_gpu.experiments.catalog import default_scans
     from qe_gpu.files.loading import read_settings
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.simulation import simulate
@@ -94,12 +103,14 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
         refuse_repeats(typed(found, rows))
         if both := [name for name in texts if name in rows]:
             raise InputError(f"{both[0]} is both a flag and a column of {table}: give it once")
-    if "phi" in found.parameters and not any("phi" in rows for rows in tables):
-        texts["phi"] = texts.pop("phi", _SCAN)  # last, so that each fringe's rows lie together
+    scans = default_scans(found)
+    for name, scan in scans.items():
+        if not any(name in rows for rows in tables):
+            texts[name] = texts.pop(name, scan)  # last, so that each fringe's rows lie together
     axes = {name: parse_values(_flag(name), text) for name, text in texts.items()}
     check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
 
-    if "phi" in axes and 3 <= axes["phi"].length <= 1000:
+    if "phi" in scans and "phi" in axes and 3 <= axes["phi"].length <= 1000:
         phi = list(axes["phi"])
         if -3.2 < min(phi) <= 0 and 3 < max(phi) - min(phi) < 6.4 and any(x % 1 for x in phi):
             warn("--phi is in degrees, but these look like radians: a whole fringe is 0:345:15")

@@ -15,6 +15,8 @@ from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 _RESULTS = {
     "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
+    "correlation": ("correlation correlation_err", "kept"),
+    "chsh": ("chsh chsh_err", "kept"),
     "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
 
