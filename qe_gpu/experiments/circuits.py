@@ -86,7 +86,7 @@ def _wire(source: Any, names: dict[str, str], bench: Bench, /, **columns: Any) -
                 f"the circuit measures qubit {min(used)} in mid-circuit, before its {gate.name}: "
                 f"{_NO_FEEDBACK}. Move the measurement to the end"
             )
-        elif gate.is_parameterized():
+        elif _is_free(gate):
             paths.rotate(qubits[0], *(_formula(angle, variables) for angle in gate.params))
         else:
             paths.apply(_matrix(gate), qubits)
@@ -108,7 +108,7 @@ def _steps(source: Any, qubits: Any, bits: Any) -> Iterator[tuple[Any, list[int]
             )
         if gate.name in ("delay", "global_phase"):
             continue
-        if not hasattr(gate, "is_parameterized"):  # such as a Clifford
+        if not hasattr(gate, "definition"):  # such as a Clifford
             from qiskit import QuantumCircuit, transpile
 
             alone = QuantumCircuit(len(on))
@@ -128,12 +128,17 @@ def _is_simple(gate: Any) -> bool:
     """A gate that a user has composed is always taken apart: its matrix could be a whole answer."""
     from qiskit.circuit import ControlledGate, Gate
 
-    if not isinstance(gate, Gate) or gate.is_parameterized() or gate.num_qubits > _LARGEST_MATRIX:
+    if not isinstance(gate, Gate) or _is_free(gate) or gate.num_qubits > _LARGEST_MATRIX:
         return False
     from_library = (gate.base_class.__module__ or "").startswith("qiskit.circuit.library")
     if not (from_library and hasattr(gate, "__array__")) and not isinstance(gate, ControlledGate):
         return False
     return bool(gate.num_qubits == 1 or only_permutes(_matrix(gate)))
+
+
+def _is_free(gate: Any) -> bool:
+    """Qiskit's own `is_parameterized` misses the parameters of a controlled gate."""
+    return any(getattr(angle, "parameters", None) for angle in gate.params)
 
 
 def _matrix(gate: Any) -> Any:
