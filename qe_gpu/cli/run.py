@@ -81,8 +81,8 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     """Simulate EXPERIMENT, one of those listed below.
 
     Each parameter is a flag; `qe-gpu run eraser --help` lists them. It takes a value (45), a list
-    (10,45) or a range that includes its stop (0:90:2.5). The flags are crossed with each other
-    and with the rows of --table. Run the same command again to resume, or to add to the grid.
+    (10,45) or a range that includes its stop (0:90:2.5, or 1:1000:x10 to multiply). The flags are
+    crossed with each other and with --table. Run the same again to resume, or to add to the grid.
     """
     from qe_gpu.engine.configs import check_names, refuse_repeats, typed
     from qe_gpu.experiments.catalog import default_scans

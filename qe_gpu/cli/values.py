@@ -1,4 +1,4 @@
-"""Values as they are typed: 45, 2/3, 1e6, none, true, lists a,b and ranges start:stop:step."""
+"""Values as they are typed: 45, 2/3, 1e6, none, true, lists a,b and ranges 0:90:5, 1:99:x3."""
 
 import math
 import re
@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from qe_gpu.errors import InputError
 
+_MOST_FACTORS = 2000
 _WORDS = {"true": True, "false": False, "none": math.nan, "null": math.nan, "nan": math.nan}
 
 
@@ -30,6 +31,7 @@ class Values:
     """Not yet expanded, so that a huge range can be refused by its length."""
 
     items: list[float | Range]
+    text: str
 
     @property
     def length(self) -> int:
@@ -41,7 +43,23 @@ class Values:
 
 
 def parse_values(flag: str, text: str) -> Values:
-    return Values([_item(flag, item.strip().lower()) for item in text.split(",")])
+    items: list[float | Range] = []
+    for item in (item.strip().lower() for item in text.split(",")):
+        by_factor = re.fullmatch(r"([^:]*):([^:]*):\s*[x×*]([^:]*)", item)
+        items += _multiplying(flag, *by_factor.groups()) if by_factor else [_item(flag, item)]
+    return Values(items, text)
+
+
+def _multiplying(flag: str, *texts: str) -> list[float]:
+    start, stop, factor = (parse_number(flag, text) for text in texts)
+    if start * stop <= 0 or factor <= 0 or factor == 1 or (stop / start - 1) * (factor - 1) < 0:
+        raise InputError(f"{flag}: multiplying {texts[0]} by {texts[2]} never leads to {texts[1]}")
+    values = [start]
+    while min(abs(start), abs(stop)) <= abs(values[-1] * factor) <= max(abs(start), abs(stop)):
+        values.append(values[-1] * factor)
+        if len(values) > _MOST_FACTORS:
+            raise InputError(f"{flag}: a range that multiplies may have {_MOST_FACTORS} values")
+    return [float(value) for value in values]
 
 
 def _item(flag: str, text: str) -> float | Range:

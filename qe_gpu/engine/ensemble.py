@@ -1,5 +1,6 @@
 """An experiment and its configurations, advancing on a backend."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -123,6 +124,30 @@ class Ensemble:
     def advance(self, events: int) -> None:
         """Send `events` photons through every network."""
         self._columns.advance(whole_number("events", events, 0))
+
+    def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
+        """Send `events` photons, and give these values of `state` after each one.
+
+        The index is the event's number, and with several networks also the network's.
+
+        >>> ensemble = qe.Ensemble("mach-zehnder", {"gamma": 0.5})
+        >>> ensemble.watch(["bs1.x0", "bs2.x0"], 40)["bs1.x0"].round(3).iloc[-1].item()
+        1.0
+        """
+        names, columns = [names] if isinstance(names, str) else list(names), self._columns
+        for name in names:
+            if name not in columns.program.state:
+                raise unknown("state value", name, columns.program.state)
+        first, events = columns.events + 1, whole_number("events", events, 0)
+        seen = {k: np.empty((events, columns.size), columns.values[k].dtype) for k in names}
+        for event in range(events):
+            columns.advance(1)
+            for name, value in columns.host_state(names).items():
+                seen[name][event] = value
+        numbers = [range(first, first + events), range(columns.size)]
+        index = pd.MultiIndex.from_product(numbers, names=["event", "network"])
+        table = pd.DataFrame({name: value.ravel() for name, value in seen.items()}, index)
+        return table.droplevel("network") if columns.size == 1 else table
 
     def counts(self) -> pd.DataFrame:
         """The counts table so far."""

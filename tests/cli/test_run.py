@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.cli.values import parse_values
+from qe_gpu.experiments.catalog import BUILT_IN
 from tests.support.tools import COMMAND, need
 
 RUN = "run eraser --events 10 -o counts.parquet"
@@ -24,6 +25,8 @@ RUN = "run eraser --events 10 -o counts.parquet"
         ("--hwp0=-2:0", [-2, -1, 0]),
         ("--hwp0 0.1:0.4:0.1", [0.1, 0.2, 0.3, 0.4]),
         ("--hwp0 10:0:-5,7", [10, 5, 0, 7]),
+        ("--group-size 1:1000:x10", [1, 10, 100, 1000]),
+        ("--p-xi 1:0.002:x0.1,0.5", [1, 0.1, 0.01, 0.5]),
         ("--p-xi 2/3", [2 / 3]),
         ("--group-size 1e3", [1000]),
         ("--block0 false,true", [False, True]),
@@ -61,6 +64,8 @@ def test_flags_are_crossed_with_the_rows_of_a_table(cli):
         (f"{RUN} --hwp0 inf", "finite"),
         (f"{RUN} --hwp0 10:0", "is empty"),
         (f"{RUN} --hwp0 0:1:0", "step of zero"),
+        (f"{RUN} --hwp0 0:9:x2", "never leads to 9"),
+        (f"{RUN} --hwp0 1:9:x1", "never leads to 9"),
         (f"{RUN} --hwp0 1,1", "identical"),
         (f"{RUN} --events 0", "events must be"),
         (f"{RUN} --table gone.csv", "gone.csv: no such file"),
@@ -83,6 +88,11 @@ def test_a_mistake_gives_one_line_and_status_2(cli, line, message):
 
 def test_help_lists_the_experiments_parameters(cli):
     assert "--jump" in cli("run switched-phase --help").out
+
+
+def test_help_lists_the_experiments(cli):
+    lines = cli("run --help").out.partition("Experiments:")[2].strip().splitlines()
+    assert [line.split()[0] for line in lines] == [*BUILT_IN, "FILE.py:NAME", "FILE.qasm"]
 
 
 def test_a_huge_grid_is_refused_within_2_gb():

@@ -53,3 +53,15 @@ def test_assigning_to_the_state_sets_it(backend):
         ensemble.state["bs1.x"] = 0
     with pytest.raises(InputError, match="each of the 2 networks"):
         ensemble.state["bs1.x1"] = [1, 2, 3]
+
+
+def test_watching_a_machine_learn():
+    ensemble = qe.Ensemble("mach-zehnder", {"gamma": [0.5, 0.9]})
+    before = ensemble.state["bs1.x1"].copy()
+    seen = ensemble.watch(["bs1.x1", "bs2.x0"], 5)["bs1.x1"].unstack()
+    assert seen.index.tolist() == [1, 2, 3, 4, 5] == [*range(1, ensemble.counts().events[0] + 1)]
+    np.testing.assert_allclose(
+        seen, before * np.power.outer([0.5, 0.9], seen.index.to_numpy()).T, rtol=1e-6
+    )
+    with pytest.raises(InputError, match="did you mean"):
+        ensemble.watch("bs1.x", 1)
