@@ -14,6 +14,7 @@ __all__ = [
     "chsh",
     "circuit",
     "correlation",
+    "draw",
     "experiment",
     "grid",
     "load",
@@ -32,6 +33,7 @@ if _TYPE_CHECKING:
     from qe_gpu.experiments.circuits import circuit
     from qe_gpu.files.loading import load
     from qe_gpu.plots.choice import plot
+    from qe_gpu.plots.diagram import draw
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import grid
     from qe_gpu.wave_theory.probabilities import theory
@@ -45,6 +47,7 @@ else:
         "chsh": "analysis.correlations",
         "circuit": "experiments.circuits",
         "correlation": "analysis.correlations",
+        "draw": "plots.diagram",
         "experiment": "wiring.experiment",
         "grid": "sweep.grids",
         "load": "files.loading",

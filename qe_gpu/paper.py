@@ -1,6 +1,5 @@
 """The two result figures of Jin et al. (arXiv:0908.1036), made again."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,14 +9,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset, datasets
-from qe_gpu.analysis.fits import Fringes
-from qe_gpu.analysis.fringes import fringe_table, theory_curve, visibility
+from qe_gpu.analysis.fringes import fringe_table, theory_curve
 from qe_gpu.analysis.request import Request
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.errors import InputError, Notice
+from qe_gpu.errors import InputError
+from qe_gpu.experiments.eraser import eraser
 from qe_gpu.files.export import export, export_path
 from qe_gpu.plots import saving, style
-from qe_gpu.plots.lines import draw_curve
+from qe_gpu.plots.words import VISIBILITY, Words
 from qe_gpu.simulation import simulate
 from qe_gpu.sweep.grids import grid
 
@@ -66,13 +65,6 @@ def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
 
 def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
-    with warnings.catch_warnings():
-        # The paper has no warm-up, so the advice to add one is no use. The tables mark the points.
-        warnings.filterwarnings("ignore", ".*still learning", Notice)
-        return _written(folder, counts)
-
-
-def _written(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     (data,) = datasets(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
     curves = {curve: data.subset(which == k) for k, curve in enumerate(CURVES)}
@@ -81,7 +73,7 @@ def _written(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
         saving.save(_figure(own, title), folder / f"{name}.png")
     deviations = pd.DataFrame([_deviation(curve, rows) for curve, rows in curves.items()])
-    export(visibility(counts), folder / "visibility.parquet")
+    export(fringe_table(data, ["d0"]).table, folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")
     return deviations
 
@@ -105,20 +97,24 @@ def _figure(curves: dict[Curve, Dataset], title: str) -> Figure:
     panels = sorted({curve.panel for curve in curves})
     figure = style.new_figure(0.6 + 3.8 * len(panels), 4.3)
     figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")
+    hwp1, words = np.linspace(0, 90, 721), Words(eraser)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
         own = [(curve, data) for curve, data in curves.items() if curve.panel == panel]
         for k, (curve, data) in enumerate(own):
-            label = style.setting_label("hwp0", curve.hwp0, data)
-            draw_curve(axes, data, ["d0"], "hwp1", k, label, stretch=2)
+            (fringes, table, _), look = fringe_table(data, ["d0"]), style.look(k, 2, len(_HWP1))
+            points = 2 * table["hwp1"], table["visibility"], table["visibility_err"]
+            axes.errorbar(*points, label=words.setting("hwp0", curve.hwp0), **look)
+            theory = theory_curve(fringes, data, "hwp1", hwp1)
+            axes.plot(2 * hwp1, theory, color=look["color"], alpha=0.7, linewidth=1.2)
         if curve.p_xi not in (1, 1 / 2):  # the paper sets the partly mixed state between these two
-            hwp1 = np.linspace(0, 90, 721)
             for k, (p, name, line) in enumerate([(1, "V", "--"), (1 / 2, "mixed", ":")], 1):
                 other = replace(data, table=data.table.assign(p_xi=p))
-                theory = theory_curve(Fringes(data, ["d0"]), other, "hwp1", hwp1)
+                theory = theory_curve(fringes, other, "hwp1", hwp1)
                 axes.plot(2 * hwp1, theory, line, color=style.COLOURS[k], label=f"theory, {name}")
         source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
         axes.set_title(f"({panel}) {source}", fontsize="medium")
         axes.set(xlabel=r"$2\theta_\mathrm{HWP1}$ (degrees)", xticks=range(0, 181, 45))
+        axes.set(ylabel=VISIBILITY, ylim=(-0.03, 1.05))
         axes.grid(alpha=0.25)
         axes.label_outer()
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)

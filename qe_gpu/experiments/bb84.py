@@ -16,7 +16,7 @@ def _sifted(found: str, sent: str, alice: str, bob: str) -> str:
 
 @built_in("bb84")
 def bb84(bench: Bench, eve: bool = False, misalignment: float = 0) -> None:
-    """a quantum key from single photons, with or without an eavesdropper"""
+    """a quantum key, with or without an eavesdropper"""
     bit = bench.coin(no="zero", yes="one")
     alices, eves, bobs = (bench.coin(no="straight", yes="diagonal") for _ in range(3))
 

@@ -17,7 +17,7 @@ def delayed_choice(
     block0: bool = False,
     block1: bool = False,
 ) -> None:
-    """Wheeler's delayed choice, made by a coin after the photon has entered"""
+    """Wheeler's delayed choice, made by a coin"""
     path0, path1 = bench.polarising_beam_splitter(bench.source(xi=45))
     path0 = bench.shutter(path0, block0)
     path1 = bench.phase_shifter(bench.shutter(path1, block1), phi)

@@ -20,7 +20,7 @@ def double_slit(
     block0: bool = False,
     block1: bool = False,
 ) -> None:
-    """two slits and detectors that learn; marked and erased by polarisation"""
+    """two slits, marked or erased, and detectors that learn"""
     light = bench.extended_source(
         theta, width, separation, distance, marked=marked, blocked=(block0, block1)
     )

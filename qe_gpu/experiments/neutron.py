@@ -17,7 +17,7 @@ def neutron(
     chopper: float = 1,
     hold: int = 100_000,
 ) -> None:
-    """a crystal interferometer for neutrons, with an absorber and a chopper"""
+    """a neutron interferometer with an absorber and a chopper"""
     path0, path1 = bench.beam_splitter(bench.source(), None, reflectivity)
     lost0, path0 = bench.beam_splitter(path0, None, reflectivity)
     path1, lost1 = bench.beam_splitter(None, path1, reflectivity)

@@ -10,7 +10,7 @@ from qe_gpu.wiring.experiment import built_in
 
 @built_in("switched-phase")
 def switched_phase(bench: Bench, phi: float = 0, jump: float = 180, hold: int = 1) -> None:
-    """a Mach-Zehnder whose phase jumps at random, where model and theory part"""
+    """a Mach-Zehnder whose phase jumps at random"""
     switch = bench.coin(no="off", yes="on", hold=hold)
     path0, path1 = bench.beam_splitter(bench.source())
     path1 = bench.phase_shifter(bench.phase_shifter(path1, phi), jump, when=switch)

@@ -71,6 +71,7 @@ class Element:
     kind: ClassVar[str]  # in stored wirings, and in the names of its state: never change one
     label: ClassVar[str]  # in messages and diagrams
     emits: ClassVar[int] = 0  # photons per event
+    ends: ClassVar[bool] = False  # whether every photon that reaches it is counted there
     optional: ClassVar[tuple[str, ...]] = ()  # the settings that may be none
     often_zero: ClassVar[tuple[str, ...]] = ()  # constants whose zero switches some of it off
 

@@ -57,7 +57,7 @@ class Delay(Element):
 class CoincidenceCounter(Element):
     """Its inputs are the + and - beams of one station, and then of the other."""
 
-    kind, label = "counter", "coincidence counter"
+    kind, label, ends = "counter", "coincidence counter", True
 
     def constants(self, values: Values) -> dict[str, Array]:
         return {"window": values["window"]}

@@ -1,141 +1,126 @@
-"""Figures, colours, labels and axes that all pictures share."""
+"""Figures, colours and legends that all pictures share."""
 
 import io
-import textwrap
-from typing import Any, NamedTuple
+import os
+import re
+from collections.abc import Callable
+from typing import IO, Any
 
-import numpy as np
-import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.engine.rows import shown
-from qe_gpu.engine.spelling import cleaned
-from qe_gpu.optics.arithmetic import Array
+from qe_gpu.errors import InputError
 
 # Okabe and Ito's palette; the markers differ too, for those who see no colour.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP"
-VISIBILITY = r"visibility $\mathcal{V}$"
-
-_ANGLES = {
-    "phi": r"$\phi$",
-    "hwp0": r"$\theta_\mathrm{HWP0}$",
-    "hwp1": r"$\theta_\mathrm{HWP1}$",
-    "qwp": r"$\theta_\mathrm{QWP}$",
-    "xi": r"$\xi$",
-    "delta": r"$\delta$",
-    "jump": "jump",
-}
-_OTHERS = {
-    "p_xi": r"$p_\xi$",
-    "gamma": r"$\gamma$",
-    "reflectivity": "reflectivity $R$",
-    "group_size": "photons per group",
-    "hold": "photons per throw",
-}
+MOST_SERIES = 16
 
 
 class Picture(Figure):
     """A figure that a notebook shows even if pyplot was never imported."""
+
+    # Writes the moving version, if there is one.
+    animate: Callable[[str | IO[bytes]], None] | None = None
 
     def _repr_png_(self) -> bytes:
         png = io.BytesIO()
         self.savefig(png, format="png", dpi=80)
         return png.getvalue()
 
+    def savefig(self, fname: Any, **options: Any) -> None:
+        name = os.fspath(fname) if isinstance(fname, os.PathLike) else fname
+        if options.get("format") != "gif" and not str(name).lower().endswith(".gif"):
+            super().savefig(fname, **options)
+        elif self.animate is None:
+            raise InputError("a .gif shows a pattern building up: it needs the clicks of one scan")
+        else:
+            self.animate(name)
 
-def new_figure(width: float, height: float) -> Figure:
+
+def new_figure(width: float, height: float) -> Picture:
     return Picture(figsize=(width, height), layout="constrained")
 
 
-def _plain(text: str) -> str:
-    return text.replace("$", r"\$")  # a laboratory's labels are not mathematics
+def look(k: int, series: int, points: int) -> dict[str, Any]:
+    """The markers of series k."""
+    few, size = series <= len(COLOURS), 1 if points < 80 else 0.55
+    return {
+        "color": COLOURS[k % len(COLOURS)]
+        if few
+        else colormaps["viridis"](0.9 * (k % series) / series),
+        "marker": MARKERS[k % len(MARKERS)],
+        # Every other series is open and larger, so that one does not hide another.
+        "markersize": size * (6 if k % 2 else 4),
+        "fillstyle": "none" if k % 2 else "full",
+        "linestyle": "none",
+        "elinewidth": 1,
+        "zorder": 3,
+    }
 
 
-def _is_angle(name: str, data: Dataset) -> bool:
-    """A user's parameter is an angle if it is handed straight to a plate."""
-    parts = data.experiment.parts if data.experiment else []
-    angles = [part.settings["angle"].formula for part in parts if "angle" in part.settings]
-    return name in _ANGLES or name in angles
+class Canvas:
+    """A new figure with its panels, or the one axis that a user has given."""
+
+    def __init__(self, ax: Axes | None, heights: tuple[float, ...] = (1,)) -> None:
+        self.own = ax is None
+        if ax is None:
+            self.figure: Figure = new_figure(7.2, 4.6 + 1.2 * (len(heights) - 1))
+            grid = self.figure.subplots(
+                len(heights), sharex=True, squeeze=False, height_ratios=heights
+            )
+            self.panels: list[Axes] = list(grid[:, 0])
+        else:
+            self.figure, self.panels = ax.figure.figure, [ax]
+        self.axes = self.panels[0]
+        self.earlier = len(self.axes.containers)  # series from other calls
+
+    def finish(self, title: list[str]) -> Figure:
+        for axes in self.panels:
+            axes.grid(alpha=0.25)
+            axes.set_axisbelow(True)
+        handles, labels = self.axes.get_legend_handles_labels()
+        # Data first, and each label once.
+        entries = dict(
+            sorted(
+                zip(labels, handles, strict=True),
+                key=lambda e: ("theory" in e[0], e[0][:4] == "fit:"),
+            )
+        )
+        if not self.own:
+            self.axes.legend(entries.values(), entries.keys(), fontsize="small")
+            return self.figure
+        columns = max(
+            1, min(len(entries), 78 // (max(map(printed_length, entries), default=1) + 8))
+        )
+        lines = sum(label.count("\n") + 1 for label in entries) / columns
+        self.figure.set_figheight(self.figure.get_figheight() + 0.22 * max(0, lines - 1))
+        self.figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+        )
+        add_title(self.figure, title)
+        return self.figure
 
 
-def axis_label(name: str, data: Dataset) -> str:
-    symbol = (_ANGLES | _OTHERS).get(name, _plain(name))
-    return f"{symbol} (degrees)" if _is_angle(name, data) else symbol
+def printed_length(text: str) -> int:
+    """Roughly: a symbol takes less room than its TeX."""
+    plain = re.sub(r"\\mathrm|\\mathcal|[${}_]", "", text)
+    return max(map(len, re.sub(r"\\[a-z]+", "x", plain).split("\n")))
 
 
-def setting_label(name: str, value: Any, data: Dataset) -> str:
-    text = f"{value:.6g}" if isinstance(value, float) and not np.isnan(value) else shown(value)
-    unit = "°" if _is_angle(name, data) and text != "none" else ""
-    return f"{(_ANGLES | _OTHERS).get(name, _plain(name))} = {_plain(text)}{unit}"
+def wrapped(items: list[str], width: float) -> str:
+    lines = [""]
+    for item in items:
+        if lines[-1] and printed_length(lines[-1] + item) > width:
+            lines.append("")
+        lines[-1] += item + ", "
+    return "\n".join(line.strip() for line in lines).removesuffix(",")
 
 
-def detector_label(detectors: list[str]) -> str:
-    names = (name.partition("_") for name in detectors)
-    return " + ".join(
-        (_plain(head.upper()) if head[1:].isdigit() else _plain(head))
-        + (f" ({_plain(face)})" if face else "")
-        for head, _, face in names
-    )
-
-
-def add_title(figure: Figure, data: Dataset, swept: list[str]) -> None:
-    """The experiment and its fixed settings, leaving out the defaults of minor ones."""
-    row, parameters = data.table.iloc[0], data.experiment.parameters if data.experiment else {}
-    usual = {k: p.default for k, p in parameters.items() if k not in ("hwp0", "hwp1")}
-    usual_run = {"warmup": 0, "precision": "float32", "output_rule": "random"}
-    items = [_plain(str(row["experiment"]).partition("@")[0])] if "experiment" in row else []
-    for name in data.settings:
-        default = {**usual, **usual_run}.get(name, "")
-        is_default = row[name] == default if pd.notna(row[name]) else pd.isna(default)
-        if name not in (*swept, "experiment", "events") and not is_default:
-            items.append(setting_label(name, row[name], data))
-    if "events" in data.settings and "events" not in swept:
-        items.append(f"{row['events']:,.0f} photons per network")
-    per_line = max(2, int(figure.get_figwidth() / 1.6))
-    lines = [", ".join(items[k : k + per_line]) for k in range(0, len(items), per_line)]
-    figure.suptitle(",\n".join(lines), fontsize="medium")
-
-
-class Scale(NamedTuple):
-    """Where a column's values go along an axis: by number, or else one step apart."""
-
-    values: Array  # distinct and sorted
-    positions: Array
-    numeric: bool
-
-    @classmethod
-    def of(cls, column: "pd.Series[Any]", stepped: bool = False) -> "Scale":
-        values = column.drop_duplicates().sort_values(na_position="first").to_numpy()
-        numeric = values.dtype.kind in "fiu" and not stepped and not column.isna().any()
-        return cls(values, values if numeric else np.arange(len(values)), numeric)
-
-    def places(self, column: "pd.Series[Any]") -> Array:
-        return pd.Index(self.values).get_indexer(pd.Index(column))
-
-    @property
-    def logarithmic(self) -> bool:
-        """Spread over decades, and not evenly spaced."""
-        x = self.positions
-        if not self.numeric or x[0] <= 0:
-            return False
-        return bool(x[-1] >= 100 * x[0] and np.median(x) < x[-1] / 4)
-
-    def dense(self) -> Array:
-        """Values at which to draw a theory line."""
-        if not self.numeric or self.logarithmic:
-            return self.values
-        return cleaned(np.linspace(self.values[0], self.values[-1], 721))
-
-    def label(self, axis: Any, name: str, data: Dataset) -> None:
-        axis.set_label_text(axis_label(name, data))
-        if not self.numeric:
-            step = -(-len(self.values) // 7)
-            names = [textwrap.shorten(_plain(shown(v)), 24) for v in self.values[::step]]
-            axis.set_ticks(self.positions[::step], names)
-        elif _is_angle(name, data) and (span := np.ptp(self.values)) >= 30:
-            step = next((s for s in (15, 30, 45, 90, 180) if span / s <= 6), 0)
-            if step:
-                first = np.ceil(self.values[0] / step) * step
-                axis.set_ticks(np.arange(first, self.values[-1] + step / 2, step))
+def add_title(figure: Figure, items: list[str]) -> None:
+    figure.suptitle(wrapped(items, 10 * figure.get_figwidth()), fontsize="medium")

@@ -58,6 +58,12 @@ class Experiment:
     def __reduce__(self) -> tuple[Callable[[str, str], Experiment], tuple[str, str]]:
         return _unpickled, (self.name, self.wiring)  # pickle could not follow a deep formula
 
+    def _repr_png_(self) -> object:
+        """A notebook shows the diagram."""
+        import qe_gpu  # by its public name, because pictures lie above this layer
+
+        return qe_gpu.draw(self)._repr_png_()  # type: ignore[attr-defined]
+
     def __repr__(self) -> str:
         return f"<experiment {self.name}: {', '.join(self.parameters)}>"
 

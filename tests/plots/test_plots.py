@@ -1,12 +1,21 @@
+import re
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.figure import Figure
+from PIL import Image
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
-from tests.support.tools import PHASES, simulated
+from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.plots.choice import KINDS
+from tests.support.tools import PHASES, ROOT, SHUTTERS, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*groups of photons")
 
 
 def _drawn(counts, **options):
@@ -30,7 +39,7 @@ def test_only_phi_gives_the_fringe_with_fit_and_theory():
     assert axes.get_xlabel() == r"$\phi$ (degrees)"
     np.testing.assert_allclose(list(axes.containers[0][0].get_ydata()), counts.n_d0 / 1000)
     assert "wave theory" in _legend(figure)
-    assert f"{qe.visibility(counts).visibility[0]:.4f}" in " ".join(_legend(figure))
+    assert f"{qe.visibility(counts).visibility[0]:.3f}" in " ".join(_legend(figure))
 
 
 @pytest.mark.parametrize(
@@ -45,7 +54,7 @@ def test_one_more_axis_gives_a_curve_with_error_bars(axis):
 
 def test_two_axes_give_three_maps_with_dark_points_masked():
     counts = simulated(1000, hwp0=[0, 20, 40], hwp1=[0, 15, 30, 45])
-    maps = [axes.collections[0] for axes in _drawn(counts).axes if axes.get_title()]
+    maps = [axes.collections[0] for axes in _drawn(counts, kind="map").axes if axes.get_title()]
     table = qe.visibility(counts)
     columns = [
         table.visibility,
@@ -66,7 +75,7 @@ def test_a_few_large_differences_do_not_set_the_scale_but_are_marked():
     mesh = [axes.collections[0] for axes in _drawn(counts).axes if axes.get_title()][2]
     assert mesh.get_clim()[1] < largest
     assert mesh.colorbar.extend == "both"
-    assert f"{largest:.2g}" in mesh.colorbar.ax.get_ylabel()
+    assert f"{largest:.2g}" in mesh.colorbar.ax.get_xlabel()
 
 
 def test_more_axes_give_small_multiples_or_a_request_to_pick():
@@ -109,3 +118,158 @@ def test_a_wholly_dark_curve_is_drawn_and_called_so():
 def test_where_must_be_a_mapping():
     with pytest.raises(InputError, match="where must map columns to values"):
         qe.plot(simulated(10), where="hwp1==10")
+
+
+def _maps(figure):
+    return [axes.collections[0].get_array() for axes in figure.axes if axes.get_title()]
+
+
+def test_a_few_values_of_a_second_parameter_give_curves():
+    figure = _drawn(simulated(1000, hwp0=[10, 45], hwp1=range(0, 91, 10)))
+    assert len(figure.axes[0].containers) == 2
+    assert r"$\theta_\mathrm{HWP0}$ = 10°" in _legend(figure)
+
+
+def test_joined_runs_and_tied_parameters_stay_curves():
+    joined = pd.concat(
+        [simulated(1000, hwp1=range(0, 46, 5)), simulated(10**4, hwp1=range(40, 91, 5))]
+    )
+    tied = qe.grid(hwp0=range(0, 46, 5), phi=PHASES).eval("hwp1 = hwp0 / 2")
+    for counts, points in ((joined, 21), (qe.simulate("eraser", tied, 1000, warmup="auto"), 10)):
+        (axes,) = _drawn(counts).axes
+        assert sum(len(series[0].get_xdata()) for series in axes.containers) == points
+
+
+def test_a_locally_refined_surface_is_filled_and_an_unfinished_one_is_not():
+    coarse = simulated(500, hwp0=range(10, 46, 5), hwp1=range(0, 91, 10))
+    fine = simulated(500, hwp0=range(11, 15), hwp1=range(31, 40))
+    assert not _maps(_drawn(pd.concat([coarse, fine])))[0].mask.any()
+    unfinished = _maps(_drawn(coarse.query("hwp0 < 30 or hwp1 < 45")))[0]
+    assert unfinished.mask.mean() == pytest.approx(1 / 4, abs=0.02)
+
+
+def test_a_single_phase_gives_a_map_of_counts():
+    counts = simulated(1000, phi=90, hwp0=range(6), hwp1=range(7))
+    np.testing.assert_allclose(_maps(_drawn(counts))[0].ravel(), counts.n_d0 / 1000)
+
+
+@pytest.mark.parametrize(
+    ("axis", "scale", "label", "ticks"),
+    [
+        ({"group_size": [1, 10, 100, 1000]}, "log", "photons per group", {"1", "1000"}),
+        ({"gamma": [0.5, 0.9, 0.99]}, "log", r"$1 - \gamma$", {"0.1", "0.01"}),
+        ({"block0": [False, True]}, "linear", "block0", {"false", "true"}),
+        ({"hwp1": [0, 1, 40]}, "linear", r"$\theta_\mathrm{HWP1}$ (degrees)", {"0", "1", "40"}),
+    ],
+)
+def test_axes_suit_their_values(axis, scale, label, ticks):
+    (axes,) = _drawn(simulated(1000, hwp0=20, **axis)).axes
+    assert (axes.get_xscale(), axes.get_xlabel()) == (scale, label)
+    assert ticks <= {text.get_text() for text in axes.get_xticklabels()}
+
+
+def test_long_labels_stay_apart():
+    names = [f"a_label_without_a_single_space_in_all_of_its_length_{k}" for k in (1, 2)]
+    lab = pd.concat(pd.DataFrame({"phi": [0, 120, 240], "n_d0": [9, 3, 2], "s": n}) for n in names)
+    assert [text.get_text()[-2:] for text in _drawn(lab).axes[0].get_xticklabels()] == ["_1", "_2"]
+
+
+def test_a_laboratorys_own_names_and_units_are_on_the_axes(cli):
+    book = ROOT / "tests/data/laboratory/workbook.xlsx"
+    with pytest.warns(UserWarning, match="skipped"):
+        (axes,) = _drawn(book, scan=1, detector="coincidences").axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Piezo (V)", "Coincidences")
+    assert cli(f"plot '{book}' --scan piezo --detector 4 -o lab.png").status == 0
+
+
+def test_one_network_gives_bars_beside_theory():
+    counts = simulated(1000, phi=30)
+    (axes,) = _drawn(counts).axes
+    assert [bar.get_height() for bar in axes.patches] == (
+        counts.filter(regex="^n_").iloc[0] / 1000
+    ).tolist()
+    assert len(axes.collections[-1].get_segments()) == 4
+
+
+def test_several_calls_share_a_users_axes():
+    ax = Figure().subplots()
+    for hwp0 in (10, 45):
+        assert qe.plot(simulated(1000, hwp0=hwp0, hwp1=[0, 10, 20]), ax=ax) is ax.figure
+    assert len({series[0].get_color() for series in ax.containers}) == 2
+    assert len(ax.get_legend().get_texts()) == 3
+
+
+def test_tables_of_results_are_drawn_from_memory_and_from_files():
+    pairs = qe.grid(window=[0.01, 0.1, 1], alice=[0, 45], bob=[22.5, 67.5])
+    pairs = qe.simulate("epr-bohm", pairs, 10**4, warmup="auto")
+    counts = simulated(1000, hwp1=[0, 10, 20], **SHUTTERS)
+    both_open = counts.query("not block0 and not block1")
+    for table, column in (
+        (qe.visibility(both_open), "visibility"),
+        (qe.which_way(counts), "knowledge"),
+        (qe.chsh(pairs), "chsh"),
+        (qe.correlation(pairs.query("window == 1")), "correlation"),
+    ):
+        table.to_csv("table.csv", index=False)
+        for source in (table, "table.csv"):
+            drawn = _drawn(source).axes[0].containers[0][0].get_ydata()
+            np.testing.assert_allclose(list(drawn), table[column])
+    s, kept = _drawn(pairs).axes
+    assert (s.get_ylabel(), kept.get_xscale()) == ("CHSH sum $S$", "log")
+
+
+def test_a_gif_shows_the_pattern_building_up(cli):
+    cli("run double-slit --theta -9:9 --events 6 -o c.parquet --clicks k.parquet")
+    assert [cli("plot k.parquet -o k.gif").status for _ in range(2)] == [0, 0]
+    with Image.open("k.gif") as film:
+        assert film.n_frames == 6
+    assert "needs the path of a clicks file" in cli("plot c.parquet -o c.gif").err
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_experiment_runs_resumes_and_plots(cli, name):
+    line = f"run {name} --events 300 --warmup auto -o c.parquet"
+    assert cli(line).status == 0
+    assert f"{len(qe.load('c.parquet')):,} of them saved" in cli(f"{line} --seed 0,1").out
+    assert _drawn("c.parquet").axes
+
+
+_VALUES = {
+    "phi": [0, 90, 180, 270, 45, 1],
+    "hwp0": [0, 45, 10, 1, 2, 3, 4],
+    "hwp1": [45, 0, 22.5, -10, 5, 6, 7],
+    "qwp": [None, 0, 30],
+    "gamma": [0.5, 0.9, 0.99],
+    "group_size": [1, 30, 1000],
+    "block0": [True, False],
+    "seed": [0, 1],
+}
+_AXES = {
+    k: st.lists(st.sampled_from(v), min_size=1, max_size=len(v), unique=True)
+    for k, v in _VALUES.items()
+}
+_SWEEPS = st.lists(st.sampled_from(list(_AXES)), max_size=3, unique=True).flatmap(
+    lambda names: st.fixed_dictionaries({name: _AXES[name] for name in ["phi", *names]})
+)
+
+
+@pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
+@settings(max_examples=60)
+@given(
+    runs=st.lists(st.tuples(_SWEEPS, st.sampled_from([20, 200])), min_size=1, max_size=2),
+    share=st.sampled_from([1, 1, 0.6]),
+    kind=st.sampled_from([None, None, None, *KINDS]),
+    detector=st.sampled_from([None, "d1", "blocked"]),
+    fitted=st.booleans(),
+)
+def test_any_sweep_gives_a_picture_or_a_clear_request(runs, share, kind, detector, fitted):
+    table = pd.concat(simulated(events, warmup=0, **axes) for axes, events in runs)
+    table = table.sample(max(1, round(share * len(table))), random_state=0)
+    try:
+        figure = qe.plot(qe.visibility(table) if fitted else table, detector, kind=kind)
+    except InputError as error:
+        request = str(error)
+    else:
+        request = ""
+        assert figure._repr_png_()
+    assert not request or re.search("pick values|needs|radians", request)

@@ -1,0 +1,176 @@
+"""Pictures with one horizontal axis: fringes, and curves of any quantity."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qe_gpu.analysis.dataset import Dataset
+from qe_gpu.analysis.fringes import Examined, examined
+from qe_gpu.engine.rows import row_ids
+from qe_gpu.engine.settings import RUN_SETTINGS
+from qe_gpu.optics.arithmetic import Array
+from qe_gpu.plots import style
+from qe_gpu.plots.quantities import Quantity, counts_of
+from qe_gpu.plots.scales import Scale
+from qe_gpu.plots.sweeps import Sweep, groups, sweep_of, too_much
+from qe_gpu.plots.words import Words
+
+_THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
+# Curves that differ only in these have one theory.
+_NOT_IN_THEORY = {*RUN_SETTINGS, "gamma", "group_size", "hold", "window", "exponent"}
+
+
+def series_of(quantities: list[Quantity], by: list[str]) -> Iterator[tuple[Quantity, Array]]:
+    for quantity in quantities:
+        ids = row_ids(quantity.settings, by)
+        yield from ((quantity, np.flatnonzero(ids == k)) for k in range(ids.max() + 1))
+
+
+def draw_points(
+    axes: Axes, quantity: Quantity, rows: Array, x: Array, label: str, look: dict[str, Any]
+) -> None:
+    if np.isnan(quantity.value[rows]).all():
+        label += ": dark" if quantity.theory_along else ": no value"
+    axes.errorbar(x, quantity.value[rows], quantity.error[rows], label=label, **look)
+    axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+
+
+def draw_theory(
+    axes: Axes, quantity: Quantity, rows: Array, scale: Scale, dense: bool, **line: Any
+) -> None:
+    if quantity.theory is None:
+        return
+    x, y = scale.at(quantity.settings[scale.name].iloc[rows]), quantity.theory[rows]
+    if dense and quantity.theory_along and not scale.stepped:
+        x, y = (
+            scale.at(scale.dense()),
+            quantity.theory_along(int(rows[0]), scale.name, scale.dense()),
+        )
+    if scale.stepped or len(x) == 1:
+        line |= {"linestyle": "none", "marker": "_", "markersize": 18}
+    axes.plot(x[x.argsort()], y[x.argsort()], **line)
+
+
+def curves(
+    quantities: list[Quantity],
+    sweep: Sweep,
+    words: Words,
+    ax: Axes | None,
+    below: Quantity | None = None,
+) -> Figure:
+    """Against the first free column, a curve for each value of the others."""
+    canvas = style.Canvas(ax, (1,) if below is None else (2, 1))
+    scale = Scale(quantities[0].settings[sweep.free[0]], words)
+    _drawn(canvas, quantities, sweep, words, scale)
+    if below is not None:
+        axes = canvas.panels[1] if canvas.own else canvas.axes.twinx()
+        series = list(series_of([below], sweep.free[1:]))
+        for k, (_, rows) in enumerate(series):
+            look = style.look(k + canvas.earlier, len(series), len(rows))
+            look |= {} if canvas.own else {"marker": "x"}
+            draw_points(
+                axes, below, rows, scale.at(below.settings[scale.name].iloc[rows]), "", look
+            )
+        axes.set_ylabel(below.axis_label + " (×)" * (not canvas.own))
+        if (
+            np.nanmin(below.value, initial=1) > 0
+            and np.nanmin(below.value, initial=1) < np.nanmax(below.value, initial=0) / 10
+        ):
+            axes.set_yscale("log")
+        else:
+            axes.set_ylim(0, 1.15 * np.nanmax(below.value, initial=1e-9))
+    return _finished(canvas, quantities[0], sweep, words, scale)
+
+
+def _drawn(
+    canvas: style.Canvas, quantities: list[Quantity], sweep: Sweep, words: Words, scale: Scale
+) -> list[dict[str, Any]]:
+    axes, by, settings = canvas.axes, sweep.free[1:], quantities[0].settings
+    total = len(quantities) * groups(settings, by)
+    if total > style.MOST_SERIES and by:
+        raise too_much(settings, sweep.free, by)
+    one_theory = len(quantities) == 1 and set(by) <= _NOT_IN_THEORY and canvas.own
+    dense, looks = scale.name not in sweep.tied.values(), []
+    for k, (quantity, rows) in enumerate(series_of(quantities, by)):
+        own = quantity.settings.iloc[rows]
+        looks.append(style.look(k + canvas.earlier, total, len(rows)))
+        named = [quantity.name] * (len(quantities) > 1 or not by) + words.settings(own, by)
+        named += [] if canvas.own else words.title(settings)[1:-1]
+        label = style.wrapped(named, 60)
+        draw_points(axes, quantity, rows, scale.at(own[scale.name]), label, looks[-1])
+        if not one_theory:
+            draw_theory(
+                axes, quantity, rows, scale, dense, **_THEORY | {"color": looks[-1]["color"]}
+            )
+    if one_theory:
+        draw_theory(axes, quantities[0], np.arange(len(settings)), scale, dense, **_THEORY)
+    if any(quantity.theory is not None for quantity in quantities):
+        axes.plot([], [], label=quantities[0].theory_name, **_THEORY)
+    if quantities[0].limits == (0, 3):
+        axes.axhline(2, color="0.4", linestyle=":", label="limit of local theory, if all are kept")
+    return looks
+
+
+def _finished(
+    canvas: style.Canvas, quantity: Quantity, sweep: Sweep, words: Words, scale: Scale
+) -> Figure:
+    axes = canvas.axes
+    axes.autoscale_view()
+    scale.apply(canvas.panels[-1])
+    axes.set_ylabel(quantity.axis_label)
+    seen = [y for y in axes.dataLim.intervaly if np.isfinite(y)]
+    low, high = min([*seen, *(quantity.limits or [0])]), max([*seen, *(quantity.limits or [0])])
+    span = high - low or 1
+    axes.set_ylim(low - 0.03 * span, high + 0.05 * span)
+    return canvas.finish(title_of(quantity, sweep, words))
+
+
+def title_of(quantity: Quantity, sweep: Sweep, words: Words) -> list[str]:
+    ties = [f"{words.symbol(a)} varies with {words.symbol(b)}" for a, b in sweep.tied.items()]
+    return words.title(quantity.settings) + ties
+
+
+def fringes(data: Dataset, series: list[list[str]], words: Words, ax: Axes | None) -> Figure:
+    """Counts along the scan, with the fitted sinusoid and with theory."""
+    canvas, quantities = style.Canvas(ax), [counts_of(data, names, words) for names in series]
+    sweep = sweep_of(quantities[0].settings, data.axis)
+    # Each setting is a fringe of its own, even if its points fall between another's.
+    sweep = Sweep(
+        [*sweep.free, *(k for k, to in sweep.tied.items() if to == data.axis)],
+        {k: to for k, to in sweep.tied.items() if to != data.axis},
+    )
+    scale = Scale(data.table[data.axis], words, linear=True)
+    looks = iter(_drawn(canvas, quantities, sweep, words, scale))
+    fits = data.table[data.axis].groupby(row_ids(data.table, data.settings)).nunique().min() >= 3
+    for names in series if fits and (data.period or len(scale.values) >= 5) else []:
+        found = examined(data, names)
+        for k in range(len(found.table)):
+            _draw_fit(canvas.axes, found, k, next(looks)["color"])
+    return _finished(canvas, quantities[0], sweep, words, scale)
+
+
+def _draw_fit(axes: Axes, found: Examined, k: int, colour: Any) -> None:
+    fringes, row = found.fringes, found.table.iloc[k]
+    if not found.fitted[k]:
+        return
+    turns = fringes.span[k] / fringes.period[k]
+    x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, int(min(400 + 24 * turns, 2e5)))
+    c, a, b = fringes.fits.coefficients(fringes.y)[k]
+    phi, per = np.radians(fringes.degrees(x, k)), row.get("events", 1)
+    label = rf"fit: $\mathcal{{V}}$ = {_with_error(row['visibility'], row['visibility_err'])}"
+    if fringes.free:
+        period, error = (fringes.results[name][k] for name in ("period", "period_err"))
+        label += f", period {_with_error(period, error)}"
+    y = (c + a * np.cos(phi) + b * np.sin(phi)) / per
+    axes.plot(x, y, color=colour, linewidth=1.2, label=label)
+
+
+def _with_error(value: float, error: float) -> str:
+    """To two digits of the error."""
+    if not error > 1e-9 * abs(value):
+        return f"{value:.4g}"
+    digits = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:.{digits}f} ± {error:.{digits}f}"

@@ -1,0 +1,143 @@
+"""A quantity over two axes, as heat maps: simulation, theory and their difference."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from qe_gpu.errors import InputError
+from qe_gpu.optics.arithmetic import Array
+from qe_gpu.plots import style
+from qe_gpu.plots.curves import series_of, title_of
+from qe_gpu.plots.quantities import Quantity
+from qe_gpu.plots.scales import Scale
+from qe_gpu.plots.sweeps import Sweep, groups, too_much
+from qe_gpu.plots.words import Words
+
+_MASKED = "0.6"  # a grey that neither colour scale contains
+_MOST_ROWS, _PIXELS = 6, 240
+
+
+def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None) -> Figure:
+    """The first two free columns span the maps. Each value of the others gets a row of them."""
+    first = quantities[0]
+    if len(sweep.free) < 2:
+        raise InputError("a map needs two parameters that were swept independently")
+    x, y, *by = sweep.free
+    if by and len(quantities) * groups(first.settings, by) > (1 if ax else _MOST_ROWS):
+        raise too_much(first.settings, sweep.free, by)
+    series = list(series_of(quantities, by))[: 1 if ax else _MOST_ROWS]
+    scales = [Scale(first.settings[name], words) for name in (x, y)]
+    looks, bars = _colour_scales(quantities, with_theory=first.theory is not None and not ax)
+    if ax is None:
+        figure: Figure = style.new_figure(1.6 + 3.2 * len(looks), 1.9 + 2.7 * len(series))
+        grid = figure.subplots(len(series), len(looks), sharex=True, sharey=True, squeeze=False)
+    else:
+        figure, grid = ax.figure.figure, np.array([[ax]])
+    grey = False
+    meshes: list[Any] = []
+    for panels, (quantity, rows) in zip(grid, series, strict=True):
+        own = quantity.settings.iloc[rows]
+        edges, nearest = _cells(scales, [scale.evenly(own[scale.name]) for scale in scales])
+        theory = quantity.value * np.nan if quantity.theory is None else quantity.theory
+        shown, meshes = [quantity.value, theory, quantity.value - theory], []
+        for axes, values, (title, look) in zip(panels, shown, looks.items(), strict=False):
+            cells = np.ma.masked_invalid(np.append(values[rows], np.nan)[nearest])
+            grey |= bool(cells.mask.any())
+            colours = colormaps[look["cmap"]].with_extremes(bad=_MASKED)
+            meshes.append(
+                axes.pcolormesh(*edges, cells, rasterized=True, **look | {"cmap": colours})
+            )
+            named = [f"{title}: {quantity.name}".strip(": "), *words.settings(own, by)]
+            axes.set_title(style.wrapped(named, 32), fontsize="medium")
+            scales[0].apply(axes, "x", ticks=5)
+            scales[1].apply(axes, "y", ticks=5)
+            if ax is None:
+                axes.label_outer()
+    # Below the maps, where a label cannot be taken for the axis of the next one.
+    below: dict[str, Any] = {
+        "location": "bottom",
+        "shrink": 0.85,
+        "pad": 0.04,
+        "fraction": 0.15 / len(series),
+    }
+    bars[0] |= {} if ax else below | {"aspect": 20 * min(2, len(looks))}
+    figure.colorbar(meshes[0], ax=grid[:, :2].ravel().tolist(), **bars[0])
+    if len(looks) > 1:
+        figure.colorbar(meshes[2], ax=grid[:, 2].tolist(), **bars[1], **below)
+    if ax is None:
+        style.add_title(figure, title_of(first, sweep, words))
+        if grey:
+            patch = Patch(color=_MASKED, label="no value: a dark detector, or no data")
+            figure.legend(handles=[patch], loc="outside lower center", frameon=False)
+    return figure
+
+
+def _colour_scales(
+    quantities: list[Quantity], with_theory: bool
+) -> tuple[dict[str, dict[str, Any]], list[dict[str, Any]]]:
+    first, values = quantities[0], np.concatenate([q.value for q in quantities])
+    low, high = first.limits or (np.nanmin(values, initial=0), np.nanmax(values, initial=1e-300))
+    full = {"cmap": "viridis", "vmin": low, "vmax": high}
+    bars: list[dict[str, Any]] = [{"label": first.axis_label}]
+    if not with_theory:
+        return {"": full}, bars
+    distance = abs(np.concatenate([q.value - q.theory for q in quantities if q.theory is not None]))
+    distance = np.append(distance[~np.isnan(distance)], 1e-6)
+    # A few cells beside a dark point would otherwise bleach all the others.
+    limit = max(1e-6, float(np.quantile(distance, 0.98, method="higher")))
+    bars.append({"label": "simulation − theory", "ticks": [-limit, 0, limit], "format": "%.2g"})
+    if distance.max() > limit:
+        bars[1] |= {
+            "label": f"simulation − theory (largest: {distance.max():.2g})",
+            "extend": "both",
+        }
+    difference = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    return {"simulation": full, first.theory_name: full, "difference": difference}, bars
+
+
+def _cells(scales: list[Scale], points: list[Array]) -> tuple[list[Array], Array]:
+    """The cells' edges, and the point that each cell shows (-1 for none)."""
+    centres = [np.sort(scale.evenly(scale.values)) for scale in scales]
+    edges = [_edges(c) for c in centres]
+    if len(points[0]) == len(centres[0]) * len(centres[1]):
+        nearest = np.full((len(centres[1]), len(centres[0])), -1)
+        x, y = (np.searchsorted(c, p) for c, p in zip(centres, points, strict=True))
+        nearest[y, x] = np.arange(len(x))
+    else:
+        edges = [np.linspace(e[0], e[-1], _PIXELS + 1) for e in edges]
+        reach = [
+            0.5 if s.stepped else _reach(points[k], points[1 - k], c)
+            for k, (s, c) in enumerate(zip(scales, centres, strict=True))
+        ]
+        nearest = _nearest([(e[1:] + e[:-1]) / 2 for e in edges], points, reach)
+    return [np.exp(e) if s.logarithmic else e for s, e in zip(scales, edges, strict=True)], nearest
+
+
+def _edges(centres: Array) -> Array:
+    if len(centres) == 1:
+        return np.array([centres[0] - 0.5, centres[0] + 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _reach(along: Array, across: Array, centres: Array) -> float:
+    """Half of the widest step between neighbours on one line. Scattered points have no lines."""
+    order = np.lexsort((along, across))
+    steps = np.diff(along[order])[np.diff(across[order]) == 0]
+    return float(steps.max() / 2 if len(steps) else 1.5 * np.ptp(centres) / np.sqrt(len(along)))
+
+
+def _nearest(pixels: list[Array], points: list[Array], reach: list[float]) -> Array:
+    """Where a grid was refined in places, each point fills the area that is nearest to it."""
+    nearest, best = np.full((_PIXELS, _PIXELS), -1), np.full((_PIXELS, _PIXELS), np.inf)
+    for k, point in enumerate(zip(*points, strict=True)):
+        dx, dy = ((p - at) / (r or 1) for p, at, r in zip(pixels, point, reach, strict=True))
+        x, y = (slice(*np.searchsorted(d, [-1.02, 1.02])) for d in (dx, dy))
+        distance = np.add.outer(dy[y] ** 2, dx[x] ** 2)
+        nearest[y, x][distance < best[y, x]] = k
+        best[y, x] = np.minimum(best[y, x], distance)
+    return nearest

@@ -1,0 +1,149 @@
+"""Pictures of what the analysis gives: visibilities, knowledge, correlations and CHSH sums."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qe_gpu.analysis.correlations import chsh_of, correlations_of, ideal_correlation
+from qe_gpu.analysis.dataset import Dataset
+from qe_gpu.analysis.fringes import with_results
+from qe_gpu.analysis.pair_tables import SIDES
+from qe_gpu.engine.rows import SOURCE, varying, without_index
+from qe_gpu.engine.settings import RUN_SETTINGS
+from qe_gpu.errors import InputError
+from qe_gpu.experiments.catalog import known
+from qe_gpu.files.loading import tidied
+from qe_gpu.optics.arithmetic import Array
+from qe_gpu.plots.curves import curves
+from qe_gpu.plots.maps import maps
+from qe_gpu.plots.quantities import RESULTS, Quantity, along, of_results
+from qe_gpu.plots.sweeps import FEW, Sweep, groups, sweep_of
+from qe_gpu.plots.words import BETWEEN, Words
+
+_OTHER_RESULTS = ("phase", "period", "mean_count")
+
+
+def kind_of(table: pd.DataFrame) -> str | None:
+    """The main column, if the table is a result of the analysis."""
+    if any(str(name).startswith("n_") for name in table.columns):
+        return None
+    kinds = ("knowledge", "chsh", "correlation", "visibility")
+    return next((kind for kind in kinds if kind in table.columns), None)
+
+
+def of_table(
+    table: pd.DataFrame,
+    pick: Callable[[pd.DataFrame], pd.DataFrame],
+    kind: str | None,
+    ax: Axes | None,
+) -> Figure:
+    table = pick(
+        tidied(table) if SOURCE in table.attrs else without_index(table).rename(columns=str)
+    )
+    experiment = known(table["experiment"].iloc[0]) if "experiment" in table else None
+    own = experiment.parameters if experiment else {}
+    results = [
+        c for c in table.columns if c.startswith((*RESULTS, *_OTHER_RESULTS)) and c not in own
+    ]
+    settings, main = [c for c in table.columns if c not in results], kind_of(table)
+    assert main is not None
+    if main in ("chsh", "correlation"):
+        return _pairs(table, settings, main, Words(experiment), kind, ax)
+    columns = [main]
+    if main == "knowledge" and len(sweep_of(table[settings]).free) < 2:
+        # The last three do not depend on the analyser.
+        by_analyser = varying(table, [name for name in ("hwp1", "qwp") if name in table])
+        more = ["knowledge_tracked", "distinguishability", "visibility", "complementarity"]
+        columns += [
+            c for c in more[: 1 if by_analyser else 4] if c in table and table[c].notna().any()
+        ]
+    quantities = [of_results(table, settings, column) for column in columns]
+    if len(columns) > 2:
+        quantities[0].axis_label = "knowledge and visibility"
+    return curves_or_maps(quantities, Words(experiment), kind, ax)
+
+
+def curves_or_maps(
+    quantities: list[Quantity],
+    words: Words,
+    kind: str | None,
+    ax: Axes | None,
+    below: Quantity | None = None,
+    first: str | None = None,
+) -> Figure:
+    if kind in ("bars", "build-up"):
+        raise InputError(f"{kind} needs counts: this table can be drawn as curves or as a map")
+    settings = quantities[0].settings
+    sweep = sweep_of(settings, first)
+    if not sweep.free:  # a single point
+        name = first or next(iter(settings.columns), "result")
+        for quantity in [*quantities, *filter(None, [below])]:
+            quantity.settings = settings.assign(**{name: settings.get(name, "")})
+        sweep = Sweep([name], {})
+    others = [name for name in sweep.free[1:] if name not in RUN_SETTINGS]
+    if kind == "map" or (kind is None and groups(settings, others) > FEW):
+        return maps(quantities[:2], sweep, words, ax)
+    return curves(quantities, sweep, words, ax, below)
+
+
+def of_pairs(data: Dataset, words: Words, kind: str | None, ax: Axes | None) -> Figure:
+    """S if the angles make a CHSH set and something else was swept; otherwise the correlation."""
+    found = correlations_of(data)
+    if varying(data.table, [name for name in data.settings if name not in SIDES]):
+        sums = None
+        with suppress(InputError):
+            sums = chsh_of(found)
+        if sums is not None:
+            return _pairs(with_results(*sums), list(sums.settings.columns), "chsh", words, kind, ax)
+    return _pairs(with_results(*found), data.settings, "correlation", words, kind, ax, data)
+
+
+def _pairs(
+    table: pd.DataFrame,
+    settings: list[str],
+    column: str,
+    words: Words,
+    kind: str | None,
+    ax: Axes | None,
+    data: Dataset | None = None,
+) -> Figure:
+    quantity, first = of_results(table, settings, column), "window" if "window" in table else None
+    if data and data.has_theory:
+        quantity.theory_along = partial(along, partial(ideal_correlation, data), table)
+    if set(SIDES) <= set(settings) and varying(table, SIDES) and kind != "map":
+        quantity, first, kind = _by_angle_between(quantity), BETWEEN, kind or "curves"
+    below = None
+    if "kept" in table and table["kept"].notna().any():
+        below = of_results(table, settings, "kept")
+        below.settings = quantity.settings
+        if kind == "map":  # it has no panel for this, and no S is shown without it
+            quantity.axis_label += (
+                f" (kept: {table['kept'].min():.2g} to {table['kept'].max():.2g})"
+            )
+        kind = kind or "curves"
+    return curves_or_maps([quantity], words, kind, ax, below, first)
+
+
+def _by_angle_between(quantity: Quantity) -> Quantity:
+    settings, by_bob = quantity.settings, quantity.theory_along
+    between = (settings["bob"] - settings["alice"]).round(9)
+    # For the singlet nothing else matters. Where theory says otherwise, each alice gets a curve.
+    singlet = quantity.theory is None or np.allclose(
+        quantity.theory, -np.cos(np.radians(2 * between))
+    )
+    gone = SIDES if singlet and varying(settings, ["alice"]) else ["bob"]
+    quantity.settings = settings.drop(columns=gone).assign(**{BETWEEN: between})
+    if by_bob:
+
+        def theory(k: int, axis: str, values: Array) -> Array:
+            if axis != BETWEEN:
+                return by_bob(k, axis, values)
+            return by_bob(k, "bob", values + settings["alice"].iloc[k])
+
+        quantity.theory_along = theory
+    return quantity
