@@ -11,6 +11,8 @@ from benchmarks.timing import print_table
 
 _QE_GPU = [sys.executable, "-m", "qe_gpu"]
 _RUN = "run eraser --backend simd --overwrite -o counts.parquet --hwp0 0:45:1 --hwp1 0:90:1"
+_SURFACE = "run eraser --backend simd --overwrite -o surface.parquet --hwp0 0:45 --hwp1 0:90:2"
+_SURFACE += " --phi 0:330:30 --events 1e5"
 _COMMANDS = {
     "`--help`": "--help",
     "`paper`": "paper --backend simd",
@@ -18,6 +20,11 @@ _COMMANDS = {
     "100,464 networks, 1e5 events": f"{_RUN} --events 1e5",
     "`visibility` of those 100,464": "visibility counts.parquet -o visibility.csv",
     "1,004,640 networks, 1e4 events": f"{_RUN} --events 1e4 --seed 0:9",
+    "the README's surface, no warm-up": f"{_SURFACE} --warmup 0",
+    "the same with `--warmup auto`": f"{_SURFACE} --warmup auto",
+    "`run double-slit`": "run double-slit --backend simd -o slit.parquet",
+    "`plot` of that": "plot slit.parquet -o slit.png",
+    "`visibility` of a CSV with a million rows": "visibility lab.csv --scan 1 --detector 3",
     "1e8 clicks": "run eraser --backend simd -o few.parquet --clicks clicks.parquet "
     "--phi 0:342:18 --events 5e6",
 }
@@ -26,6 +33,7 @@ _COMMANDS = {
 def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
+        _write_laboratory_table(os.path.join(folder, "lab.csv"))
         for name, words in _COMMANDS.items():
             # Through a small process: a child's peak would otherwise include this one's memory.
             command = [sys.executable, "-P", __file__, *_QE_GPU, *words.split()]
@@ -39,6 +47,15 @@ def main() -> None:
     print(f"\nThe clicks file takes {clicks / 1e8:.2f} bytes per click.")
     print(f"Ctrl-C ends a run of 1e10 events per network in {stopped:.2f} s.")
     print(f"A grid of 2e12 networks is refused in {refused:.2f} s.")
+
+
+def _write_laboratory_table(path: str) -> None:
+    import numpy as np
+
+    time = np.arange(10**6) / 1000
+    counts = np.random.default_rng(0).poisson([9000 + 0 * time, 50 + 30 * np.cos(time)])
+    header = "time (s),singles,coincidences"
+    np.savetxt(path, np.vstack([time, counts]).T, "%.3f,%d,%d", header=header, comments="")
 
 
 def _seconds_to_end(words: str, folder: str, interrupt_after: float = 0) -> float:

@@ -85,7 +85,9 @@ def test_the_links_of_a_page(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [
+                heading.lower().replace(" ", "-").replace("'", "") for heading in headings
+            ]
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
 
 

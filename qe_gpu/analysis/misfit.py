@@ -12,7 +12,7 @@ from qe_gpu.optics.arithmetic import Array
 
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees
 _FALSE_ALARMS = 1e-3  # for a whole table
-_MOST_EXAMINED = 300
+_MOST_EXAMINED, _MOST_POINTS = 300, 50_000
 _FEWEST_FOR_A_DRIFT = 14
 
 
@@ -90,11 +90,19 @@ def _against_theory(fringes: Fringes, bad: Array, fitted: Array) -> None:
         )
 
 
+def _points(fringes: Fringes, k: int) -> tuple[Array, Array]:
+    """Of very many, a fixed random sample: it shows any misfit that is large enough to matter."""
+    rows = fringes.rows(k)
+    if len(rows) > _MOST_POINTS:
+        rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
+    return fringes.x[rows], fringes.y[rows]
+
+
 def _better_period(fringes: Fringes, k: int, limit: float) -> float:
     if fringes.values[k] < 5:
         return 0
-    x, y, period = fringes.x[fringes.rows(k)], fringes.y[fringes.rows(k)], fringes.period[k]
-    found, t, span = best_period(x, y), centred(x), fringes.span[k]
+    (x, y), period = _points(fringes, k), fringes.period[k]
+    found, t, span = best_period(x, y), centred(x), float(np.ptp(x))
     ours, misfit = least_squares(terms(t, span / period), y)
     theirs, _ = least_squares(terms(t, span / found.length), y)
     # A period near the one used is a single further term, and any other is one of many tried.
@@ -109,8 +117,9 @@ def _better_period(fringes: Fringes, k: int, limit: float) -> float:
 def _drifts(fringes: Fringes, k: int, limit: float) -> bool:
     if fringes.values[k] < _FEWEST_FOR_A_DRIFT:
         return False
-    t, y = centred(fringes.x[fringes.rows(k)]), fringes.y[fringes.rows(k)]
-    steady = terms(t, fringes.span[k] / fringes.period[k])
+    x, y = _points(fringes, k)
+    t = centred(x)
+    steady = terms(t, np.ptp(x) / fringes.period[k])
     coefficients, _ = least_squares(steady, y)
     # Weights, so that the larger noise of bright points does not pass for a pattern.
     level = abs(coefficients[0]) + abs(y).max() * 1e-9

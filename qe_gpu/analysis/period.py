@@ -40,7 +40,7 @@ def chance_of_gain(before: float, after: float, added: int, spare: int) -> float
     """The F test: that `added` terms, an even number, would lower the misfit as much by chance."""
     if spare < 1 or after >= before:
         return 1.0
-    x, total, term = after / before, 0.0, 1.0
+    x, total, term = max(after, 0) / before, 0.0, 1.0
     for j in range(added // 2):
         total += term
         term *= (spare / 2 + j) / (j + 1) * (1 - x)
@@ -71,13 +71,16 @@ def best_period(x: Array, y: Array) -> Period:
     # The periodogram is good to a few per cent, so its best peaks are fitted exactly.
     slack = 0.1 * whole + _DECISIVE * (whole - explained.max()) / max(spare, 1)
     peaks = peaks[explained[peaks] >= explained.max() - slack]
-    fits = sorted(_refined(t, y, fringes[k]) for k in peaks[np.argsort(-explained[peaks])[:8]])
+    trials = 2 * most
+    hopeless = trials * chance_of_gain(whole, whole - 1.2 * explained.max(), 2, spare) > 0.5
+    best = peaks[np.argsort(-explained[peaks])[: 1 if hopeless else 8]]
+    fits = [_refined(t, y, fringes[k]) for k in best]
     least = min(misfit for _, misfit in fits)
     enough = least * (1 + _DECISIVE / max(spare, 1)) + 1e-12 * whole
     # Only a period beyond the sampling's own limit can be the alias of a longer one.
-    longer = [fit for fit in fits if fit[1] <= enough and fit[0] <= _nyquist(t)]
+    limit = _nyquist(t)
+    longer = [fit for fit in fits if fit[1] <= enough and fit[0] <= limit]
     count, misfit = min(longer or fits, key=lambda fit: fit[1])
-    trials = 2 * most
     chance = trials * chance_of_gain(whole, misfit, 2, spare)
     return Period(float(np.ptp(x)) / count, misfit, trials, chance)
 
@@ -122,7 +125,7 @@ def _refined(t: Array, y: Array, fringes: float) -> tuple[float, float]:
         slope = 2 * np.pi * t * (b * basis[:, 1] - a * basis[:, 2]) / size
         step = least_squares(np.column_stack([basis, slope]), y)[0][3] / size
         trial = max(fringes + float(np.clip(step, -reach, reach)), _FEWEST_FRINGES)
-        if abs(trial - fringes) < 1e-9:
+        if abs(trial - fringes) < 1e-7:
             break
         tried = terms(t, trial)
         coefficients, after = least_squares(tried, y)

@@ -1,8 +1,10 @@
 """Least-squares fits of y = c + a cos(phi) + b sin(phi), to many groups of points at once."""
 
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from qe_gpu.optics.arithmetic import Array, cos_sin
 
@@ -22,10 +24,9 @@ class Sinusoids:
         extra = [] if stretch is None else [stretch]
         self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi), *extra], axis=1)
         self.points = np.bincount(group, minlength=groups)
-        _, phase = np.unique(np.round(phi % 360, 9) % 360, return_inverse=True)
-        per_group = phase.max(initial=0) + 1
-        cells, self._cell = np.unique(group * per_group + phase, return_inverse=True)
-        self._cell_group = cells // per_group
+        phase, distinct = pd.factorize(np.round(phi % 360, 9) % 360)
+        self._cell, cells = pd.factorize(group * len(distinct) + phase)
+        self._cell_group = cells // max(1, len(distinct))
         self.phases = np.bincount(self._cell_group, minlength=groups)
         self.spare_points = self.points - np.minimum(self.phases, 3) - len(extra)
         inverse = np.linalg.pinv(self._moments(1.0), 1e-14, hermitian=True)
@@ -36,8 +37,11 @@ class Sinusoids:
         return np.bincount(self.group, values, self.groups).astype(np.float64, copy=False)
 
     def _moments(self, weights: Any) -> Array:
-        x = self.basis.T
-        return np.array([[self.total(weights * u * v) for u in x] for v in x]).transpose(2, 0, 1)
+        x = np.ascontiguousarray(self.basis.T)
+        moments = np.empty((self.groups, len(x), len(x)))
+        for i, j in combinations_with_replacement(range(len(x)), 2):
+            moments[:, i, j] = moments[:, j, i] = self.total(weights * x[i] * x[j])
+        return moments
 
     def coefficients(self, y: Array) -> Array:
         """(c, a, b) for each group."""

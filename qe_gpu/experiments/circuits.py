@@ -55,6 +55,8 @@ def circuit(source: "str | os.PathLike[str] | Any") -> Experiment:
         raise InputError(
             f"a circuit must be a path or a QuantumCircuit, got {type(source).__name__}"
         )
+    if not source.num_qubits:
+        raise InputError("the circuit has no qubits")
     names = {parameter.name: _column_name(parameter.name) for parameter in source.parameters}
     if len(set(names.values())) < len(names):
         raise InputError(

@@ -16,15 +16,16 @@ _SWITCHES = {
     **dict.fromkeys(["true", "yes", "wahr", "vrai", "waar", "verdadero"], True),
     **dict.fromkeys(["false", "no", "falsch", "faux", "onwaar", "falso"], False),
 }
+NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # from East Asian full width
 _EXPONENT = r"([eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(\d+[.,]?\d*|[.,]\d+){_EXPONENT}")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?"
+_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?"
 
 
 def _bare(cell: str) -> str:
-    text = " ".join(cell.lower().replace("−", "-").split())
+    text = " ".join(cell.translate(NARROW).lower().replace("−", "-").split())
     return re.sub(r"^'|\s*(°|º|deg|degrees?)$", "", text)
 
 
@@ -38,9 +39,16 @@ def is_number(cell: str) -> bool:
     return isinstance(value, float) and value == value
 
 
+def _unusual(column: Any) -> list[str]:
+    """The distinct cells that are worth a closer look, among those that are not plain numbers."""
+    distinct = pc.unique(column)
+    cells: list[str] = distinct.filter(matching(distinct, _LIKE_A_NUMBER)).to_pylist()
+    return cells
+
+
 def numbers_among(column: Any) -> Array:
     found = matching(column, _PLAIN.pattern)
-    rest = pc.unique(column.filter(~found & matching(column, _LIKE_A_NUMBER))).to_pylist()
+    rest = _unusual(column.filter(~found))
     others = pa.array([cell for cell in rest if is_number(cell)], column.type)
     found |= np.asarray(pc.is_in(column, others))
     return found
@@ -49,11 +57,11 @@ def numbers_among(column: Any) -> Array:
 def decimal_mark(columns: Iterable[Any]) -> str | None:
     """The decimal mark that a file's unmistakable numbers agree on, if any."""
     marks, cells = set(), []
-    for column in columns:
+    for column in map(pc.unique, columns):
         plain = matching(column, _PLAIN.pattern)
         telling = column.filter(plain & ~ambiguous(column))
         marks |= {mark for mark in ".," if pc.any(pc.match_substring(telling, mark)).as_py()}
-        cells += pc.unique(column.filter(~plain & matching(column, _LIKE_A_NUMBER))).to_pylist()
+        cells += _unusual(column.filter(~plain))
     for text in map(_bare, cells):
         if _EITHER_WAY.fullmatch(text):
             continue
@@ -98,7 +106,8 @@ def plain_values(column: Any, marks: str) -> Array:
     """At speed, the cells that can be read in only one way. The others are NaN."""
     easy = matching(column, _PLAIN.pattern)
     for mark in {".", ","} - set(marks):
-        easy &= ~(ambiguous(column) & np.asarray(pc.match_substring(column, mark)))
+        if (marked := np.asarray(pc.match_substring(column, mark))).any():
+            easy &= ~(marked & ambiguous(column))
     texts = pc.replace_substring(pc.utf8_ltrim(column.filter(easy), "+"), ",", ".")
     values = np.full(len(column), np.nan)
     values[easy] = np.asarray(pc.cast(texts, pa.float64()))

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from qe_gpu.engine.rows import in_file, located
 from qe_gpu.errors import InputError
 from qe_gpu.files import cells
-from qe_gpu.files.headers import column_name, is_count
+from qe_gpu.files.headers import column_name, full_turn, is_count, is_unit
 from qe_gpu.optics.arithmetic import Array
 
 # In `attrs`, while a table is still the text of a file.
@@ -51,7 +51,16 @@ def numbers(table: pd.DataFrame, k: int, kind: str) -> Array:
     column = table.iloc[:, k]
     if not is_text(column) and column.dtype.kind not in "Mm":
         return column.to_numpy(float, na_value=np.nan)
-    return _parsed(table, k, _texts(column), kind).astype(float)
+    return _parsed(table, k, _without_unit(_texts(column)), kind).astype(float)
+
+
+def _without_unit(texts: Any) -> Any:
+    """As in "0.4 V". Only if every cell has the same one, and it is no angle that would be lost."""
+    found = re.fullmatch(r".*\d ?([a-zA-Zµμ%]+)", texts[0].as_py() if len(texts) else "")
+    if not found or not is_unit(found[1]) or full_turn(found[1]):
+        return texts
+    same = cells.matching(texts, rf".*\d ?{found[1]}|").all()
+    return pc.replace_substring_regex(texts, rf" ?{found[1]}$", "") if same else texts
 
 
 def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:

@@ -3,6 +3,7 @@
 import math
 import re
 
+from qe_gpu.files.cells import NARROW
 from qe_gpu.wiring.experiment import COUNT, PATH0
 
 _TURNS = {"rad": 2 * math.pi, "radian": 2 * math.pi, "mrad": 2000 * math.pi, "turn": 1, "cycle": 1}
@@ -16,7 +17,7 @@ _UNIT = re.compile(
 
 def column_name(cell: str) -> str:
     """Without case, stray spaces or a unit of degrees: "Phi (°)" is phi."""
-    name = cell.replace("\ufeff", "").strip().lstrip("#'").strip().lower()
+    name = cell.translate(NARROW).replace("\ufeff", "").strip().lstrip("#'").strip().lower()
     name = re.sub(r"[\s_/]*[(\[]?\s*(°|º|(?<![a-z])deg(rees?)?)\s*[)\]]?$", "", name)
     return re.sub(r"[\s-]+(?=\w)(?<!^-)", "_", {"φ": "phi", "ϕ": "phi"}.get(name, name))
 

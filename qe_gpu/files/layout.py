@@ -45,6 +45,7 @@ class _Layout:
         self._blank = np.asarray(~self._filled.any(axis=0))
         self._whole = np.asarray(self._numbers.all(axis=0) & self._numbers.any(axis=0))
         remarks = matching(self._columns[0], r"(#|%|//).*")
+        remarks &= ~matching(self._columns[0], r"#(N/A|[A-Z/0]+[!?])")  # a spreadsheet's errors
         is_label = matching(self._columns[0], r"#\S*") & self._whole & (0 not in self._numeric)
         self._comment = remarks & ~is_label
 
@@ -128,7 +129,10 @@ class _Layout:
         if self._whole[k] or not all(map(is_unit, given)) or all(map(is_number, given)):
             return []
         pairs = zip_longest(names, [unit.strip("()[]-") for unit in units], fillvalue="")
-        return [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
+        return [
+            f"{name} ({unit})" if name and unit and name[-1] not in ")]" else name
+            for name, unit in pairs
+        ]
 
     def _each_part_once(self, rows: Array, top: int) -> Array:
         """Files that were joined end to end repeat their header, and sometimes all else."""

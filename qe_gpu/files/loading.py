@@ -1,6 +1,8 @@
 """The one reader of tables: our own files, unfinished runs, and people's text and workbooks."""
 
-from collections.abc import Collection
+import gc
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +15,7 @@ from qe_gpu.files.columns import STYLE, doubled, values_of
 from qe_gpu.files.headers import column_name, is_unnamed
 from qe_gpu.files.layout import table_in
 from qe_gpu.files.store import Saved, saved_parts
-from qe_gpu.files.text_tables import text_cells
+from qe_gpu.files.text_tables import Cells, text_cells
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.wiring.experiment import COUNT
 
@@ -62,10 +64,9 @@ def read_as_is(
         if start == b"PAR1" or path.suffix.lower() in parquet.SUFFIXES:
             table = _read_parquet(path, parts)
             table.index = pd.RangeIndex(1, len(table) + 1)
-        elif start in workbooks.SIGNATURES:
-            table = table_in(path, workbooks.workbook_cells(path, sheet), expected, strict)
         else:
-            table = table_in(path, text_cells(path, expected), expected, strict)
+            with _no_collecting():
+                table = table_in(path, _cells(path, sheet, expected), expected, strict)
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
         reason = "its run has not finished a batch yet" if started else "no such file"
@@ -99,6 +100,24 @@ def tidied(
     tidy = without_index(pd.DataFrame(columns, table.index))
     tidy.attrs[SOURCE] = table.attrs[SOURCE]
     return tidy
+
+
+def _cells(path: Path, sheet: str | None, expected: Collection[str]) -> Cells:
+    if _signature(path) in workbooks.SIGNATURES:
+        return workbooks.workbook_cells(path, sheet)
+    return text_cells(path, expected)
+
+
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """A list for each of a million rows sets off the garbage collector, which triples the time."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _signature(path: Path) -> bytes:

@@ -136,10 +136,11 @@ def _rows(form):
         ("2024,5\nx,y\n" + _rows("{x},{y}") + "Total,12000\n,7\n", {}),
         (",x,,y,\n" + _rows(",{x},,{y},"), {}),
         ("time,x,y,y\n" + _rows("2024-01-01 12:00:00,{x},{y},3"), {"scan": "x", "detector": 3}),
+        ("Piezo （V）,n,m\n" + _rows("{x} V,{y},{y}"), {"scan": "piezo (V)", "detector": "n"}),
         ("counts;step\n" + _rows("{y};{x}"), {}),
         ("x,y\n-15,\n" + _rows("{x},{y}") + "360,\n", {}),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_other_files_of_these_kinds(text, options):
     Path("lab.txt").write_text(text)
@@ -154,9 +155,10 @@ def test_other_files_of_these_kinds(text, options):
         ("x,y\nO,510\n" + _rows("{x},{y}"), "row 2, column x: 'O' is not a number"),
         ("x,y\n" + _rows("{x},{y}") + "36O,510\n", "row 26, column x: '36O' is not a number"),
         ("x,y\n" + _rows("{x},{y}") + "u,v\n" + _rows("{x},{y}"), "row 26: another table"),
+        ("x,y\n#DIV/0!,510\n" + _rows("{x},{y}"), "row 2, column x: '#DIV/0!' is not a number"),
         ("x y z\n" + _rows("{x} 1 {y}") + "360 510\n", "row 26: it has 2 cell"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 @pytest.mark.filterwarnings("ignore::qe_gpu.errors.Note")
 def test_a_slip_is_located_and_not_skipped(text, said):
