@@ -43,11 +43,17 @@ class _Chooser:
         self._names = [column_name(header) for header in self._headers]
         self._bare = [name_and_unit(header)[0] for header in self._headers]
         self._counts = [k for k, name in enumerate(self._names) if name.startswith(COUNT)]
-        self._phi = self._bare.index("phi") if "phi" in self._bare else None
+        self._simulated = {"experiment", "events"} <= set(self._names) and bool(self._counts)
+        if self._simulated:  # its parameters are called exactly what their author chose
+            self._names = [
+                h if h.isidentifier() and h.islower() else column_name(h) for h in self._headers
+            ]
+            self._bare = self._names
+        among = self._names if "phi" in self._names else self._bare
+        self._phi = among.index("phi") if "phi" in among else None
 
     def choose(self) -> Chosen:
-        request = self._request
-        simulated = {"experiment", "events"} <= set(self._names) and bool(self._counts)
+        request, simulated = self._request, self._simulated
         scan = self._phi if request.scan is None else self._find(request.scan)
         background = request.background
         is_column = isinstance(background, str) and (

@@ -65,7 +65,11 @@ class Dataset:
         return names
 
     def background(self) -> Array | float:
-        return typed_column(self.table, BACKGROUND, "number") if BACKGROUND in self.table else 0.0
+        return (
+            typed_column(self.table, BACKGROUND, "number", clean=False)
+            if BACKGROUND in self.table
+            else 0.0
+        )
 
     def main_detectors(self) -> list[str]:
         """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
@@ -73,7 +77,9 @@ class Dataset:
 
     def counted(self, detectors: list[str], prefix: str = COUNT) -> Array:
         domain = "weight" if self.simulated else "number"  # a background may have been subtracted
-        columns = [typed_column(self.table, prefix + name, domain) for name in detectors]
+        columns = [
+            typed_column(self.table, prefix + name, domain, clean=False) for name in detectors
+        ]
         return np.asarray(sum(columns))
 
     def emitted(self) -> Array | float:
@@ -139,49 +145,54 @@ def _prepared(
     experiment: Experiment | None, table: pd.DataFrame, found: Chosen, request: Request
 ) -> Dataset:
     table, axis = table.rename(columns=str), found.axis
+    parameters = experiment.parameters if experiment else {}
     results = [c for c in table.columns if c.startswith((COUNT, PATH0, BACKGROUND))]
     settings = [c for c in table.columns if c not in (axis, "seed", *results)]
     if experiment and "seed" in table:  # simulated, so further columns are the user's own notes
-        asked = [column_name(name) for name in listed(request.by or [])]
-        ours = ("experiment", *experiment.parameters, *RUN_SETTINGS, *asked)
-        settings = [c for c in table.columns if column_name(c) in ours and c != axis]
-        settings = [c for c in settings if c != "seed" or c in asked]
-        wanted = (
-            *experiment.count_columns,
-            BACKGROUND,
-            *(COUNT + d for d in found.detectors or []),
-        )
-        results = [c for c in results if c in wanted]
+        by = [column_name(name) for name in listed(request.by or [])]
+        ours = {"experiment", *parameters, *RUN_SETTINGS} - {"seed"}
+        settings = [c for c in table.columns if c != axis and (c in ours or column_name(c) in by)]
+        if axis not in parameters and axis in table:  # the user's own measure of the phase
+            settings = [c for c in settings if c != "phi"]
+        asked = [COUNT + name for name in found.detectors or []]
+        results = [c for c in results if c in (*experiment.count_columns, BACKGROUND, *asked)]
         table = table[[c for c in table.columns if c in (*settings, axis, "seed", *results)]]
-    if experiment:
-        table = typed(experiment, table)
+    table = _checked(experiment, table, settings, found)
+    data = Dataset(experiment, table, settings, request, axis, asked_for=found.detectors)
+    data.labels = found.labels
+    if "seed" in table or data.simulated:
+        keys = [*settings, *(c for c in (axis, "seed") if c in table)]
+        data.table = _each_once(table, keys, results)
+    in_radians = axis in parameters and parameters[axis].domain == "radians"
+    _set_period(data, 2 * np.pi if in_radians and axis == "phi" else found.turn)
+    # Theory knows only the experiment's own columns, in their own units.
+    strange = set(found.labels) - set(parameters) or found.turn not in (None, 360)
+    if experiment and (strange or set(found.detectors or []) - set(experiment.outcomes)):
+        data.experiment = None
+    data.has_theory = _knows_enough(data)
+    return data
+
+
+def _checked(
+    experiment: Experiment | None, table: pd.DataFrame, settings: list[str], found: Chosen
+) -> pd.DataFrame:
+    table, axis = typed(experiment, table) if experiment else table, found.axis
     parameters = experiment.parameters if experiment else {}
     others = [c for c in settings if c not in parameters and table[c].dtype.kind == "f"]
     table = table.assign(**{c: cleaned(table[c].to_numpy(float, na_value=np.nan)) for c in others})
-    if "phi" in table and (axis == "phi" or experiment) and found.turn in (None, 360):
-        table = table.assign(phi=typed_column(table, "phi", "number"))
-    elif axis in table and not np.isfinite(table[axis].to_numpy(float)).all():
-        raise InputError(f"{in_file(table)}{axis} must be a number in every row to be the scan")
-    period = request.period or found.turn or (360.0 if axis == "phi" else None)
-    data = Dataset(
-        experiment, table, settings, request, axis, None if isinstance(period, str) else period
-    )
-    data.stated = (
-        axis != "phi"
-        or found.turn not in (None, 360)
-        or (request.scan, request.period) != (None, None)
-    )
-    data.guards_radians = axis == "phi" and found.turn is None and request.period is None
-    data.asked_for, data.labels = found.detectors, found.labels
-    if "seed" in table or data.simulated:
-        data.table = _each_once(
-            table, [*settings, *(c for c in (axis, "seed") if c in table)], results
-        )
-    # Theory counts in degrees, and knows only the experiment's own columns.
-    foreign = set(found.labels) - set(parameters) or found.turn not in (None, 360)
-    data.experiment = None if foreign else experiment
-    data.has_theory = _knows_enough(data)
-    return data
+    if axis in table:
+        table = table.assign(**{axis: typed_column(table, axis, "number", clean=axis == "phi")})
+    return table
+
+
+def _set_period(data: Dataset, turn: float | None) -> None:
+    """`turn` is the period that the axis's unit gives it."""
+    request, is_phi = data.request, data.axis == "phi"
+    period = request.period or turn or (360.0 if is_phi else None)
+    data.period = None if isinstance(period, str) else period
+    given = request.scan is not None or request.period is not None
+    data.stated = given or not is_phi or turn not in (None, 360)
+    data.guards_radians = is_phi and turn is None and request.period is None
 
 
 def _knows_enough(data: Dataset) -> bool:

@@ -15,6 +15,8 @@ from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, vary
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 
+_FIRST_RESULTS = ("visibility", "visibility_err", "visibility_minmax", "phase", "mean_count")
+
 
 def visibility(
     counts: Counts,
@@ -49,6 +51,7 @@ def visibility(
     >>> qe.visibility(counts).visibility.round(1).tolist()
     [0.0, 1.0]
     """
+    detector = "d0" if detector is None else detector
     tables = [
         examined(data, data.detectors()).table if data.axis else _from_extremes(data)
         for data in datasets(counts, Request(detector, scan, period, by, background, sheet))
@@ -123,8 +126,12 @@ def fringe_table(data: Dataset, detectors: list[str]) -> Examined:
 
 
 def with_results(settings: pd.DataFrame, results: Mapping[str, Array]) -> pd.DataFrame:
-    """A user's own column keeps its name and values, and the result beside it gets `_fit`."""
+    """A user's own column keeps its name, and the result beside it gets `_fit`.
+
+    The first release's results keep their names, so there the user's column gets `_given`.
+    """
     table = settings.reset_index(drop=True)
+    table = table.rename(columns={k: f"{k}_given" for k in _FIRST_RESULTS if k in results})
     table.attrs = {}
     return table.assign(**{k + "_fit" * (k in table): values for k, values in results.items()})
 

@@ -47,7 +47,9 @@ def measured_pairs(table: pd.DataFrame) -> pd.DataFrame:
         turn = full_turn(name_and_unit(headers[k])[1]) or 360
         found[side] = (numbers(table, k, "angle") * (360 / turn)).round(9 if turn == 360 else 1)
     for name in found.columns:
-        found[name] = typed_column(found, name, "number" if name in SIDES else "weight")
+        found[name] = typed_column(
+            found, name, "number" if name in SIDES else "weight", name in SIDES
+        )
     # Singles and times differ from row to row. A setting cannot have more values than repeats.
     repeats = np.bincount(row_ids(found, SIDES)).max()
     for k in [k for k in rest if k not in counts and not is_count(names[k])]:

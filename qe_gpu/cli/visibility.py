@@ -12,13 +12,8 @@ from qe_gpu.cli import options
 @options.fringe_flags
 @options.table_output
 @options.overwrite
-def visibility(
-    file: str, output: str | None, overwrite: bool, detector: str | None, **rest: Any
-) -> None:
+def visibility(file: str, output: str | None, overwrite: bool, **rest: Any) -> None:
     """The visibility of each setting in FILE: counts, clicks, or a laboratory's table."""
     from qe_gpu.analysis import fringes
 
-    def analyse() -> Any:
-        return fringes.visibility(file, "d0" if detector is None else detector, **rest)
-
-    options.report("visibility", analyse, file, output, overwrite)
+    options.report("visibility", lambda: fringes.visibility(file, **rest), file, output, overwrite)

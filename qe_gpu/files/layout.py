@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from qe_gpu.errors import InputError, note
 from qe_gpu.files.cells import decimal_mark, is_number, matching, numbers_among
 from qe_gpu.files.columns import STYLE, Style
-from qe_gpu.files.headers import is_unit, unnamed
+from qe_gpu.files.headers import column_name, is_unit, unnamed
 from qe_gpu.files.text_tables import HEADER_WITHIN, SPACES, Cells, known_names
 from qe_gpu.optics.arithmetic import Array
 
@@ -46,7 +46,7 @@ class _Layout:
         self._whole = np.asarray(self._numbers.all(axis=0) & self._numbers.any(axis=0))
         remarks = matching(self._columns[0], r"(#|%|//).*")
         remarks &= ~matching(self._columns[0], r"#(N/A|[A-Z/0]+[!?])")  # a spreadsheet's errors
-        is_label = matching(self._columns[0], r"#\S*") & self._whole & (0 not in self._numeric)
+        is_label = self._whole & (0 not in self._numeric)
         self._comment = remarks & ~is_label
 
     def _row(self, k: int) -> list[str]:
@@ -65,7 +65,7 @@ class _Layout:
         rows = np.flatnonzero(~self._blank & ~self._comment)
         rows, skipped = self._each_part_once(rows[rows > top], top), [title]
         if not strict and self._whole[rows].any():
-            rows, left = self._without_remarks(rows)
+            rows, left = self._without_remarks(rows, header)
             skipped.append(left)
         self._say_skipped(np.concatenate(skipped))
         return self._frame(rows, header, top)
@@ -75,7 +75,7 @@ class _Layout:
         names = {k: self._names(k) or self._row(k) for k in rows if not self._whole[k]}
         scores = {k: (known_names(cells, self._expected), len(cells)) for k, cells in names.items()}
         best = max(scores, key=lambda k: scores[k], default=None)
-        if best is None or not scores[best][0] or any(map(is_number, names[best])):
+        if best is None or not scores[best][0]:
             return None
         return best if scores[best][0] > 1 or self._names(best) else None
 
@@ -150,14 +150,20 @@ class _Layout:
                 )
         return np.concatenate([rows[:0], *distinct.values()])
 
-    def _without_remarks(self, rows: Array) -> tuple[Array, Array]:
+    def _without_remarks(self, rows: Array, header: list[str]) -> tuple[Array, Array]:
         """The data, and the footer and other lines of text."""
-        summary = matching(self._columns[0], _SUMMARY)[rows]
-        begins = self._numbers[0, rows] & ~summary
-        last = np.flatnonzero(begins).max(initial=-1)
+        names = [column_name(name) for name in header]
+        # A footer has a word where the scan should be. A word that recurs is a label, though.
+        key = next((k for k in self._numeric if names[k : k + 1] == ["phi"]), self._numeric[0])
+        scan, first = self._columns[key].take(rows), self._columns[0].take(rows)
+        codes = np.asarray(pc.dictionary_encode(first).indices)
+        recurs = (np.bincount(codes)[codes] > 2) & (self._numbers[:, rows].sum(axis=0) > 1)
+        summary = matching(first, _SUMMARY) & ~recurs
+        is_data = self._numbers[self._numeric == key][0, rows] | (recurs & self._filled[0, rows])
+        last = np.flatnonzero(is_data & ~summary).max(initial=-1)
         # A last row that differs from the data in a single slip is data, and will be refused.
-        while last + 1 < len(rows) and re.match(r"-?\d", self._first_cell(rows[last + 1])):
-            if not self._numbers[:, rows[last + 1]].any():
+        while last + 1 < len(rows) and re.match(r"-?\d", scan[int(last) + 1].as_py()):
+            if not self._numbers[:, rows[last + 1]].any() or summary[last + 1]:
                 break
             last += 1
         inside = np.arange(len(rows)) <= last
@@ -170,9 +176,6 @@ class _Layout:
                 )
         keep = inside & ~text & ~summary
         return rows[keep], rows[~keep]
-
-    def _first_cell(self, k: int) -> str:
-        return str(self._columns[self._numeric[0]][int(k)].as_py())
 
     def _quoted(self, k: int) -> str:
         text = " ".join(filter(None, self._row(k)))

@@ -85,18 +85,21 @@ def tidied(
     """A file's table under plain names, with numbers as numbers, and without a saved index."""
     if STYLE in table.attrs and table.attrs[STYLE].short_row:
         raise InputError(table.attrs[STYLE].short_row)
-    columns = {}
+    columns, ours = {}, "output_rule" in table.columns
     for k, header in enumerate(map(str, table.columns)):
+        name = (
+            header if ours and header.isidentifier() and header.islower() else column_name(header)
+        )
         if is_unnamed(header) and STYLE in table.attrs:
             if k and (table.iloc[:, k] != "").any():  # without a name, the first is a saved index
                 problem = f"{in_file(table)}{header} has data but no name"
                 if strict:
                     raise InputError(problem)
                 note(f"{problem}, and is left out")
-        elif column_name(header) in columns:
-            raise doubled(table, column_name(header))
+        elif name in columns:
+            raise doubled(table, name)
         else:
-            columns[column_name(header)] = values_of(table, k, expected)
+            columns[name] = values_of(table, k, expected)
     tidy = without_index(pd.DataFrame(columns, table.index))
     tidy.attrs[SOURCE] = table.attrs[SOURCE]
     return tidy

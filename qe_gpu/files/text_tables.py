@@ -36,7 +36,7 @@ def text_cells(path: Path, expected: Collection[str]) -> Cells:
     if not text.strip():
         raise InputError(f"{path} is empty")
     if "#" in text:  # a comment after a number
-        text = re.sub(r"(?<=\d)[ \t]+#[ \t][^\r\n]*", "", text)
+        text = re.sub(r"(?m)(?<=\d)[ \t]+#[ \t][^\r\n,;\t|]*(?=\r|$)", "", text)
     sample = {d: _split(path, text[:_SAMPLE_CHARACTERS], d).rows for d in _DELIMITERS + SPACES}
     return _split(path, text, _by_names(sample, expected) or _by_numbers(sample))
 

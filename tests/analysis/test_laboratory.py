@@ -200,3 +200,16 @@ def test_simulated_counts_can_be_scanned_along_a_plate():
     (row,) = qe.visibility(counts, scan="hwp1").itertuples()
     assert abs(row.period - 90) < 3.5 * row.period_err
     assert row.visibility_theory == pytest.approx(1, abs=1e-4)
+
+
+def test_tiny_readings_on_a_tiny_axis_are_not_rounded_away():
+    frame = pd.DataFrame({"x (m)": X * 1e-12, "power (W)": Y * 1e-13})
+    (row,) = qe.visibility(frame, 2, scan=1).itertuples()
+    assert (row.visibility, row.period * 1e12) == pytest.approx((0.6, 360), rel=0.002)
+
+
+def test_other_columns_of_simulated_counts_serve_without_theory():
+    counts = qe.simulate("eraser", qe.grid(hwp1=[10, 20], phi=X), 10**4, warmup="auto")
+    assert "visibility_theory" not in qe.visibility(counts, "path0_d0")
+    own = qe.visibility(counts.assign(turns=counts.phi / 360), scan="turns", period=1)
+    np.testing.assert_allclose(own.visibility, qe.visibility(counts).visibility)

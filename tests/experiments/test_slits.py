@@ -69,3 +69,18 @@ def test_the_phase_factor_is_good_to_4e_7():
     factor = turned(ArrayArithmetic(np, turns.dtype, len(turns)), turns)
     exact = np.exp(2j * np.pi * turns.astype(float))
     assert max(abs(factor.re - exact.real).max(), abs(factor.im - exact.imag).max()) < 4e-7
+
+
+def test_a_whole_screen_differs_from_separate_networks_by_under_a_thousandth():
+    """On a screen, a detector gets photons from all over its own width."""
+    rng, centres = np.random.default_rng(0), np.linspace(-89.91, 89.91, 1000)[490:570]
+    p, clicks, steps = np.zeros((25, 80), complex), 0, 6000
+    for step in range(-1000, steps):
+        sin = np.sin(np.radians(centres + rng.uniform(-0.09, 0.09, p.shape)))
+        y = rng.choice([-2.5, 2.5], p.shape) + rng.uniform(-0.5, 0.5, p.shape)
+        p = 0.99 * p + 0.01 * np.exp(2j * np.pi * np.sqrt(75**2 - 150 * y * sin + y**2))
+        clicks += (step >= 0) * abs(p) ** 2 / steps
+    share, error, _ = _clicks(theta=centres, seeds=8)
+    noise = np.hypot(error, clicks.std(axis=0, ddof=1) / 5)
+    assert (abs(clicks.mean(axis=0) - share) < 0.001 + 4.5 * noise).all()
+    assert abs(clicks.mean() - share.mean()) < 0.001

@@ -129,3 +129,22 @@ def test_a_laboratorys_label_is_made_inert_on_its_way_out(cli):
     Path("lab.csv").write_text(LAB.replace("hwp1", "sample").replace("22.5", "=1+1"))
     cli("visibility lab.csv -o out.csv")
     assert Path("out.csv").read_text().splitlines()[1].startswith("'=1+1,")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("qwp", ["0", "10", "20", "30", ""]),
+        ("x", ["1", "2", "3", "4", "control"]),
+        ("mode", ["sum", "mean"]),
+        ("label", ["# 1", "% two", "#3"]),
+        ("sample", ["run 7 # 2"]),
+        ("1", ["5"]),
+        ("phi (mm)", ["3"]),
+        ("phase", ["1", "2"]),
+    ],
+)
+def test_settings_that_look_like_footers_comments_or_results_are_data(name, values):
+    rows = [f"{value},{row}" for value in values for row in ("0,900", "120,300", "240,300")]
+    Path("lab.csv").write_text("\n".join([f"{name},phi,n_d0", *rows]))
+    assert qe.visibility("lab.csv").visibility.tolist() == pytest.approx([0.8] * len(values))
