@@ -126,7 +126,9 @@ def trace_estimate(program: Program, shortcuts: int, record: bool, observed: boo
 
 def shortcuts_of(program: Program, values: Mapping[str, Array], columns: int) -> Array:
     """Each column's shortcuts, a bit for each."""
-    bits = np.zeros(columns, np.int64)
+    bits = np.zeros(columns, np.uint8)
     for k, wanted in enumerate(program.estimate.shortcuts if program.estimate else []):
-        bits |= np.all([values[name] == value for name, value in wanted.items()], axis=0) << k
+        bits |= np.all(
+            [values[name] == value for name, value in wanted.items()], axis=0
+        ) * np.uint8(1 << k)
     return bits

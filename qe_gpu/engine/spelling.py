@@ -7,6 +7,7 @@ typed, or came from `arange`, `linspace` or a float32 array.
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 # Denominators, each with how many fractions as simple as its own lie in a unit interval.
@@ -18,7 +19,7 @@ _DENOMINATORS = sorted(
 
 def cleaned(values: NDArray[Any]) -> NDArray[np.float64]:
     """Move each value to the simplest decimal or fraction within its rounding error, if any."""
-    distinct, inverse = np.unique(values.astype(np.float64), return_inverse=True)
+    inverse, distinct = pd.factorize(values.astype(np.float64), use_na_sentinel=False)
     with np.errstate(over="ignore", invalid="ignore"):
         # Multiples of 1/1024 are exact in float32 without having been rounded to it.
         todo = np.flatnonzero(np.isfinite(distinct) & (distinct * 1024 % 1 > 0))

@@ -141,6 +141,10 @@ class Store:
             self._state[found.path] = len(found.configs)
             yield found
 
+    @property
+    def has_state(self) -> bool:
+        return bool(self._state)
+
     def keep_state(self, configs: pd.DataFrame, saved: dict[str, Array]) -> Path:
         path = checkpoints.write(self._folder, self._identity, configs, saved)
         self._state[path] = len(configs)

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.backends.kernels import kernels_for
-from qe_gpu.engine import estimate
+from qe_gpu.engine import sketch
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.experiments.catalog import BUILT_IN
@@ -63,7 +63,7 @@ def test_a_slow_row_holds_back_only_its_own_vector():
 
 
 def test_without_a_margin_the_comparison_fails(monkeypatch):
-    monkeypatch.setattr(estimate, "margin", lambda elements: 0.0)
+    monkeypatch.setattr(sketch, "margin", lambda elements: 0.0)
     kernels_for.cache_clear()
     try:
         assert differing(both_ways(eraser, random_rows(192, 2), 10**6, False))

@@ -162,3 +162,17 @@ def test_a_full_disk_harms_nothing(monkeypatch, room_for_batches):
     assert not list(Path().rglob("*.tmp"))
     assert _run().attrs["computed"] == (0 if room_for_batches else 10)
     assert_frame_equal(qe.load(OUT), qe.simulate("eraser", CONFIGS, 100))
+
+
+def test_a_failure_to_save_a_large_batch_in_the_background_is_not_lost(monkeypatch):
+    add = Store.add
+
+    def fail_on_large(store, rows, backend):
+        if len(rows) >= batches.WORTH_OVERLAPPING:
+            raise OSError(errno.ENOSPC, "No space left")
+        add(store, rows, backend)
+
+    monkeypatch.setattr(Store, "add", fail_on_large)
+    with pytest.raises(OSError, match="No space left"):
+        _run(qe.grid(phi=range(30_000)), events=1)
+    assert not OUT.exists()

@@ -11,8 +11,8 @@ from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.backends.trace import Loop
 from qe_gpu.engine.assembly import assembled, initial_values
 from qe_gpu.engine.configs import checked
-from qe_gpu.engine.estimate import Sketch, margin
 from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.sketch import Sketch, margin
 
 _OPERATIONS = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs", "xor")},
