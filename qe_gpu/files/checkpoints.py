@@ -19,6 +19,7 @@ _ROW, _IDENTITY = "row:", "identity"
 
 class Checkpoint(NamedTuple):
     path: Path
+    identity: dict[str, str]
     configs: pd.DataFrame
     saved: dict[str, Array]
 
@@ -36,8 +37,8 @@ def write(
     return path
 
 
-def read(folder: Path, identity: dict[str, str]) -> Iterator[Checkpoint]:
-    """Those of this run, the latest first. A damaged one is removed."""
+def read(folder: Path) -> Iterator[Checkpoint]:
+    """The latest first. A damaged one is removed."""
     for path in sorted(folder.glob(PATTERN), key=lambda path: -path.stat().st_mtime):
         content = path.read_bytes()
         if content_name(PATTERN, content) != path.name:
@@ -45,6 +46,6 @@ def read(folder: Path, identity: dict[str, str]) -> Iterator[Checkpoint]:
             path.unlink()
             continue
         saved = dict(np.load(io.BytesIO(content), allow_pickle=False))
-        if json.loads(str(saved.pop(_IDENTITY))) == identity:
-            rows = {k.removeprefix(_ROW): saved.pop(k) for k in list(saved) if k.startswith(_ROW)}
-            yield Checkpoint(path, pd.DataFrame(rows), saved)
+        identity = json.loads(str(saved.pop(_IDENTITY)))
+        rows = {k.removeprefix(_ROW): saved.pop(k) for k in list(saved) if k.startswith(_ROW)}
+        yield Checkpoint(path, identity, pd.DataFrame(rows), saved)

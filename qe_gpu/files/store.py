@@ -71,12 +71,12 @@ class Store:
         self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
 
         self._parts: list[Path] = []
-        self._state: dict[
-            Path, int
-        ] = {}  # the checkpoints that are in use, with their numbers of rows
+        self._state: dict[Path, int] = {}  # each checkpoint's number of rows
         self._added = 0
         found = [] if overwrite or not has_content(self._path) else [self._finished_file()]
         found += self._usable_parts()
+        self.states = list(self._usable_states())
+        self._state |= {state.path: len(state.configs) for state in self.states}
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
         self.rows: pd.DataFrame | None = None
         if found:
@@ -86,7 +86,7 @@ class Store:
 
     @property
     def _advice(self) -> str:
-        return way_out(self._path, not self._alone or any(self._folder.glob(_PART_PATTERN)))
+        return way_out(self._path, not self._alone or any(self._folder.glob("*-*")))
 
     def _finished_file(self) -> Saved:
         try:
@@ -103,28 +103,38 @@ class Store:
     def _usable_parts(self) -> Iterator[Saved]:
         """Matching batches are kept even when overwriting, so that such a run can resume too."""
         for saved in saved_parts(self._path, remove_damaged=True):
-            difference = self._difference(saved)
-            if not difference:
+            if self._keeps(saved.path, self._difference(saved)):
                 self._parts.append(saved.path)
                 yield saved
-            elif self._overwrite:
-                saved.path.unlink()
-            else:
-                advice = way_out(self._folder, not self._alone or has_content(self._path))
-                raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
 
-    def _difference(self, saved: Saved) -> str | None:
-        found = saved.identity()
+    def _usable_states(self) -> Iterator[checkpoints.Checkpoint]:
+        for state in checkpoints.read(self._folder):
+            if self._keeps(state.path, self._other_run(state.identity)):
+                yield state
+
+    def _keeps(self, path: Path, difference: str | None) -> bool:
+        if difference and not self._overwrite:
+            advice = way_out(self._folder, not self._alone or has_content(self._path))
+            raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
+        if difference:
+            path.unlink()
+        return not difference
+
+    def _other_run(self, found: dict[str, str]) -> str | None:
         theirs, ours = found["experiment"], self._experiment.name
         if theirs != ours and theirs.partition("@")[0] == ours.partition("@")[0]:
             return f"another wiring of the experiment: {theirs}, not {ours}"
         differences = [
             f"{k} {found[k]}, not {v}" for k, v in self._identity.items() if found[k] != v
         ]
-        expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._experiment.count_columns}
-        if not differences and (odd := expected ^ set(saved.rows.columns)):
-            return f"other columns ({', '.join(sorted(odd))})"
         return "; ".join(differences) or None
+
+    def _difference(self, saved: Saved) -> str | None:
+        expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._experiment.count_columns}
+        odd = sorted(expected ^ set(saved.rows.columns))
+        return self._other_run(saved.identity()) or (
+            f"other columns ({', '.join(odd)})" if odd else None
+        )
 
     def add(self, rows: pd.DataFrame, backend: str) -> None:
         self._backends.add(backend)
@@ -135,11 +145,6 @@ class Store:
             file.write(content.getvalue())
         self._parts.append(path)
         self._added += len(rows)
-
-    def states(self) -> Iterator[checkpoints.Checkpoint]:
-        for found in checkpoints.read(self._folder, self._identity):
-            self._state[found.path] = len(found.configs)
-            yield found
 
     @property
     def has_state(self) -> bool:
@@ -174,5 +179,9 @@ class Store:
         header = parquet.new_header("counts", self._experiment, self._backends)
         with replacing(self._path, self._folder) as file:
             parquet.write(file, table, header)
-        for part in [*self._parts, *self._folder.glob(checkpoints.PATTERN)]:
+        # The state of rows that were not asked for this time may be wanted again.
+        done = [
+            s.path for s in self.states if (positions_in(table, s.configs, self._keys) >= 0).all()
+        ]
+        for part in [*self._parts, *done]:
             part.unlink(missing_ok=True)

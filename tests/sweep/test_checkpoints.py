@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.errors import Notice
+from qe_gpu.errors import InputError, Notice
 from qe_gpu.sweep.progress import Progress
 from tests.support.tools import wait_for
 
@@ -51,10 +51,19 @@ def test_the_saved_events_are_not_run_again(monkeypatch):
     assert (ticks[0], sum(ticks)) == (8 * (64 + 256), 8 * 600)
 
 
-def test_a_damaged_state_or_one_of_another_run_is_not_used():
-    _stopped(2, events=700, backend="numpy")
+def test_a_saved_state_is_not_lost_to_another_run():
     _stopped(2, backend="numpy")
-    state = max(PARTS.glob("state*"), key=lambda path: path.stat().st_mtime_ns)
+    with pytest.raises(InputError, match=r"unfinished run .* events 600, not 700"):
+        qe.simulate("eraser", CONFIGS, 700, out="c.parquet")
+    qe.simulate("eraser", CONFIGS[:1], 600, out="c.parquet")
+    assert len(list(PARTS.glob("state*"))) == 1
+    qe.simulate("eraser", CONFIGS, 700, out="c.parquet", overwrite=True)
+    assert not PARTS.exists()
+
+
+def test_a_damaged_state_is_computed_again():
+    _stopped(2, backend="numpy")
+    (state,) = PARTS.glob("state*")
     state.write_bytes(state.read_bytes()[:-1])
     with pytest.warns(Notice, match="damaged: its rows are computed again"):
         resumed = qe.simulate("eraser", CONFIGS, 600, out="c.parquet")
