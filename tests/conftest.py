@@ -1,4 +1,3 @@
-import os
 import shlex
 import shutil
 import signal
@@ -8,7 +7,7 @@ from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, settings
 
 from qe_gpu.backends import kernels
 from qe_gpu.cli import main
@@ -26,7 +25,6 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=40,
-    phases=[Phase.explicit, Phase.generate] if os.environ.get("NO_SHRINK") else list(Phase),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

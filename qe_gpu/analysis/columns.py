@@ -53,7 +53,7 @@ class _Chooser:
         self._phi = among.index("phi") if "phi" in among else None
 
     def choose(self) -> Chosen:
-        request, simulated = self._request, self._simulated
+        request = self._request
         scan = self._phi if request.scan is None else self._find(request.scan)
         background = request.background
         is_column = isinstance(background, str) and (
@@ -61,8 +61,8 @@ class _Chooser:
         )
         dark = self._find(background) if is_column else None
         by = None if request.by is None else self._find_all(request.by)
-        detectors = self._asked_for(simulated)
-        if not (simulated or request.needs == "counts"):
+        detectors = self._asked_for()
+        if not (self._simulated or request.needs == "counts"):
             free = self._free([scan, dark, *(by or []), *(detectors or [])])
             if scan is None and detectors is None and self._extremes(free):
                 return self._picked(None, self._extremes(free), by or [], dark)
@@ -97,11 +97,10 @@ class _Chooser:
             return [self._find(columns)]  # a header may have a comma in it
         return list(dict.fromkeys(self._find(name) for name in listed(columns)))
 
-    def _asked_for(self, simulated: bool) -> list[int] | None:
+    def _asked_for(self) -> list[int] | None:
         asked = self._request.detector
-        if asked is None or (
-            isinstance(asked, str) and asked == "d0" and not simulated and "n_d0" not in self._names
-        ):
+        is_default = isinstance(asked, str) and asked == "d0" and not self._simulated
+        if asked is None or (is_default and "n_d0" not in self._names):
             return None
         names = [name.lower() for name in listed(asked)]
         if all(COUNT + name in self._names for name in names) and names:
@@ -120,11 +119,8 @@ class _Chooser:
         filled = [k for k in range(len(self._headers)) if k not in taken and self._has_data(k)]
         named = not all(map(is_unnamed, self._headers))
         is_index = named and (is_unnamed(self._headers[0]) or self._names[0] == "index")
-        return (
-            filled[1:]
-            if is_index and filled[:1] == [0] and len(filled) + len(set(taken) - {None}) > 2
-            else filled
-        )
+        enough = len(filled) + len(set(taken) - {None}) > 2
+        return [k for k in filled if k or not (is_index and enough)]
 
     def _has_data(self, k: int) -> bool:
         column = self._table.iloc[:, k]
@@ -224,19 +220,15 @@ class _Chooser:
     ) -> Chosen:
         """Just the columns that were named."""
         source, detectors = self._table, detectors or self._counts[:1]
-        if len({scan, dark, *detectors, *by} - {None}) < len(detectors) + len(by) + 2 - [
-            scan,
-            dark,
-        ].count(None):
+        used = [k for k in (scan, dark, *detectors, *by) if k is not None]
+        if len(set(used)) < len(used):
             raise InputError(f"{in_file(source)}one column cannot serve twice: name another")
         names = self._names if SOURCE in source.attrs else self._headers
         columns = {names[k]: values_of(source, k, ()) for k in by}
         measured = {self._count_name(k): numbers(source, k, "count") for k in detectors}
         if scan is not None:
-            angle = scan == self._phi
-            measured["phi" if angle else self._names[scan]] = numbers(
-                source, scan, "angle" if angle else "other"
-            )
+            name, kind = ("phi", "angle") if scan == self._phi else (self._names[scan], "other")
+            measured[name] = numbers(source, scan, kind)
         table = pd.DataFrame(columns | measured, source.index)
         table.attrs = {key: source.attrs[key] for key in source.attrs if key == SOURCE}
         result = self._result(table, scan, detectors, dark)

@@ -60,7 +60,11 @@ class Analyser(Element):
             Complex(flush(a.re), flush(a.im)) for a in message.along(memory["cos"], memory["sin"])
         )
         total = along.intensity() + across.intensity()
-        return along.intensity() > event.stream.uniform() * total, along
+        before, r = event.stream.words, event.stream.uniform()
+        # Where the part is not there it uses no random number, so that it can cost nothing.
+        words = zip(event.stream.words, before, strict=True)
+        event.stream.words = tuple(event.ops.where(memory["present"] > 0, *pair) for pair in words)
+        return along.intensity() > r * total, along
 
 
 class Polariser(Analyser):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array, cos_sin, flush, sine_series
+from qe_gpu.optics.arithmetic import Array, Real, cos_sin, flush, sine_series
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Message, delay_of
 
@@ -38,9 +38,10 @@ class Delay(Element):
     """Makes the photon late by r |sin 2 xi|^exponent, where sin^2 2 xi = 4 |h|^2 |v|^2."""
 
     kind, label = "delay", "delay"
+    often_zero = ("excess",)
 
     def constants(self, values: Values) -> dict[str, Array]:
-        return {"exponent": values["exponent"]}
+        return {"excess": values["exponent"] - 4}  # over the usual one
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         (beam,), ops = beams, event.ops
@@ -48,10 +49,10 @@ class Delay(Element):
         sine2 = 4 * message.h.intensity() * message.v.intensity()
         # Smaller values would go subnormal in their fourth power. Larger ones have no photon.
         sine2 = ops.where((sine2 > 2.0**-24) & (sine2 < 2), sine2, 0.0)
-        delay = event.stream.uniform()
+        power: Real = 1.0
         for exponent in EXPONENTS[:-1]:
-            delay = delay * ops.where(memory["exponent"] > exponent, sine2, 1.0)
-        return [beam._replace(delay=beam.delay + delay)]
+            power = power * ops.where(memory["excess"] + 4 > exponent, sine2, 1.0)
+        return [beam._replace(delay=beam.delay + event.stream.uniform() * power)]
 
 
 class CoincidenceCounter(Element):
