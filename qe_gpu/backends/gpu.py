@@ -1,7 +1,7 @@
 """The `cupy` backend, which launches the fused kernel, and `cupy-eager`, which does not."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from typing import Any
 
@@ -16,7 +16,7 @@ from qe_gpu.backends.trace import shortcuts_of
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_COLUMNS = 2**18
-_BLOCK = 128
+_BLOCK, _USUAL_BLOCKS = 128, 4
 
 
 class Card(Place):
@@ -42,7 +42,7 @@ class Card(Place):
             # A raw launch goes to the current device, wherever its arrays are. Going back to a
             # device that was not in use would open a context there, which a full one refuses.
             runtime = self.xp.cuda.runtime
-            before = runtime.getDevice() if self.xp.cuda.driver.ctxGetCurrent() else self.device
+            before = runtime.getDevice() if self._in_use() else self.device
             runtime.setDevice(self.device)
             try:
                 yield
@@ -52,6 +52,13 @@ class Card(Place):
             raise  # the caller can try fewer columns
         except Exception as error:
             raise explain(self.xp, error) from error
+
+    def _in_use(self) -> bool:
+        """Whether this thread has a context. A driver that is not started yet may not answer."""
+        try:
+            return bool(self.xp.cuda.driver.ctxGetCurrent())
+        except RuntimeError:
+            return False
 
     def to_host(self, array: Any) -> Array:
         return np.asarray(self.xp.asnumpy(array))
@@ -120,8 +127,9 @@ class CupyBackend:
         """How many columns run at once. One more would take as long again as all of those."""
         with self.card.current():
             function = _kernel(self.card.xp, program, False, False, kinds).kernel.ptr
-            driver = self.card.xp.cuda.driver
-            blocks: int = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, _BLOCK, 0)
+            driver, blocks = self.card.xp.cuda.driver, _USUAL_BLOCKS
+            with suppress(RuntimeError):  # the answer affects only the speed
+                blocks = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, _BLOCK, 0)
         return max(1, blocks) * _BLOCK * self.card.multiprocessors
 
 

@@ -66,23 +66,24 @@ def curves(
     scale = Scale(quantities[0].settings[sweep.free[0]], words)
     _drawn(canvas, quantities, sweep, words, scale)
     if below is not None:
-        axes = canvas.panels[1] if canvas.own else canvas.axes.twinx()
-        series = list(series_of([below], sweep.free[1:]))
-        for k, (_, rows) in enumerate(series):
-            look = style.look(k + canvas.earlier, len(series), len(rows))
-            look |= {} if canvas.own else {"marker": "x"}
-            draw_points(
-                axes, below, rows, scale.at(below.settings[scale.name].iloc[rows]), "", look
-            )
-        axes.set_ylabel(below.axis_label + " (×)" * (not canvas.own))
-        if (
-            np.nanmin(below.value, initial=1) > 0
-            and np.nanmin(below.value, initial=1) < np.nanmax(below.value, initial=0) / 10
-        ):
-            axes.set_yscale("log")
-        else:
-            axes.set_ylim(0, 1.15 * np.nanmax(below.value, initial=1e-9))
+        _draw_below(canvas, below, sweep.free[1:], scale)
     return _finished(canvas, quantities[0], sweep, words, scale)
+
+
+def _draw_below(canvas: style.Canvas, quantity: Quantity, by: list[str], scale: Scale) -> None:
+    """In a panel of its own, or in a user's axes against a second scale."""
+    axes = canvas.panels[1] if canvas.own else canvas.axes.twinx()
+    series = list(series_of([quantity], by))
+    for k, (_, rows) in enumerate(series):
+        look = style.look(k + canvas.earlier, len(series), len(rows))
+        x = scale.at(quantity.settings[scale.name].iloc[rows])
+        draw_points(axes, quantity, rows, x, "", look if canvas.own else look | {"marker": "x"})
+    axes.set_ylabel(quantity.axis_label + " (×)" * (not canvas.own))
+    low, high = np.nanmin(quantity.value, initial=1), np.nanmax(quantity.value, initial=1e-9)
+    if 0 < low < high / 10:
+        axes.set_yscale("log")
+    else:
+        axes.set_ylim(0, 1.15 * high)
 
 
 def _drawn(
@@ -109,8 +110,8 @@ def _drawn(
         draw_theory(axes, quantities[0], np.arange(len(settings)), scale, dense, **_THEORY)
     if any(quantity.theory is not None for quantity in quantities):
         axes.plot([], [], label=quantities[0].theory_name, **_THEORY)
-    if quantities[0].limits == (0, 3):
-        axes.axhline(2, color="0.4", linestyle=":", label="limit of local theory, if all are kept")
+    for label, level in quantities[0].levels.items():
+        axes.axhline(level, color="0.4", linestyle=":", label=label)
     return looks
 
 

@@ -69,11 +69,27 @@ def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
-def test_the_estimate_compiles_for_avx512(precision):
+def test_the_code_for_avx512_compiles_and_gives_numpys_bits(monkeypatch, every_kernel, precision):
+    """It runs on any processor: LLVM splits vectors that are too wide."""
     target = Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f")
-    code = trace_estimate(program_for(eraser, RunSettings(precision=precision)), 0, True, True)
-    modules = llvm_source(code, target.vector_bytes).modules
-    assert "zmm" in machine_for(target).emit_assembly(parsed(modules[0], target))
+    program = program_for(eraser, RunSettings(precision=precision))
+    codes = trace(program), trace_estimate(program, 0, True, True)
+    for module in (m for code in codes for m in llvm_source(code, 64).modules[:-1]):
+        assert "zmm" in machine_for(target).emit_assembly(parsed(module, target))
+
+    machine_for(target).emit_object(parsed(llvm_source(codes[1], 64).modules[-1], target))
+
+    class Wide(Target):
+        vector_bytes = 64
+
+    monkeypatch.setattr(simd, "host", lambda: Wide(*host()[:2], host().features + ","))
+    pair = [
+        qe.Ensemble("eraser", CONFIGS, backend=b, precision=precision) for b in ("simd", "numpy")
+    ]
+    for ensemble in pair:
+        ensemble.advance(900)
+    assert bits(pair[0]) == bits(pair[1])
+    assert pair[0]._columns.plain_events < 900 * pair[0]._columns.padded / pair[0]._columns._lanes
 
 
 def _chain(splitters):

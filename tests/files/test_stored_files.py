@@ -1,6 +1,7 @@
 """Files of each format version, as the release that introduced it wrote them. Never remake one."""
 
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -45,3 +46,18 @@ def test_an_unfinished_run_goes_on(stored):
         qe.simulate("eraser", whole, out="unfinished.parquet").attrs["computed"] == len(whole) - 3
     )
     pd.testing.assert_frame_equal(qe.load("unfinished.parquet"), whole)
+
+
+@pytest.mark.parametrize(
+    "name", ["epr-bohm", "bb84", "double-slit", "two-beam", "neutron", "circuit"]
+)
+def test_later_experiments_with_an_automatic_warm_up_keep_their_counts(stored, name):
+    counts = qe.load(f"{name}.parquet")
+    pd.testing.assert_frame_equal(counts, pd.read_parquet(f"{name}.parquet"))
+    pd.testing.assert_frame_equal(qe.simulate(counts.experiment[0], counts), counts)
+
+
+def test_a_saved_state_goes_on(stored):
+    job = ("eraser", qe.grid(p_xi=0.5, hwp1=[10, 20]), 600)
+    pd.testing.assert_frame_equal(qe.simulate(*job, out="under-way.parquet"), qe.simulate(*job))
+    assert not Path("under-way.parquet.parts").exists()
