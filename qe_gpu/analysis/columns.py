@@ -20,6 +20,10 @@ from qe_gpu.wiring.experiment import COUNT
 
 BACKGROUND = " background"  # no header keeps a leading space
 
+_REPEAT = re.compile(
+    r"|(trial|run|repeat|reading|measurement|no?|nr|i|index)(_?(no|nr|number))?\.?"
+)
+
 
 @dataclass
 class Chosen:
@@ -64,8 +68,9 @@ class _Chooser:
         detectors = self._asked_for()
         if not (self._simulated or request.needs == "counts"):
             free = self._free([scan, dark, *(by or []), *(detectors or [])])
-            if scan is None and detectors is None and self._extremes(free):
-                return self._picked(None, self._extremes(free), by or [], dark)
+            if scan is None and detectors is None and (ends := self._extremes(free)):
+                rest = [k for k in free if k not in ends and not _REPEAT.fullmatch(self._names[k])]
+                return self._picked(None, ends, rest if by is None else by, dark)
             guess = self._guessed(scan, detectors, free, by)
             if guess[0] != scan or request.scan is not None or by is not None:
                 return self._picked(guess[0], guess[1], by or [], dark)

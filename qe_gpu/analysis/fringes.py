@@ -108,13 +108,7 @@ def fringe_table(data: Dataset, detectors: list[str]) -> Examined:
         theory["visibility_theory"] = ideal_visibility(fits, fringes.chances)
         # A few photons do reach a dark detector while the machines learn. They make no fringe.
         dark |= np.isnan(theory["visibility_theory"]) & data.has_theory
-    radians = misfit.refuse_radians(fringes)
-    fringes.warn_of(
-        fringes.unfixed & ~radians & ~dark,
-        f"{data.axis} covers too little of a fringe to give a visibility. Scan further, or, if it "
-        "is not in degrees, give --period (period=)",
-    )
-    undefined = np.isnan(results["visibility"]) | dark | radians | fringes.unfixed
+    undefined = np.isnan(results["visibility"]) | dark | misfit.unfit(fringes, dark)
     results = {name: np.where(undefined, np.nan, values) for name, values in results.items()}
     results["mean_count"] = fits.total(fringes.y) / fits.points
     results |= (periods if data.stated else {}) | theory

@@ -16,7 +16,25 @@ _MOST_EXAMINED, _MOST_POINTS = 300, 50_000
 _FEWEST_FOR_A_DRIFT = 14
 
 
-def refuse_radians(fringes: Fringes) -> Array:
+def unfit(fringes: Fringes, dark: Array) -> Array:
+    """The settings whose points cannot give a visibility. A warning tells why."""
+    radians, fits, results = _in_radians(fringes), fringes.fits, fringes.results
+    fringes.warn_of(
+        fringes.unfixed & ~radians & ~dark,
+        f"{fringes.data.axis} covers too little of a fringe to give a visibility. Scan further, "
+        "or, if it is not in degrees, give --period (period=)",
+    )
+    beyond = results["visibility"] - 1 > np.maximum(4 * results["visibility_err"], 0.5)
+    below = (fits.coefficients(fringes.y)[:, 0] <= 0) & (fits.phases >= 3) & ~dark
+    fringes.warn_of(
+        (beyond | below) & ~radians & ~fringes.unfixed & (not fringes.data.simulated),
+        "the fitted fringe goes well below zero, so its visibility means nothing. If an offset "
+        "was subtracted, add it back with a negative --background (background=)",
+    )
+    return np.asarray(radians | fringes.unfixed)
+
+
+def _in_radians(fringes: Fringes) -> Array:
     """The settings whose phases, taken as degrees, are too close together to be meant so."""
     data = fringes.data
     suspect = (fringes.span < RADIANS) & (fringes.values >= 3) & data.guards_radians

@@ -10,7 +10,8 @@ _TURNS = {"rad": 2 * math.pi, "radian": 2 * math.pi, "mrad": 2000 * math.pi, "tu
 _TURNS |= {"pi": 2, "π": 2, "pi rad": 2, "π rad": 2, "deg": 360, "degree": 360, "°": 360, "º": 360}
 _UNIT = re.compile(
     r"[(\[].*[)\]]|-|%|#|1|a\.?u\.?|[kmµμunp]?([vwasm]|hz|rad|sec)|°|º|deg(ree)?s?|radians?"
-    r"|counts?(/\w+)?|cps|1/s|steps?|volts?|seconds?|min|dbm|px|pixels?|arb.*",
+    r"|counts?(/\w+)?|cps|1/s|steps?|volts?|seconds?|min|dbm|px|pixels?|arb.*"
+    r"|(milli|micro|nano)?(met(re|er)|volt|watt|second)s?|microns?|(counts? )?per .*",
     re.I,
 )
 

@@ -43,6 +43,10 @@ class _Layout:
         self._numeric = np.flatnonzero((shares >= min(0.7, shares.max())) & (shares > 0))
         self._numbers = numbers[self._numeric]
         self._blank = np.asarray(~self._filled.any(axis=0))
+        for k in np.flatnonzero(~numbers.any(axis=0))[: 10 * HEADER_WITHIN].tolist():
+            self._blank[k] |= bool(
+                re.fullmatch(r"[-=_:+ \t]{3,}", "".join(cells.rows[k]))
+            )  # a rule
         self._whole = np.asarray(self._numbers.all(axis=0) & self._numbers.any(axis=0))
         remarks = matching(self._columns[0], r"(#|%|//).*")
         remarks &= ~matching(self._columns[0], r"#(N/A|[A-Z/0]+[!?])")  # a spreadsheet's errors

@@ -137,10 +137,12 @@ def _rows(form):
         (",x,,y,\n" + _rows(",{x},,{y},"), {}),
         ("time,x,y,y\n" + _rows("2024-01-01 12:00:00,{x},{y},3"), {"scan": "x", "detector": 3}),
         ("Piezo （V）,n,m\n" + _rows("{x} V,{y},{y}"), {"scan": "piezo (V)", "detector": "n"}),
+        ("x | y\n--- | ---\n" + _rows("{x} | {y}"), {"scan": "x"}),
+        ("x,y\nmicrons,per second\n" + _rows("{x},{y}"), {"scan": "x", "detector": "y"}),
         ("counts;step\n" + _rows("{y};{x}"), {}),
         ("x,y\n-15,\n" + _rows("{x},{y}") + "360,\n", {}),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_other_files_of_these_kinds(text, options):
     Path("lab.txt").write_text(text)
@@ -213,3 +215,18 @@ def test_other_columns_of_simulated_counts_serve_without_theory():
     assert "visibility_theory" not in qe.visibility(counts, "path0_d0")
     own = qe.visibility(counts.assign(turns=counts.phi / 360), scan="turns", period=1)
     np.testing.assert_allclose(own.visibility, qe.visibility(counts).visibility)
+
+
+def test_maxima_and_minima_of_different_samples_are_not_pooled():
+    frame = pd.DataFrame(
+        {"trial": range(4), "sample": [*"AABB"], "I_max": 9, "I_min": [1, 1, 3, 3]}
+    )
+    assert qe.visibility(frame).visibility.tolist() == [0.8, 0.5]
+
+
+@pytest.mark.parametrize("offset", [450, 900])
+def test_a_fringe_that_has_lost_its_zero_is_named(offset):
+    frame = pd.DataFrame({"phi": X, "n_d0": Y - offset})
+    with pytest.warns(UserWarning, match="well below zero"):
+        qe.visibility(frame)
+    assert qe.visibility(frame, background=-offset).visibility[0] == pytest.approx(0.6, abs=0.001)

@@ -1,7 +1,7 @@
 """The estimate must change nothing but the time."""
 
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
@@ -12,7 +12,7 @@ from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.experiments.eraser import eraser
 from tests.support.estimates import both_ways, differing, largest_error, random_rows
-from tests.support.networks import angles, steps_of, wired
+from tests.support.networks import angles, steps_of, unshrunk, wired
 from tests.support.tools import PHASES, SHUTTERS
 
 pytestmark = pytest.mark.usefixtures("every_kernel")
@@ -30,7 +30,7 @@ def test_counts_clicks_and_state_of_random_rows(precision, observed, record):
     assert 0 < _share_of_plain(results[0][0]) < 0.5
 
 
-@settings(max_examples=20)
+@unshrunk(max_examples=20)
 @given(
     states=st.lists(st.tuples(st.integers(1, 3), angles, angles), min_size=1, max_size=3),
     before=steps_of(["hwp", "qwp", "switched", "shutter", "phase", "bs", "pbs", "polariser"], 4),

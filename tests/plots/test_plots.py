@@ -4,7 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from PIL import Image
@@ -13,6 +13,7 @@ import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.plots.choice import KINDS
+from tests.support.networks import unshrunk
 from tests.support.tools import PHASES, ROOT, SHUTTERS, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*groups of photons")
@@ -254,7 +255,7 @@ _SWEEPS = st.lists(st.sampled_from(list(_AXES)), max_size=3, unique=True).flatma
 
 
 @pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
-@settings(max_examples=60)
+@unshrunk(max_examples=60)
 @given(
     runs=st.lists(st.tuples(_SWEEPS, st.sampled_from([20, 200])), min_size=1, max_size=2),
     share=st.sampled_from([1, 1, 0.6]),

@@ -1,14 +1,22 @@
 """Random networks, for Hypothesis."""
 
+from functools import partial
+
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 
 import qe_gpu as qe
 
+# Each example compiles a kernel, so shrinking a failure would take many minutes.
+unshrunk = partial(settings, phases=[Phase.explicit, Phase.generate])
+
 angles = st.integers(-180, 180)
 picks = st.integers(0, 99)
 STEADY = ["bs", "bs", "join", "join", "pbs", "pbs_join", "hwp", "qwp", "phase", "shutter"]
-STEADY += ["mirror", "polariser", "attenuator", "resend"]
+STEADY += ["mirror", "polariser", "attenuator"]
 BY_COIN = ["switched", "chopper"]
+# With these the light changes from photon to photon, and the model leaves theory.
+CHANGING = [*BY_COIN, "resend"]
 
 
 def steps_of(kinds, most=9):
@@ -39,8 +47,8 @@ def wired(states, steps):
                 beams.append(bench.polariser(beam, angle))
             elif kind == "attenuator":
                 beams.append(bench.attenuator(beam, reflectivity))
-            elif kind == "resend":  # in one arm of several, the model and theory differ
-                beams.append(bench.measure_and_resend(beam, angle, present=not beams))
+            elif kind == "resend":
+                beams.append(bench.measure_and_resend(beam, angle))
             elif kind == "phase":
                 beams.append(bench.phase_shifter(beam, phi + angle))
             else:

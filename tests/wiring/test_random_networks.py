@@ -1,18 +1,18 @@
 """Whatever is wired conserves photons, runs alike on all backends, and nears wave theory."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from tests.support.networks import BY_COIN, STEADY, angles, steps_of, wired
+from tests.support.networks import CHANGING, STEADY, angles, steps_of, unshrunk, wired
 from tests.support.tools import bits
 
 
-@settings(max_examples=12)
+@unshrunk(max_examples=12)
 @given(
     states=st.lists(st.tuples(st.integers(1, 3), angles, angles), min_size=1, max_size=3),
-    steps=steps_of([*STEADY, *BY_COIN]),
+    steps=steps_of([*STEADY, *CHANGING]),
     precision=st.sampled_from(["float32", "float64"]),
     output_rule=st.sampled_from(["random", "deterministic"]),
 )
@@ -28,7 +28,7 @@ def test_photons_are_conserved_and_backends_agree(card, every_kernel, states, st
     np.testing.assert_allclose(qe.theory(network, configs).filter(regex="^p_").sum(axis=1), 1)
 
 
-@settings(max_examples=25)
+@unshrunk(max_examples=25)
 @given(xi=angles, delta=angles, steps=steps_of(STEADY))
 def test_with_a_pure_source_and_gamma_near_1_frequencies_near_theory(xi, delta, steps):
     network, gamma, events = wired([(1, xi, delta)], steps), 0.999, 10**5
