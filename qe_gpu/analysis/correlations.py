@@ -34,8 +34,8 @@ def correlation(counts: Counts) -> pd.DataFrame:
         pairs that were coincident. With no coincidence the correlation is NaN.
 
     >>> counts = qe.simulate("epr-bohm", qe.grid(bob=[0, 30], window=0.01))
-    >>> qe.correlation(counts)[["correlation", "kept"]].round(1).values.tolist()
-    [[-0.9, 0.3], [-0.5, 0.1]]
+    >>> qe.correlation(counts)[["correlation", "kept"]].round(2).values.tolist()
+    [[-0.88, 0.33], [-0.48, 0.04]]
     """
     found = [correlations_of(data) for data in pair_datasets(counts)]
     return pd.concat([with_results(*each) for each in found], ignore_index=True)
