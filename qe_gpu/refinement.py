@@ -24,9 +24,8 @@ def refining(run: Run, configs: pd.DataFrame, target_error: float, max_seeds: in
     if not isinstance(target_error, Real) or not target_error > 0:
         raise InputError(f"target_error must be a positive number, got {target_error!r}")
     phi = configs["phi"] if "phi" in configs else 0 * configs["seed"]
-    if ((phi % 360).round(9) % 360).groupby(
-        row_ids(configs, _settings(configs))
-    ).nunique().min() < 3:
+    phases = ((phi % 360).round(9) % 360).groupby(row_ids(configs, _settings(configs)))
+    if phases.nunique().min() < 3:
         raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
     return partial(_refined, run, target_error, whole_number("max_seeds", max_seeds, 1))
 
@@ -74,7 +73,9 @@ def _errors(counts: pd.DataFrame) -> tuple[Array, Array]:
     (data,) = datasets(counts, Request())
     tables = [fringe_table(data, [name]).table for name in data.main_detectors()]
     errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
-    return np.max(errors, axis=0), np.all([t["visibility_settled"] for t in tables], axis=0)
+    # The start-up of pairs is not judged.
+    settled = [table.get("visibility_settled", np.ones(len(table), bool)) for table in tables]
+    return np.max(errors, axis=0), np.all(np.array(settled), axis=0)
 
 
 def _name_short(

@@ -41,3 +41,15 @@ def test_three_phases_get_a_second_seed_to_give_any_error(cli):
 def test_it_needs_a_fringe():
     with pytest.raises(InputError, match="3 distinct phases"):
         qe.simulate("eraser", qe.grid(phi=[0, 90]), target_error=0.1)
+
+
+def test_a_fringe_of_pairs_gets_seeds_too():
+    @qe.experiment
+    def turned(bench, phi=0):
+        first, second = bench.pair_source()
+        beams = bench.half_wave_plate(first, phi / 4), second
+        bench.coincidences(*map(bench.polarising_beam_splitter, beams), window=1)
+
+    counts = qe.simulate(turned, qe.grid(phi=PHASES), 2000, warmup="auto", target_error=0.008)
+    assert counts.seed.max() > 0
+    assert qe.visibility(counts, "pp").visibility_err.item() <= 0.008

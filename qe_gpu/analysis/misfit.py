@@ -9,6 +9,7 @@ from qe_gpu.engine.rows import in_file
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.optics.arithmetic import Array
+from qe_gpu.optics.pairs import APART, COINCIDENT
 
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees
 _FALSE_ALARMS = 1e-3  # for a whole table
@@ -54,7 +55,7 @@ def _in_radians(fringes: Fringes) -> Array:
 
 def check_shape(fringes: Fringes, fitted: Array) -> None:
     """Examine the settings that got a visibility."""
-    fits = fringes.fits
+    fits, fitted = fringes.fits, fitted & ~_shaped_by_window(fringes, fitted)
     simulated = fringes.data.simulated and fringes.data.has_theory and not fringes.free
     y = fringes.chances if simulated else fringes.y
     misfit = np.sqrt(ratio(fits.total((y - fits.fitted(y)) ** 2), fits.total(y**2)))
@@ -74,6 +75,25 @@ def check_shape(fringes: Fringes, fitted: Array) -> None:
         f"the fringe's level, height or spacing changes along {fringes.data.axis} (a drift or an "
         "envelope), so one sinusoid does not describe it. Fit a shorter stretch",
     )
+
+
+def _shaped_by_window(fringes: Fringes, fitted: Array) -> Array:
+    """A narrow window keeps more pairs at some angles than at others, which bends their fringe."""
+    data, fits = fringes.data, fringes.fits
+    if not {APART, *COINCIDENT} <= set(data.outcomes):
+        return np.zeros(len(fitted), bool)
+    kept = data.counted([*COINCIDENT])
+    pairs = kept + data.counted([APART])
+    even = ratio(fits.total(kept), fits.total(pairs))[fringes.setting] * pairs
+    # Beyond five of Poisson's deviations, and large enough to show.
+    uneven = abs(kept - even) > np.maximum(5 * np.sqrt(even + 1), 0.02 * even)
+    shaped: Array = (fits.total(uneven) > 0) & fitted
+    fringes.warn_of(
+        shaped,
+        f"the share of pairs that the window keeps changes along {data.axis}, so their counts are "
+        "no sinusoid, and the visibility is wrong. Use correlation, which divides that share out",
+    )
+    return shaped
 
 
 def _name_period(fringes: Fringes, settings: Array, period: float) -> None:

@@ -68,3 +68,16 @@ def test_good_fringes_raise_no_warning_and_their_phases_have_true_errors():
 def test_without_a_fringe_there_is_no_phase():
     table = qe.visibility(simulated(10**4, warmup="auto", hwp1=[0, 10], phi=range(0, 360, 15)))
     assert table[["phase", "phase_err"]].isna().to_numpy().tolist() == [[True] * 2, [False] * 2]
+
+
+@pytest.mark.parametrize("period", [None, 180])
+def test_a_fringe_of_coincidences_that_the_window_has_bent(period):
+    def fringe(window):
+        configs = qe.grid(bob=range(0, 180, 10), window=window)
+        counts = qe.simulate("epr-bohm", configs, 1e5, warmup="auto")
+        return qe.visibility(counts, "pp", scan="bob", period=period).iloc[0]
+
+    with pytest.warns(Notice, match="share of pairs .* changes along bob.* correlation"):
+        fringe(0.01)
+    every_pair = fringe(1)  # Malus's law at both stations gives (1 - cos(2 bob) / 2) / 4
+    assert abs(every_pair.visibility - 0.5) < 3.5 * every_pair.visibility_err
