@@ -94,9 +94,8 @@ def correlations_of(data: Dataset) -> Results:
         results["correlation_theory"] = ideal_correlation(data, settings)
     emitted = np.full(len(pairs), np.nan)
     if "events" in data.table or APART in data.outcomes:
-        emitted = total(["events"] if "events" in data.table else [*FOUR, COUNT + APART]).sum(
-            axis=0
-        )
+        columns = ["events"] if "events" in data.table else [*FOUR, COUNT + APART]
+        emitted = total(columns).sum(axis=0)
     if data.simulated and {"warmup", "gamma", "events"} <= set(data.settings):
         _warn_of_start_up(settings, value, error)
     return Results(settings, results | {"kept": ratio(pairs, emitted)})
@@ -122,9 +121,8 @@ def chsh_of(correlations: Results) -> Results:
     group = row_ids(table, rest)
     first, sides = first_rows(group), table[SIDES].groupby(group)
     bases = (table[SIDES] % 90).round(9).groupby(group).nunique()
-    whole = ((sides.nunique() == 2) & (bases == 2)).all(axis=1).to_numpy() & (
-        np.bincount(group) == 4
-    )
+    two_each = ((sides.nunique() == 2) & (bases == 2)).all(axis=1).to_numpy()
+    whole = two_each & (np.bincount(group) == 4)
     if not whole.all():
         own = table[group == whole.argmin()]
         alice, bob = (", ".join(map(shown, own[side].unique()[:6])) for side in SIDES)

@@ -140,10 +140,10 @@ def _check_phases(fringes: Fringes) -> None:
         example = f"{setting_named(data.table, fringes.first[at], data.settings)} has {phases[at]}"
         if short.all():
             others = varying(data.table, data.settings) if not data.simulated else []
-            advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)" * bool(
-                others
+            advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)"
+            raise InputError(
+                f"{in_file(data.table)}{need}, but {example}{advice if others else ''}"
             )
-            raise InputError(f"{in_file(data.table)}{need}, but {example}{advice}")
         warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
 
 

@@ -201,8 +201,17 @@ def needed_for(
 
 def choices_in(nodes: Iterable[Node]) -> list[Node] | None:
     """The masks by which these values choose among fixed ones, or None if they vary otherwise."""
-    cone = needed_for(nodes, lambda n: n.args[n.op == "where" and n.args[0].varies :] * n.varies)
+
+    def sources(node: Node) -> tuple[Node, ...]:
+        if not node.varies:
+            return ()
+        return node.args[1:] if _is_choice(node) else node.args
+
+    cone = needed_for(nodes, sources)
     if any(node.op == "state" for node in cone):
         return None
-    masks = (node.args[0] for node in cone if node.op == "where" and node.args[0].varies)
-    return list(dict.fromkeys(masks))
+    return list(dict.fromkeys(node.args[0] for node in cone if _is_choice(node)))
+
+
+def _is_choice(node: Node) -> bool:
+    return node.op == "where" and node.args[0].varies

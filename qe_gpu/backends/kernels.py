@@ -30,12 +30,8 @@ class Kernels:
     """`work` is what the columns that ask are about to do, and `ahead` what is to follow that."""
 
     def __init__(self, program: Program, target: Target, record: bool, observed: bool) -> None:
-        self._program, self._target, self._record, self._observed = (
-            program,
-            target,
-            record,
-            observed,
-        )
+        self._program, self._target = program, target
+        self._record, self._observed = record, observed
         self._units = max(1, len(program.fading), len(program.state) // _STATE_PER_FADING)
         self._plain: dict[frozenset[str], Step] = {}
         self._estimates: dict[int, Step] = {}

@@ -128,7 +128,6 @@ def shortcuts_of(program: Program, values: Mapping[str, Array], columns: int) ->
     """Each column's shortcuts, a bit for each."""
     bits = np.zeros(columns, np.uint8)
     for k, wanted in enumerate(program.estimate.shortcuts if program.estimate else []):
-        bits |= np.all(
-            [values[name] == value for name, value in wanted.items()], axis=0
-        ) * np.uint8(1 << k)
+        has = np.all([values[name] == value for name, value in wanted.items()], axis=0)
+        bits |= has * np.uint8(1 << k)
     return bits

@@ -43,9 +43,10 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> bool:
     if not (counts["output_rule"] == "deterministic").any():
         return False
     settings = [name for name in experiment.parameters if name != "seed"]
-    seeds = counts[
-        [COUNT + name for name in experiment.outcomes if COUNT + name in counts]
-    ].groupby(row_ids(counts, [*settings, "events", "warmup", "output_rule"]))
+    outcomes = [COUNT + name for name in experiment.outcomes if COUNT + name in counts]
+    seeds = counts[outcomes].groupby(
+        row_ids(counts, [*settings, "events", "warmup", "output_rule"])
+    )
     spread = (seeds.transform("max") - seeds.transform("min")).max(axis=1).to_numpy()
     locked = spread > 2 * allowed_spread(experiment, counts)
     locked &= (counts["output_rule"] == "deterministic").to_numpy()

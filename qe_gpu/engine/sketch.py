@@ -218,9 +218,8 @@ class Sketch:
             b._replace(has_photon=graph.always) if k == fed else b for k, b in enumerate(beams)
         ]
         learnt = learn(graph, own, *present)
-        for key in [
-            k for k in self._final if k.startswith(f"{name}.y" if not faded else f"{name}.")
-        ]:
+        unchanged = f"{name}." if faded else f"{name}.y"
+        for key in [key for key in self._final if key.startswith(unchanged)]:
             del self._final[key]
         if self._observed:
             self._store_last(name, fed, arrived, own.message(f"y{fed}"))

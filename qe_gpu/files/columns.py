@@ -100,14 +100,11 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
     if STYLE not in table.attrs:
         return table.iloc[:, k].array
     name, texts = column_name(str(table.columns[k])), _texts(table.iloc[:, k])
-    kind = (
-        "count"
-        if is_count(name) or name in _WHOLE_NUMBERS
-        else "angle"
-        if name in expected
-        else "other"
-    )
-    must = kind == "angle" or is_count(name) or name in expected
+    if is_count(name) or name in _WHOLE_NUMBERS:
+        kind = "count"
+    else:
+        kind = "angle" if name in expected else "other"
+    must = is_count(name) or name in expected
     as_text = np.asarray(texts.to_numpy(zero_copy_only=False))
     if name == "warmup" and cells.matching(texts, "auto").any():
         return as_text
@@ -130,9 +127,8 @@ def _are_labels(name: str, texts: Any, values: Array) -> bool:
     if values.dtype == bool:
         return False
     if _LABELS.search(name):
-        return not cells.matching(texts, r"-?\d+([.,]\d*[1-9])?(e0)?|(-?\d+\.0)|").all() or _pools(
-            texts, values
-        )
+        shortest = cells.matching(texts, r"-?\d+([.,]\d*[1-9])?(e0)?|(-?\d+\.0)|").all()
+        return not shortest or _pools(texts, values)
     # 10 and 10.0 are one setting, but 1.1 and 1.10 are told apart on purpose.
     fraction = cells.matching(texts, r"\d+[.,]\d*[1-9]0*")
     return _pools(texts.filter(fraction), values[fraction])

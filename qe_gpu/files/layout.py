@@ -19,6 +19,7 @@ from qe_gpu.files.headers import column_name, is_unit, unnamed
 from qe_gpu.files.text_tables import HEADER_WITHIN, SPACES, Cells, known_names
 from qe_gpu.optics.arithmetic import Array
 
+_RULE = re.compile(r"[-=_:+ \t]{3,}")  # a line drawn in characters
 _SUMMARY = r"(?i:(grand )?totals?|sum(me)?|mean|average|avg|std\.?( ?dev)?|median|mittelwert):?"
 
 
@@ -44,9 +45,7 @@ class _Layout:
         self._numbers = numbers[self._numeric]
         self._blank = np.asarray(~self._filled.any(axis=0))
         for k in np.flatnonzero(~numbers.any(axis=0))[: 10 * HEADER_WITHIN].tolist():
-            self._blank[k] |= bool(
-                re.fullmatch(r"[-=_:+ \t]{3,}", "".join(cells.rows[k]))
-            )  # a rule
+            self._blank[k] |= bool(_RULE.fullmatch("".join(cells.rows[k])))
         self._whole = np.asarray(self._numbers.all(axis=0) & self._numbers.any(axis=0))
         remarks = matching(self._columns[0], r"(#|%|//).*")
         remarks &= ~matching(self._columns[0], r"#(N/A|[A-Z/0]+[!?])")  # a spreadsheet's errors

@@ -88,9 +88,8 @@ def _split(path: Path, text: str, delimiter: str) -> Cells:
         rows = [line.split() for line in file]
         # A header's names may hold single spaces. That is settled once the width is known.
         for k, line in enumerate(text[:_SAMPLE_CHARACTERS].splitlines()[: len(rows)]):
-            if line.lstrip().startswith("#") or 2 * sum(map(is_number, rows[k])) < min(
-                len(rows[k]), 4
-            ):
+            is_text = 2 * sum(map(is_number, rows[k])) < min(len(rows[k]), 4)
+            if is_text or line.lstrip().startswith("#"):
                 rows[k] = [line]
         return Cells(rows, list(range(1, len(rows) + 1)), delimiter)
     reader, rows, lines = csv.reader(file, delimiter=delimiter, skipinitialspace=True), [], []

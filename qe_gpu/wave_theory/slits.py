@@ -16,12 +16,11 @@ def mean_phases(values: Values, gaussian: bool) -> list[Complex]:
     reach, sin_theta = _SIGMAS if gaussian else 1, cos_sin(values["theta"])[1]
     panels = int(np.ceil(reach * max(1, values["width"].max())))
     sums, total = np.zeros((2, len(sin_theta)), complex), 0.0
+    middles = np.multiply.outer([-0.5, 0.5], values["separation"])[:, None]
     for panel in range(panels):
         u = reach * ((panel + (_NODES + 1) / 2) / panels - 0.5)  # in widths, from a slit's middle
         weights = _WEIGHTS * (np.exp(-(u**2) / 2) if gaussian else 1)
-        y = np.multiply.outer([-0.5, 0.5], values["separation"])[:, None] + np.outer(
-            u, values["width"]
-        )
+        y = middles + np.outer(u, values["width"])
         path = extra_path(lambda square: np.sqrt(abs(square)), y, values["distance"], sin_theta)
         sums += weights @ np.exp(2j * np.pi * path)
         total += weights.sum()
