@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, settings
 from qe_gpu.backends import kernels
 from qe_gpu.cli import main
 from qe_gpu.engine import selection
+from qe_gpu.engine.settings import PRECISIONS
 from qe_gpu.errors import Notice
 from tests.support import card as simulated
 from tests.support.tools import need
@@ -33,6 +34,13 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _fallback_announced():
+    """A missing driver is announced once. That must not fall into some test's count of notices."""
+    for precision in PRECISIONS:
+        selection._works("cupy", precision)
 
 
 @pytest.fixture
