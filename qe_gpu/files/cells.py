@@ -42,13 +42,13 @@ def is_number(cell: str) -> bool:
 def _unusual(column: Any) -> list[str]:
     """The distinct cells that are worth a closer look, among those that are not plain numbers."""
     distinct = pc.unique(column)
-    cells: list[str] = distinct.filter(matching(distinct, _LIKE_A_NUMBER)).to_pylist()
+    cells: list[str] = pc.filter(distinct, matching(distinct, _LIKE_A_NUMBER)).to_pylist()
     return cells
 
 
 def numbers_among(column: Any) -> Array:
     found = matching(column, _PLAIN.pattern)
-    rest = _unusual(column.filter(~found))
+    rest = _unusual(pc.filter(column, ~found))
     others = pa.array([cell for cell in rest if is_number(cell)], column.type)
     found |= np.asarray(pc.is_in(column, others))
     return found
@@ -59,9 +59,9 @@ def decimal_mark(columns: Iterable[Any]) -> str | None:
     marks, cells = set(), []
     for column in map(pc.unique, columns):
         plain = matching(column, _PLAIN.pattern)
-        telling = column.filter(plain & ~ambiguous(column))
+        telling = pc.filter(column, plain & ~ambiguous(column))
         marks |= {mark for mark in ".," if pc.any(pc.match_substring(telling, mark)).as_py()}
-        cells += _unusual(column.filter(~plain))
+        cells += _unusual(pc.filter(column, ~plain))
     for text in map(_bare, cells):
         if _EITHER_WAY.fullmatch(text):
             continue
@@ -108,7 +108,7 @@ def plain_values(column: Any, marks: str) -> Array:
     for mark in {".", ","} - set(marks):
         if (marked := np.asarray(pc.match_substring(column, mark))).any():
             easy &= ~(marked & ambiguous(column))
-    texts = pc.replace_substring(pc.utf8_ltrim(column.filter(easy), "+"), ",", ".")
+    texts = pc.replace_substring(pc.utf8_ltrim(pc.filter(column, easy), "+"), ",", ".")
     values = np.full(len(column), np.nan)
     values[easy] = np.asarray(pc.cast(texts, pa.float64()))
     return values

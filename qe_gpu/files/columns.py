@@ -131,7 +131,7 @@ def _are_labels(name: str, texts: Any, values: Array) -> bool:
         return not shortest or _pools(texts, values)
     # 10 and 10.0 are one setting, but 1.1 and 1.10 are told apart on purpose.
     fraction = cells.matching(texts, r"\d+[.,]\d*[1-9]0*")
-    return _pools(texts.filter(fraction), values[fraction])
+    return _pools(pc.filter(texts, fraction), values[fraction])
 
 
 def _pools(texts: Any, values: Array) -> bool:
