@@ -10,9 +10,9 @@ from qe_gpu.analysis.dataset import Counts, Dataset, as_given, datasets
 from qe_gpu.analysis.fringes import with_results
 from qe_gpu.analysis.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, measured_pairs
 from qe_gpu.analysis.request import Request
+from qe_gpu.analysis.settling import warm_ups
 from qe_gpu.analysis.sinusoid import ratio
 from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, shown
-from qe_gpu.engine.settings import AUTO
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.pairs import APART, COINCIDENT
@@ -104,7 +104,7 @@ def correlations_of(data: Dataset) -> Results:
 def _warn_of_start_up(settings: pd.DataFrame, value: Array, error: Array) -> None:
     """Each station's PBS first sends 1 / (2 (1 - gamma)) photons at random."""
     gamma, events = (settings[name].to_numpy(float) for name in ("gamma", "events"))
-    before = settings["warmup"].astype(object).replace(AUTO, np.inf).to_numpy(float)
+    before = warm_ups(settings)
     moved = abs(value) * gamma**before * (1 - gamma**events) / ((1 - gamma) * events)
     if (unsettled := moved > error).any():
         warn(

@@ -1,6 +1,7 @@
 """Whether a simulated fringe shows the model's long run, within an error that can be trusted."""
 
 import numpy as np
+import pandas as pd
 
 from qe_gpu.analysis.fits import DARK, Fringes
 from qe_gpu.engine import warm_up
@@ -22,6 +23,12 @@ def can_be_judged(fringes: Fringes) -> bool:
     return data.has_theory and known and not (data.experiment and data.experiment.has_pairs)
 
 
+def warm_ups(table: pd.DataFrame) -> Array:
+    """The column `warmup` as numbers, whatever its type. An automatic one is infinite."""
+    column = table["warmup"]
+    return np.where(column.astype(str) == AUTO, np.inf, column.to_numpy(object)).astype(float)
+
+
 def settled(fringes: Fringes) -> Array:
     """False where the start-up may have moved the visibility by more than its error."""
     data, fits = fringes.data, fringes.fits
@@ -29,11 +36,11 @@ def settled(fringes: Fringes) -> Array:
     configs = with_defaults(data.experiment, data.table)
     ids = row_ids(data.table, [*data.settings, data.axis])  # the seeds of a row share one value
     first = first_rows(ids)
-    configs, warmup = configs.iloc[first], data.table["warmup"].iloc[first]
-    events, automatic = np.asarray(data.emitted()), (warmup.astype(str) == AUTO).to_numpy()
+    configs, warmup = configs.iloc[first], warm_ups(data.table.iloc[first])
+    events, automatic = np.asarray(data.emitted()), np.isinf(warmup)
     # An automatic warm-up ends early only where every machine has learnt.
     longest = warm_up.LONGEST * warm_up.arrivals_needed(configs["gamma"].to_numpy(), 1)
-    before = np.where(automatic, longest, warmup.where(~automatic, 0).to_numpy(float))
+    before = np.where(automatic, longest, warmup)
     long_run, counted = (
         np.where(chance < DARK, 0, chance)[ids] * events
         for chance in mean_chances(
@@ -49,7 +56,7 @@ def settled(fringes: Fringes) -> Array:
 
 
 def warn_of_start_up(fringes: Fringes, unsettled: Array) -> None:
-    automatic = fringes.data.table["warmup"].iloc[fringes.first[unsettled]].astype(str) == AUTO
+    automatic = np.isinf(warm_ups(fringes.data.table.iloc[fringes.first[unsettled]]))
     advice = "give --warmup a large number" if automatic.all() else "simulate with --warmup auto"
     fringes.warn_of(
         unsettled,
