@@ -74,7 +74,7 @@ def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def summary(counts: "pd.DataFrame", seconds: float) -> str:
     computed, events = counts.attrs["computed"], int(counts["events"].iloc[0])
-    text = f"{len(counts):,} networks of {events:,} events"
+    text = f"{len(counts):,} network{'s' * (len(counts) > 1)} of {events:,} events"
     if computed < len(counts):
         text += f", {len(counts) - computed:,} of them saved earlier"
     if computed:

@@ -46,6 +46,10 @@ def test_a_range_is_clean_and_includes_its_stop(start, step, steps):
     assert list(parse_values("--phi", text)) == expected
 
 
+def test_the_summary_of_a_single_network(cli):
+    assert cli(f"{RUN} --phi 0").out.startswith("counts.parquet: 1 network of 10 events; ")
+
+
 def test_flags_are_crossed_with_the_rows_of_a_table(cli):
     Path("table.tsv").write_text("hwp0\tqwp\n10\t5\n20\t\n")
     result = cli(f"{RUN} --table table.tsv --phi 0,90")
