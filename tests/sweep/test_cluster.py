@@ -107,7 +107,8 @@ def test_an_unreachable_scheduler(cli):
 @pytest.mark.filterwarnings("ignore:the cluster has no workers")
 def test_an_adaptive_cluster_starts_from_nothing_and_grows(monkeypatch):
     with _cluster(0) as client:
-        client.cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="1s")
+        # Dask's default. A shorter target would grow the cluster even without a backlog.
+        client.cluster.adapt(minimum=0, maximum=3, interval="100ms", target_duration="5s")
 
         def stop_once_grown(*_):
             if len(client.nthreads()) == 3:
@@ -115,7 +116,7 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows(monkeypatch):
 
         monkeypatch.setattr(Store, "add", stop_once_grown)
         with pytest.raises(KeyboardInterrupt):
-            qe.simulate("eraser", qe.grid(phi=range(2000)), 10**7, client=client, out="c.parquet")
+            qe.simulate("eraser", qe.grid(phi=range(8000)), 10**7, client=client, out="c.parquet")
 
 
 def test_a_gpu_worker_gets_whole_waves_from_the_start_and_fails_in_one_line(card, monkeypatch):
