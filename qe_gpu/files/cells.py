@@ -24,6 +24,10 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d
 _LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?"
 
 
+class Ambiguous(InputError):
+    """A number that could be read in two ways."""
+
+
 def _bare(cell: str) -> str:
     text = " ".join(cell.translate(NARROW).lower().replace("−", "-").split())
     return re.sub(r"^'|\s*(°|º|deg|degrees?)$", "", text)
@@ -86,7 +90,7 @@ def value_of(cell: str, marks: str) -> float | bool | None:
     if either := _EITHER_WAY.fullmatch(text):
         small, large = text.replace(",", "."), text.replace(either[1], "")
         if not marks:
-            raise InputError(
+            raise Ambiguous(
                 f"{cell.strip()} could be {large} or {small}: write it without a thousands "
                 "separator, or with a fourth decimal"
             )

@@ -89,7 +89,7 @@ def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
         except InputError as error:
             name = str(table.columns[k])
             where = located(table, int(rest[(codes == code).argmax()]), name) or f"{name}: "
-            raise InputError(f"{where}{error}") from None
+            raise type(error)(f"{where}{error}") from None
     values[rest] = np.array(found, float)[codes]
     switches = len(rest) == len(values) and all(isinstance(value, bool) for value in found)
     return values.astype(bool) if switches else values
@@ -111,7 +111,7 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
     try:
         values = _parsed(table, k, texts, kind)
     except InputError as error:
-        if must or "could be" in str(error):
+        if must or isinstance(error, cells.Ambiguous):
             raise
         return as_text
     if not must and _are_labels(name, texts, values):

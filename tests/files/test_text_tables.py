@@ -139,6 +139,7 @@ def test_a_laboratorys_label_is_made_inert_on_its_way_out(cli):
         ("mode", ["sum", "mean"]),
         ("label", ["# 1", "% two", "#3"]),
         ("sample", ["run 7 # 2"]),
+        ("remark", ["could be noise", "fine"]),
         ("1", ["5"]),
         ("phi (mm)", ["3"]),
         ("phase", ["1", "2"]),
