@@ -149,8 +149,8 @@ class _Printer:
 def _has(program: Program, shortcuts: int) -> str:
     assert program.estimate is not None
     places = {name: (t, row) for t in TABLES for row, name in enumerate(program.rows[t])}
-    taken = [v for k, v in enumerate(program.estimate.shortcuts) if shortcuts >> k & 1]
-    tests = [f"{_cell(*places[name])} == {x:g}" for values in taken for name, x in values.items()]
+    assumed = program.estimate.assumed(shortcuts)
+    tests = [f"{_cell(*places[name])} == {x:g}" for name, x in assumed.items()]
     return " && ".join(tests) or "true"
 
 

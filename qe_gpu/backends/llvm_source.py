@@ -45,7 +45,7 @@ class _Printer:
         self.slots |= {node: next(self.free) for node in trace.setup}
         self.chunk = _PLAIN_CHUNK if trace.doubt is None else CHUNK
         self.buffers: dict[Node, int] = {}
-        self.functions: list[tuple[str, list[str]]] = []
+        self.functions: list[list[str]] = []
 
     def text(self) -> Text:
         return Text(self.trace.program.real.itemsize, self.vector_bytes, self.slots)
@@ -53,7 +53,7 @@ class _Printer:
     def define(self, out: Text) -> str:
         name = f"part{len(self.functions)}"
         head = f"define void @{name}{_ARGUMENTS} nounwind {{\nentry:"
-        self.functions.append((name, [head, *out.lines, "ret void\n}"]))
+        self.functions.append([head, *out.lines, "ret void\n}"])
         return name
 
     def setup(self) -> list[str]:
@@ -194,7 +194,7 @@ def llvm_source(trace: Trace, vector_bytes: int) -> Source:
     printer = _Printer(trace, vector_bytes)
     run = printer.run()
     modules: list[list[str]] = [[]]
-    for _, lines in printer.functions:
+    for lines in printer.functions:
         if len(modules[-1]) > _LINES_PER_MODULE:
             modules.append([])
         modules[-1] += lines

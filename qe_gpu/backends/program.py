@@ -24,6 +24,11 @@ class Estimate(NamedTuple):
     # Sets of values that make it cheaper still. Once a column has one, it keeps it.
     shortcuts: list[dict[str, float]]
 
+    def assumed(self, bits: int) -> dict[str, float]:
+        """The values of a column that has these shortcuts, a bit for each."""
+        taken = [values for k, values in enumerate(self.shortcuts) if bits >> k & 1]
+        return {name: value for values in taken for name, value in values.items()}
+
 
 @dataclass(frozen=True, eq=False)
 class Program:

@@ -118,8 +118,7 @@ def trace(program: Program, record: bool = False, zero: Iterable[str] = ()) -> T
 def trace_estimate(program: Program, shortcuts: int, record: bool, observed: bool) -> Trace:
     """The estimate for columns that have these shortcuts, a bit for each."""
     assert program.estimate is not None
-    taken = [values for k, values in enumerate(program.estimate.shortcuts) if shortcuts >> k & 1]
-    assumed = {name: value for values in taken for name, value in values.items()}
+    assumed = program.estimate.assumed(shortcuts)
     code: Trace = program.estimate.trace(Loop(program), assumed, record, observed)
     return code
 
