@@ -8,7 +8,7 @@ from qe_gpu.analysis.request import Request, listed
 from qe_gpu.engine.rows import in_file
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.files.columns import STYLE, doubled
-from qe_gpu.files.headers import column_name, is_unnamed, name_and_unit
+from qe_gpu.files.headers import column_name, is_unnamed, name_and_unit, simulated_name
 from qe_gpu.wiring.experiment import COUNT
 
 
@@ -22,11 +22,8 @@ class Lookup:
         self.bare = [name_and_unit(header)[0] for header in self.headers]
         self.counts = [k for k, name in enumerate(self.names) if name.startswith(COUNT)]
         self.simulated = {"experiment", "events"} <= set(self.names) and bool(self.counts)
-        if self.simulated:  # its parameters are called exactly what their author chose
-            self.names = [
-                h if h.isidentifier() and h.islower() else column_name(h) for h in self.headers
-            ]
-            self.bare = self.names
+        if self.simulated:
+            self.names = self.bare = [simulated_name(header) for header in self.headers]
         among = self.names if "phi" in self.names else self.bare
         self.phi = among.index("phi") if "phi" in among else None
 

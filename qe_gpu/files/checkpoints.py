@@ -11,7 +11,7 @@ import pandas as pd
 
 from qe_gpu.backends.program import Array
 from qe_gpu.errors import warn
-from qe_gpu.files.writing import content_name, replacing
+from qe_gpu.files.writing import content_name, write_named
 
 PATTERN = "state-*.npz"
 _ROW, _IDENTITY = "row:", "identity"
@@ -31,10 +31,7 @@ def write(
     arrays: dict[str, Any] = {_IDENTITY: np.array(json.dumps(identity)), **rows, **saved}
     content = io.BytesIO()
     np.savez(content, **arrays)
-    path = folder / content_name(PATTERN, content.getvalue())
-    with replacing(path) as file:
-        file.write(content.getvalue())
-    return path
+    return write_named(folder, PATTERN, content.getvalue())
 
 
 def read(folder: Path) -> Iterator[Checkpoint]:

@@ -23,6 +23,11 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s-]+(?=\w)(?<!^-)", "_", {"φ": "phi", "ϕ": "phi"}.get(name, name))
 
 
+def simulated_name(header: str) -> str:
+    """A parameter is called exactly what its author chose, such as `tilt_deg`."""
+    return header if header.isidentifier() and header.islower() else column_name(header)
+
+
 def name_and_unit(header: str) -> tuple[str, str]:
     found = re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]\s*", header) or re.fullmatch(
         r"(.+?)(?:\s+in\s+|\s*[/_ ]\s*)(m?rad(?:ians?)?|deg(?:rees?)?|°|pi|π)\s*", header, re.I

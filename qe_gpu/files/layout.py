@@ -71,7 +71,7 @@ class _Layout:
             rows, left = self._without_remarks(rows, header)
             skipped.append(left)
         self._say_skipped(np.concatenate(skipped))
-        return self._frame(rows, header, top)
+        return self._frame(rows, header)
 
     def _known_header(self) -> int | None:
         rows = np.flatnonzero(~self._blank)[:HEADER_WITHIN].tolist()
@@ -191,7 +191,7 @@ class _Layout:
             more = f" and {len(rows) - 6} more" if len(rows) > 6 else ""
             note(f"{self._path}: skipped as no part of the table: row {', '.join(shown)}{more}")
 
-    def _frame(self, rows: Array, header: list[str], top: int) -> pd.DataFrame:
+    def _frame(self, rows: Array, header: list[str]) -> pd.DataFrame:
         lines, delimiter = np.array(self._cells.lines), self._cells.delimiter
         lengths = np.fromiter(map(len, self._cells.rows), int)[rows]
         used = len(self._filled) - self._filled[::-1, rows].argmax(axis=0)

@@ -12,7 +12,7 @@ from qe_gpu.errors import InputError, note, warn
 from qe_gpu.files import parquet, workbooks
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.files.columns import STYLE, doubled, values_of
-from qe_gpu.files.headers import column_name, is_unnamed
+from qe_gpu.files.headers import column_name, is_unnamed, simulated_name
 from qe_gpu.files.layout import table_in
 from qe_gpu.files.store import Saved, saved_parts
 from qe_gpu.files.text_tables import Cells, text_cells
@@ -66,7 +66,7 @@ def read_as_is(
             table.index = pd.RangeIndex(1, len(table) + 1)
         else:
             with _no_collecting():
-                table = table_in(path, _cells(path, sheet, expected), expected, strict)
+                table = table_in(path, _cells(path, start, sheet, expected), expected, strict)
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
         reason = "its run has not finished a batch yet" if started else "no such file"
@@ -87,9 +87,7 @@ def tidied(
         raise InputError(table.attrs[STYLE].short_row)
     columns, ours = {}, "output_rule" in table.columns
     for k, header in enumerate(map(str, table.columns)):
-        name = (
-            header if ours and header.isidentifier() and header.islower() else column_name(header)
-        )
+        name = simulated_name(header) if ours else column_name(header)
         if is_unnamed(header) and STYLE in table.attrs:
             if k and (table.iloc[:, k] != "").any():  # without a name, the first is a saved index
                 problem = f"{in_file(table)}{header} has data but no name"
@@ -105,8 +103,8 @@ def tidied(
     return tidy
 
 
-def _cells(path: Path, sheet: str | None, expected: Collection[str]) -> Cells:
-    if _signature(path) in workbooks.SIGNATURES:
+def _cells(path: Path, start: bytes, sheet: str | None, expected: Collection[str]) -> Cells:
+    if start in workbooks.SIGNATURES:
         return workbooks.workbook_cells(path, sheet)
     return text_cells(path, expected)
 

@@ -13,7 +13,14 @@ from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn
 from qe_gpu.files import checkpoints, parquet
 from qe_gpu.files.workspace import Workspace
-from qe_gpu.files.writing import content_name, has_content, parts_folder, replacing, way_out
+from qe_gpu.files.writing import (
+    content_name,
+    has_content,
+    parts_folder,
+    replacing,
+    way_out,
+    write_named,
+)
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 
@@ -140,10 +147,7 @@ class Store:
         self._backends.add(backend)
         content = io.BytesIO()
         parquet.write(content, rows, parquet.new_header("counts", self._experiment, [backend]))
-        path = self._folder / content_name(_PART_PATTERN, content.getvalue())
-        with replacing(path) as file:
-            file.write(content.getvalue())
-        self._parts.append(path)
+        self._parts.append(write_named(self._folder, _PART_PATTERN, content.getvalue()))
         self._added += len(rows)
 
     @property

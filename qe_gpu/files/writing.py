@@ -98,3 +98,10 @@ def parts_folder(path: Path) -> Path:
 def content_name(pattern: str, content: bytes) -> str:
     """A file that is named by its content shows any damage."""
     return pattern.replace("*", hashlib.blake2s(content, digest_size=12).hexdigest())
+
+
+def write_named(folder: Path, pattern: str, content: bytes) -> Path:
+    path = folder / content_name(pattern, content)
+    with replacing(path) as file:
+        file.write(content)
+    return path
