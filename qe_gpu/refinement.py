@@ -11,6 +11,7 @@ import pandas as pd
 from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import fringe_table
 from qe_gpu.analysis.request import Request
+from qe_gpu.analysis.sinusoid import within_a_turn
 from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
@@ -24,7 +25,7 @@ def refining(run: Run, configs: pd.DataFrame, target_error: float, max_seeds: in
     if not isinstance(target_error, Real) or not target_error > 0:
         raise InputError(f"target_error must be a positive number, got {target_error!r}")
     phi = configs["phi"] if "phi" in configs else 0 * configs["seed"]
-    phases = ((phi % 360).round(9) % 360).groupby(row_ids(configs, _settings(configs)))
+    phases = within_a_turn(phi).groupby(row_ids(configs, _settings(configs)))
     if phases.nunique().min() < 3:
         raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
     return partial(_refined, run, target_error, whole_number("max_seeds", max_seeds, 1))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.dataset import Counts, Dataset, as_given, datasets
+from qe_gpu.analysis.fits import DARK
 from qe_gpu.analysis.fringes import with_results
 from qe_gpu.analysis.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, measured_pairs
 from qe_gpu.analysis.request import Request
@@ -73,7 +74,7 @@ def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[Dataset]
 
 def ideal_correlation(data: Dataset, rows: pd.DataFrame) -> Array:
     same, opposite = (data.theory(names, rows) for names in (["pp", "mm"], ["pm", "mp"]))
-    return ratio(same - opposite, np.where(same + opposite < 1e-24, 0, same + opposite))
+    return ratio(same - opposite, np.where(same + opposite < DARK, 0, same + opposite))
 
 
 def correlations_of(data: Dataset) -> Results:

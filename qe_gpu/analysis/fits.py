@@ -35,6 +35,7 @@ class Fringes:
         self.period = self._periods() if data.period is None else 0 * self.span + data.period
         self.origin = self.start + self.span / 2 if self.free else 0 * self.span
         self.fits = self._sinusoids()
+        self.results, self.unfixed = self._fitted()
 
     def rows(self, setting: int) -> Array:
         order, ends = self._sorted
@@ -82,8 +83,8 @@ class Fringes:
         along = ratio(self.x - self.origin[self.setting], self.span[self.setting])
         return Sinusoids(self.setting, len(self.first), phi, -np.nan_to_num(along) * np.sin(turn))
 
-    @cached_property
-    def results(self) -> dict[str, Array]:
+    def _fitted(self) -> tuple[dict[str, Array], Array]:
+        """The results, and the settings whose points do not fix the mean level."""
         fits, y, period = self.fits, self.y, self.period
         visibility, (c, a, b) = fits.visibility(y), fits.coefficients(y).T
         phase = self.origin + fits.phase(y) * (period / 360)
@@ -102,9 +103,9 @@ class Fringes:
         # Noise alone gives an amplitude of three errors once in a hundred times.
         flat = (visibility < 3 * error) | (visibility < 1e-9)
         # On a short arc, any mean level can be made up for by the amplitude.
-        self.unfixed = (self.span < period / 2) & (mean_err > c / 4)
+        unfixed = (self.span < period / 2) & (mean_err > c / 4)
         period_err = ratio(turns_err[0] * period**2, 2 * np.pi * self.span) if self.free else 0 * c
-        return {
+        results = {
             "visibility": visibility,
             "visibility_err": reaching_zero(visibility, error),
             "visibility_minmax": fits.min_max(y),
@@ -113,6 +114,7 @@ class Fringes:
             "period": period,
             "period_err": period_err,
         }
+        return results, unfixed
 
     @cached_property
     def chances(self) -> Array:

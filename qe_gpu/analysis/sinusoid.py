@@ -24,7 +24,7 @@ class Sinusoids:
         extra = [] if stretch is None else [stretch]
         self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi), *extra], axis=1)
         self.points = np.bincount(group, minlength=groups)
-        phase, distinct = pd.factorize(np.round(phi % 360, 9) % 360)
+        phase, distinct = pd.factorize(within_a_turn(phi))
         self._cell, cells = pd.factorize(group * len(distinct) + phase)
         self._cell_group = cells // max(1, len(distinct))
         self.phases = np.bincount(self._cell_group, minlength=groups)
@@ -120,6 +120,11 @@ class Sinusoids:
             freedom = effective * ratio(self.spare_points, self.points)
             errors.append(np.sqrt(variance) * student(freedom))
         return errors
+
+
+def within_a_turn(phi: Any) -> Any:
+    """Phases that a fit cannot tell apart come out equal."""
+    return np.round(phi % 360, 9) % 360
 
 
 def reaching_zero(visibility: Array, error: Array) -> Array:

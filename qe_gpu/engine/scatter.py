@@ -38,19 +38,18 @@ def allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
     return spread
 
 
-def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> bool:
+def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
     """The deterministic rule scatters less than chance would, unless it has locked."""
-    if not (counts["output_rule"] == "deterministic").any():
-        return False
+    deterministic = (counts["output_rule"] == "deterministic").to_numpy()
+    if not deterministic.any():
+        return
     settings = [name for name in experiment.parameters if name != "seed"]
     outcomes = [COUNT + name for name in experiment.outcomes if COUNT + name in counts]
     seeds = counts[outcomes].groupby(
         row_ids(counts, [*settings, "events", "warmup", "output_rule"])
     )
     spread = (seeds.transform("max") - seeds.transform("min")).max(axis=1).to_numpy()
-    locked = spread > 2 * allowed_spread(experiment, counts)
-    locked &= (counts["output_rule"] == "deterministic").to_numpy()
+    locked = deterministic & (spread > 2 * allowed_spread(experiment, counts))
     if locked.any():
         example = setting_named(counts, int(locked.argmax()), settings)
         warn(f"in {locked.sum()} rows (such as {example}), {CYCLES}")
-    return bool(locked.any())
