@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.dataset import Dataset, datasets
-from qe_gpu.analysis.fringes import fringe_table, theory_curve
+from qe_gpu.analysis.dataset import datasets
+from qe_gpu.analysis.fringes import Examined, fringe_table, theory_curve
 from qe_gpu.analysis.request import Request
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
@@ -67,19 +67,18 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
     (data,) = datasets(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
-    curves = {curve: data.subset(which == k) for k, curve in enumerate(CURVES)}
+    curves = {c: fringe_table(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
     for name, title in _FIGURES.items():
-        own = {curve: rows for curve, rows in curves.items() if curve.figure == name}
+        own = {curve: fitted for curve, fitted in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
         saving.save(_figure(own, title), folder / f"{name}.png")
-    deviations = pd.DataFrame([_deviation(curve, rows) for curve, rows in curves.items()])
+    deviations = pd.DataFrame([_deviation(curve, fitted.table) for curve, fitted in curves.items()])
     export(fringe_table(data, ["d0"]).table, folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")
     return deviations
 
 
-def _deviation(curve: Curve, data: Dataset) -> dict[str, Any]:
-    table = fringe_table(data, ["d0"]).table
+def _deviation(curve: Curve, table: pd.DataFrame) -> dict[str, Any]:
     deviation = (table["visibility"] - table["visibility_theory"]).to_numpy()
     worst = int(np.nan_to_num(abs(deviation)).argmax())
     return {
@@ -93,15 +92,15 @@ def _deviation(curve: Curve, data: Dataset) -> dict[str, Any]:
     }
 
 
-def _figure(curves: dict[Curve, Dataset], title: str) -> Figure:
+def _figure(curves: dict[Curve, Examined], title: str) -> Figure:
     panels = sorted({curve.panel for curve in curves})
     figure = style.new_figure(0.6 + 3.8 * len(panels), 4.3)
     figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")
     hwp1, words = np.linspace(0, 90, 721), Words(eraser)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
-        own = [(curve, data) for curve, data in curves.items() if curve.panel == panel]
-        for k, (curve, data) in enumerate(own):
-            (fringes, table, _), look = fringe_table(data, ["d0"]), style.look(k, 2, len(_HWP1))
+        own = [(curve, fitted) for curve, fitted in curves.items() if curve.panel == panel]
+        for k, (curve, (fringes, table, _)) in enumerate(own):
+            data, look = fringes.data, style.look(k, 2, len(_HWP1))
             points = 2 * table["hwp1"], table["visibility"], table["visibility_err"]
             axes.errorbar(*points, label=words.setting("hwp0", curve.hwp0), **look)
             theory = theory_curve(fringes, data, "hwp1", hwp1)
