@@ -34,6 +34,7 @@ class Chosen:
     turn: float | None = None  # the axis's period, if its header tells it
     detectors: list[str] | None = None
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
+    background_header: str = "background"
 
 
 def chosen(table: pd.DataFrame, request: Request) -> Chosen:
@@ -70,6 +71,8 @@ def _result(
         level = _level(background) if dark is None else numbers(lookup.table, dark, "count")
         table[BACKGROUND] = level
     result = Chosen(table)
+    if dark is not None:
+        result.background_header = lookup.headers[dark]
     if detectors is not None:
         result.detectors = [lookup.count_name(k).removeprefix(COUNT) for k in detectors]
         own = [k for k in detectors if not is_count(lookup.names[k])]
@@ -96,14 +99,17 @@ def _picked(
     names = lookup.names if SOURCE in source.attrs else lookup.headers
     columns = {names[k]: values_of(source, k, ()) for k in by}
     measured = {lookup.count_name(k): numbers(source, k, "count") for k in detectors}
+    needed = {lookup.count_name(k): k for k in detectors}
     if scan is not None:
         name, kind = ("phi", "angle") if scan == lookup.phi else (lookup.names[scan], "other")
-        measured[name] = numbers(source, scan, kind)
+        measured[name], needed[name] = numbers(source, scan, kind), scan
+    if dark is not None:
+        needed[BACKGROUND] = dark
     table = pd.DataFrame(columns | measured, source.index)
     table.attrs = {key: source.attrs[key] for key in source.attrs if key == SOURCE}
     result = _result(lookup, table, scan, detectors, dark)
     result.axis = "" if scan is None else result.axis
-    result.table = _without_gaps(table, [*measured, *[BACKGROUND] * (BACKGROUND in table)])
+    result.table = _without_gaps(table, {name: lookup.headers[k] for name, k in needed.items()})
     return result
 
 
@@ -135,12 +141,14 @@ def _level(background: object) -> float:
     raise InputError(f"background must be a number or a column, got {background!r}")
 
 
-def _without_gaps(table: pd.DataFrame, needed: list[str]) -> pd.DataFrame:
-    gaps = ~np.isfinite(table[needed].to_numpy(float))
+def _without_gaps(table: pd.DataFrame, needed: dict[str, str]) -> pd.DataFrame:
+    """`needed` gives the file's own header for each column."""
+    gaps = ~np.isfinite(table[list(needed)].to_numpy(float))
     rows: Array = gaps.any(axis=1)
     if rows.all():
         raise InputError(f"{in_file(table)}no row has a number in each of the columns needed")
     if rows.any():
-        where = located(table, int(rows.argmax()), needed[gaps[rows.argmax()].argmax()].strip())
+        row = int(rows.argmax())
+        where = located(table, row, list(needed.values())[gaps[row].argmax()])
         note(f"{where}no value; {rows.sum()} row(s) with such a gap are skipped")
     return table[~rows]

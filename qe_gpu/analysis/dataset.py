@@ -42,6 +42,7 @@ class Dataset:
     guards_radians: bool = True  # whether degrees are only assumed
     asked_for: list[str] | None = None  # the detectors
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
+    background_header: str = "background"
 
     @property
     def simulated(self) -> bool:
@@ -65,11 +66,10 @@ class Dataset:
         return names
 
     def background(self) -> Array | float:
-        return (
-            typed_column(self.table, BACKGROUND, "number", clean=False)
-            if BACKGROUND in self.table
-            else 0.0
-        )
+        if BACKGROUND not in self.table:
+            return 0.0
+        name = self.background_header
+        return typed_column(self.table[BACKGROUND].to_frame(name), name, "number", clean=False)
 
     def main_detectors(self) -> list[str]:
         """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
@@ -159,7 +159,7 @@ def _prepared(
         table = table[[c for c in table.columns if c in (*settings, axis, "seed", *results)]]
     table = _checked(experiment, table, settings, found)
     data = Dataset(experiment, table, settings, request, axis, asked_for=found.detectors)
-    data.labels = found.labels
+    data.labels, data.background_header = found.labels, found.background_header
     if "seed" in table or data.simulated:
         keys = [*settings, *(c for c in (axis, "seed") if c in table)]
         data.table = _each_once(table, keys, results)

@@ -230,3 +230,18 @@ def test_a_fringe_that_has_lost_its_zero_is_named(offset):
     with pytest.warns(UserWarning, match="well below zero"):
         qe.visibility(frame)
     assert qe.visibility(frame, background=-offset).visibility[0] == pytest.approx(0.6, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("axis", "flags", "gap"),
+    [
+        ("phi", "", 2),
+        *(("Piezo (V)", "--scan 1 --period 360", gap) for gap in range(3)),
+    ],
+)
+def test_a_gap_is_reported_under_the_files_own_header(cli, axis, flags, gap):
+    frame = pd.DataFrame({axis: X, "Counts A": Y, "Lamp off": 5}, dtype=float)
+    frame.iloc[3, gap] = np.nan
+    frame.to_csv("scan.csv", index=False)
+    result = cli(f"visibility scan.csv --detector 2 --background 'lamp off' {flags}")
+    assert f"row 5, column {frame.columns[gap]}: " in result.err
