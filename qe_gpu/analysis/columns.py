@@ -47,6 +47,8 @@ def chosen(table: pd.DataFrame, request: Request) -> Chosen:
     dark = lookup.find(background) if is_column else None
     by = None if request.by is None else lookup.find_all(request.by)
     detectors = lookup.asked_for()
+    if background is not None and dark is None:
+        _say_if_like_a_position(lookup, [scan, *(by or []), *(detectors or [])])
     if not (lookup.simulated or request.needs == "counts"):
         free = lookup.free([scan, dark, *(by or []), *(detectors or [])])
         if scan is None and detectors is None and (ends := extremes(lookup, free)):
@@ -57,6 +59,17 @@ def chosen(table: pd.DataFrame, request: Request) -> Chosen:
             return _picked(lookup, guess[0], guess[1], by or [], dark)
         detectors = guess[1]
     return _everything(lookup, scan, detectors, dark)
+
+
+def _say_if_like_a_position(lookup: Lookup, taken: list[int | None]) -> None:
+    """Whoever gives the other columns by number may mean the background's too."""
+    request, level = lookup.request, str(lookup.request.background)
+    by_number = any(str(given).isdecimal() for given in (request.scan, request.detector))
+    if by_number and level in (str(k + 1) for k in lookup.free(taken)):
+        note(
+            f"{in_file(lookup.table)}a background of {level} is subtracted; "
+            f'for the column at that position, give "column {level}"'
+        )
 
 
 def _result(

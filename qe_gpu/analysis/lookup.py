@@ -43,8 +43,9 @@ class Lookup:
                 if len(found) > 1:
                     raise InputError(f"{doubled(self.table, text)}: give the number of one")
                 return found[0]
-        if text.isdecimal() and 1 <= int(text) <= len(self.headers):
-            return int(text) - 1
+        position = text.casefold().removeprefix("column ")
+        if position.isdecimal() and 1 <= int(position) <= len(self.headers):
+            return int(position) - 1
         raise InputError(f"{in_file(self.table)}{unknown('column', text, self.headers)}")
 
     def find_all(self, columns: object) -> list[int]:

@@ -245,3 +245,16 @@ def test_a_gap_is_reported_under_the_files_own_header(cli, axis, flags, gap):
     frame.to_csv("scan.csv", index=False)
     result = cli(f"visibility scan.csv --detector 2 --background 'lamp off' {flags}")
     assert f"row 5, column {frame.columns[gap]}: " in result.err
+
+
+def test_a_background_that_could_be_a_position_is_a_level_and_says_so(cli):
+    np.savetxt("scan.txt", np.c_[X, Y + 100, 0 * X + 100])
+    command = "visibility scan.txt --scan 1 --detector 2 --period 360 --background"
+    level, column, plain = (cli(f"{command} {given}") for given in (3, "'column 3'", 100))
+    assert 'give "column 3"' in level.err
+    assert "position" not in column.err + plain.err
+    found = [pd.read_csv(io.StringIO(run.out)).visibility[0] for run in (level, column, plain)]
+    assert found == pytest.approx([0.6 * 500 / 597, 0.6, 0.6], abs=0.001)
+    frame = pd.DataFrame(np.loadtxt("scan.txt"))
+    table = qe.visibility(frame, 2, scan=1, period=360, background="column 3")
+    assert table.visibility[0] == pytest.approx(0.6, abs=0.001)
