@@ -73,7 +73,8 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
         saving.save(_figure(own, title), folder / f"{name}.png")
     deviations = pd.DataFrame([_deviation(curve, fitted.table) for curve, fitted in curves.items()])
-    export(fringe_table(data, ["d0"]).table, folder / "visibility.parquet")
+    tables = [fitted.table for fitted in curves.values()]
+    export(pd.concat(tables, ignore_index=True), folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")
     return deviations
 
