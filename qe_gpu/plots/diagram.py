@@ -12,8 +12,10 @@ from matplotlib.patches import FancyBboxPatch
 
 from qe_gpu.experiments.catalog import find
 from qe_gpu.optics.absorbers import UNUSED
+from qe_gpu.optics.detectors import Detector
 from qe_gpu.optics.element import KINDS
-from qe_gpu.optics.sources import Coin
+from qe_gpu.optics.plates import Mirror
+from qe_gpu.optics.sources import Coin, Source
 from qe_gpu.optics.splitters import Splitter
 from qe_gpu.plots import style
 from qe_gpu.plots.words import plain
@@ -26,6 +28,7 @@ _WIDTH, _GAP, _LINE, _MANY = 1.4, 0.42, 0.15, 60
 _CHARACTERS = 18  # in a line
 _SIGNS = {"add": "+", "subtract": "−", "multiply": "×", "divide": "/", "power": "^"}
 _USUAL = {"reflectivity": 0.5, "present": 1, "closed": 1, "gaussian": 0, "marked": 0, "hold": 1}
+_USUAL |= {"delta0": 0}
 _FILLS = {"source": "#FCE8B2", "splitter": "#CFE6F5", "end": "#D5EFE3", "other": "#FFFFFF"}
 
 
@@ -96,7 +99,7 @@ def _columns(parts: list[Part], small: bool) -> list[list[_Node]]:
         if not feeds and not KINDS[part.kind].emits:  # a coin, or an outcome that nothing reaches
             continue
         column = max((nodes[name].column + 1 for _, name, _ in feeds), default=0)
-        short = "".join(part.outcomes[:1]) if part.kind == "detector" else part.kind
+        short = "".join(part.outcomes[:1]) if KINDS[part.kind] is Detector else part.kind
         node = nodes[part.name] = _Node(column, part, [short[:7]] if small else _lines(part))
         for own_port, name, number in feeds:
             before, port = nodes[name], int(number)
@@ -152,23 +155,26 @@ def _draw_node(axes: Axes, node: _Node, width: float, gap: float, font: float) -
 def _lines(part: Part) -> list[str]:
     if part.outcomes == [UNUSED]:
         return [UNUSED]
-    kind, settings = KINDS[part.kind], {k: s.formula for k, s in part.settings.items()}
-    if part.kind == "source" and "weight1" not in settings:
-        del settings["hold"], settings["weight0"]
-    lines, own = [kind.label], []
-    for key, formula in settings.items():
-        usual = formula == _USUAL.get(key) or (key.startswith("delta") and formula == 0)
-        if not usual and part.kind != "mirror":
-            own.append(_setting_text(key, formula))
-    if part.kind == "source" and "weight1" in settings:
-        names = [name for formula in settings.values() for name in names_in(formula)]
-        lines, own = ["mixed source"], [", ".join(dict.fromkeys(names))]
-    if kind.ends:
+    element, texts = part.element(), _name_and_settings(part)
+    if element.ends:
         outcomes = list(dict.fromkeys(part.outcomes))
-        own.append(", ".join(outcomes[:6] + ["…"] * (len(outcomes) > 6)))
-    if part.coin:
-        own.append(f"{'by' if kind.ends else 'when'} {part.coin.replace(',', ', ')}")
-    return [line for text in lines + own for line in textwrap.wrap(text, _CHARACTERS)]
+        texts.append(", ".join(outcomes[:6] + ["…"] * (len(outcomes) > 6)))
+    if coins := element.place.coins:
+        texts.append(f"{'by' if element.ends else 'when'} {', '.join(coins)}")
+    return [line for text in texts for line in textwrap.wrap(text, _CHARACTERS)]
+
+
+def _name_and_settings(part: Part) -> list[str]:
+    element, settings = part.element(), {k: s.formula for k, s in part.settings.items()}
+    if isinstance(element, Mirror):
+        return [element.label]
+    if isinstance(element, Source):
+        if element.states > 1:
+            names = [name for formula in settings.values() for name in names_in(formula)]
+            return ["mixed source", ", ".join(dict.fromkeys(names))]
+        del settings["hold"], settings["weight0"]
+    unusual = {key: formula for key, formula in settings.items() if formula != _USUAL.get(key)}
+    return [element.label, *(_setting_text(key, formula) for key, formula in unusual.items())]
 
 
 def _coin_text(part: Part) -> str:
