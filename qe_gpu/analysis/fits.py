@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.dataset import Dataset
-from qe_gpu.analysis.period import fringe_period
+from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids, ratio, reaching_zero
 from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.errors import warn
 from qe_gpu.optics.arithmetic import Array
 
-_FEWEST_FOR_A_PERIOD = 5
 _FALSE_ALARMS = 0.01
 # Rounding leaves a dark detector a probability near 1e-32.
 DARK = 1e-24
@@ -55,14 +54,14 @@ class Fringes:
 
     def _periods(self) -> Array:
         periods = np.full(len(self.first), np.nan)
-        enough = self.values >= _FEWEST_FOR_A_PERIOD
+        enough = self.values >= FEWEST_FOR_A_PERIOD
         for k in np.flatnonzero(enough).tolist():
             found = fringe_period(self.x[self.rows(k)], self.y[self.rows(k)])
             periods[k] = found.length if found.by_chance < _FALSE_ALARMS else np.nan
         advice = "If you know the period, give it with --period (period=)"
         self.warn_of(
             ~enough,
-            f"a period cannot be fitted to fewer than {_FEWEST_FOR_A_PERIOD} values of "
+            f"a period cannot be fitted to fewer than {FEWEST_FOR_A_PERIOD} values of "
             f"{self.data.axis}. {advice}",
         )
         self.warn_of(

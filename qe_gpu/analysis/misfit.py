@@ -3,7 +3,15 @@
 import numpy as np
 
 from qe_gpu.analysis.fits import DARK, Fringes
-from qe_gpu.analysis.period import best_period, centred, chance_of_gain, least_squares, terms
+from qe_gpu.analysis.period import (
+    FEWEST_FOR_A_DRIFT,
+    FEWEST_FOR_A_PERIOD,
+    best_period,
+    centred,
+    chance_of_gain,
+    least_squares,
+    terms,
+)
 from qe_gpu.analysis.sinusoid import ratio
 from qe_gpu.engine.rows import in_file
 from qe_gpu.errors import InputError
@@ -14,7 +22,6 @@ from qe_gpu.optics.pairs import APART, COINCIDENT
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees
 _FALSE_ALARMS = 1e-3  # for a whole table
 _MOST_EXAMINED, _MOST_POINTS = 300, 50_000
-_FEWEST_FOR_A_DRIFT = 14
 
 
 def unfit(fringes: Fringes, dark: Array) -> Array:
@@ -137,7 +144,7 @@ def _points(fringes: Fringes, k: int) -> tuple[Array, Array]:
 
 
 def _better_period(fringes: Fringes, k: int, limit: float) -> float:
-    if fringes.values[k] < 5:
+    if fringes.values[k] < FEWEST_FOR_A_PERIOD:
         return 0
     (x, y), period = _points(fringes, k), fringes.period[k]
     found, t, span = best_period(x, y), centred(x), float(np.ptp(x))
@@ -153,7 +160,7 @@ def _better_period(fringes: Fringes, k: int, limit: float) -> float:
 
 
 def _drifts(fringes: Fringes, k: int, limit: float) -> bool:
-    if fringes.values[k] < _FEWEST_FOR_A_DRIFT:
+    if fringes.values[k] < FEWEST_FOR_A_DRIFT:
         return False
     x, y = _points(fringes, k)
     t = centred(x)

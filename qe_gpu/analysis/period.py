@@ -8,6 +8,7 @@ import numpy as np
 from qe_gpu.optics.arithmetic import Array
 
 MOST_FRINGES = 2**13
+FEWEST_FOR_A_PERIOD, FEWEST_FOR_A_DRIFT = 5, 14  # points
 _FEWEST_FRINGES = 0.25
 _BINS_PER_FRINGE, _TRIALS_PER_FRINGE = 32, 8
 # In variances of a point: a shorter period must fit this much better than a longer one.
@@ -50,7 +51,7 @@ def chance_of_gain(before: float, after: float, added: int, spare: int) -> float
 def fringe_period(x: Array, y: Array) -> Period:
     """The best period, unless that is only a drift or an envelope over a faster fringe."""
     found = best_period(x, y)
-    if np.ptp(x) < 1.4 * found.length and len(y) >= 14:
+    if np.ptp(x) < 1.4 * found.length and len(y) >= FEWEST_FOR_A_DRIFT:
         slow = terms(centred(x), float(np.ptp(x)) / found.length)
         rest = y - slow @ least_squares(slow, y)[0]
         faster = best_period(x, rest)

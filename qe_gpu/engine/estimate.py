@@ -19,7 +19,7 @@ def estimate_of(network: Network, program: Program) -> Estimate | None:
     # The deterministic rule adds up exact probabilities, which an estimate does not have.
     if len(splitters) > _MOST_SPLITTERS or any(s.place.deterministic for s in splitters):
         return None
-    if any(element.emits > 1 for element in network.elements):
+    if network.has_pairs:
         return None
     try:
         sketch = Sketch(network, Loop(program), {}, False, False)

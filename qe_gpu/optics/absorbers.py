@@ -46,13 +46,10 @@ class Analyser(Element):
 
     optional, often_zero = ("angle",), ("present",)
 
-    def axis(self, values: Values) -> dict[str, Array]:
+    def constants(self, values: Values) -> dict[str, Array]:
         present = ~np.isnan(values["angle"]) & (values.get("present", 1) != 0)
         cos, sin = cos_sin(np.nan_to_num(values["angle"]))
         return {"present": present.astype(float), "cos": cos, "sin": sin}
-
-    def constants(self, values: Values) -> dict[str, Array]:
-        return self.axis(values)
 
     def analyse(self, event: Event, memory: Memory, message: Message) -> tuple[Mask, Complex]:
         """Whether the photon is found along the axis, and its amplitude there."""

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import Examined, examined
+from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
 from qe_gpu.engine.rows import row_ids
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.optics.arithmetic import Array
@@ -146,7 +147,8 @@ def fringes(data: Dataset, series: list[list[str]], words: Words, ax: Axes | Non
     scale = Scale(data.table[data.axis], words, linear=True)
     looks = iter(_drawn(canvas, quantities, sweep, words, scale))
     fits = data.table[data.axis].groupby(row_ids(data.table, data.settings)).nunique().min() >= 3
-    for names in series if fits and (data.period or len(scale.values) >= 5) else []:
+    has_period = data.period or len(scale.values) >= FEWEST_FOR_A_PERIOD
+    for names in series if fits and has_period else []:
         found = examined(data, names)
         for k in range(len(found.table)):
             _draw_fit(canvas.axes, found, k, next(looks)["color"])

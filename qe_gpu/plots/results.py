@@ -24,13 +24,14 @@ from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, of_results
 from qe_gpu.plots.sweeps import FEW, Sweep, groups, sweep_of
 from qe_gpu.plots.words import BETWEEN, Words
+from qe_gpu.wiring.experiment import COUNT
 
 _OTHER_RESULTS = ("phase", "period", "mean_count")
 
 
 def kind_of(table: pd.DataFrame) -> str | None:
     """The main column, if the table is a result of the analysis."""
-    if any(str(name).startswith("n_") for name in table.columns):
+    if any(str(name).startswith(COUNT) for name in table.columns):
         return None
     kinds = ("knowledge", "chsh", "correlation", "visibility")
     return next((kind for kind in kinds if kind in table.columns), None)

@@ -124,7 +124,8 @@ def _attenuator(attenuator: Element, values: Values, waves: Waves, passage: Pass
 
 def _projected(analyser: Analyser, values: Values, wave: Message) -> Waves:
     """The parts along the axis and across it, and the whole where the analyser is not there."""
-    present, cos, sin = analyser.axis(values).values()
+    own = analyser.constants(values)
+    present, cos, sin = own["present"], own["cos"], own["sin"]
     axes = Message.linear(cos, sin), Message.linear(-sin, cos)
     parts = (axis.times(a) for axis, a in zip(axes, wave.along(cos, sin), strict=True))
     return [*(part.scaled(present) for part in parts), wave.scaled(1 - present)]
