@@ -21,7 +21,7 @@ _EXPONENT = r"([eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(\d+[.,]?\d*|[.,]\d+){_EXPONENT}")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?"
+_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?(#.*)?"
 
 
 class Ambiguous(InputError):
@@ -29,8 +29,9 @@ class Ambiguous(InputError):
 
 
 def _bare(cell: str) -> str:
+    """Without a leading apostrophe, a unit of degrees, or a comment after a number."""
     text = " ".join(cell.translate(NARROW).lower().replace("−", "-").split())
-    return re.sub(r"^'|\s*(°|º|deg|degrees?)$", "", text)
+    return re.sub(r"^'|\s*(°|º|deg|degrees?)$|(?<=\d) #( .*)?$", "", text)
 
 
 def matching(column: Any, pattern: str) -> Array:

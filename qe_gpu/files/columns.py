@@ -122,7 +122,7 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
 
 def _are_labels(name: str, texts: Any, values: Array) -> bool:
     """Whether reading these as numbers would change or pool what someone wrote."""
-    if cells.matching(texts, r"0\d+([.,]\d+)?|\d{16,}").any():
+    if cells.matching(texts, r"0\d+([.,]\d+)?|\d{16,}|.*\s#.*").any():
         return True
     if values.dtype == bool:
         return False

@@ -212,11 +212,13 @@ class _Layout:
         count = max(len(header), int(used.max(initial=0)))
         empty = pa.array([""] * len(lines)) if count > len(self._columns) else None
         columns = [(self._columns[k] if k < len(self._columns) else empty) for k in range(count)]
-        texts = [pc.take(column, rows) for column in columns]
+        names, texts = [*header, *[""] * count][:count], [pc.take(c, rows) for c in columns]
+        for k, name in enumerate(names):
+            if not name and matching(texts[k], r"(#\s.*)?").all():  # comments, set off by a tab
+                texts[k] = pa.array([""] * len(rows), pa.string())
         table = pd.DataFrame(
             {k: pd.arrays.ArrowExtensionArray(text) for k, text in enumerate(texts)}, lines[rows]
         )
-        names = [*header, *[""] * count][:count]
         table.columns = pd.Index([name or unnamed(k) for k, name in enumerate(names)])
         short = misfit(lengths < named) if (lengths < named).any() else ""
         table.attrs[STYLE] = Style(decimal_mark(texts), delimiter, short)

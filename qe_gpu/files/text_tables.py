@@ -35,10 +35,16 @@ def text_cells(path: Path, expected: Collection[str]) -> Cells:
     text = _decoded(path).replace("\xa0", " ").replace("\ufeff", "")
     if not text.strip():
         raise InputError(f"{path} is empty")
-    if "#" in text:  # a comment after a number
-        text = re.sub(r"(?m)(?<=\d)[ \t]+#[ \t][^\r\n,;\t|]*(?=\r|$)", "", text)
-    sample = {d: _split(path, text[:_SAMPLE_CHARACTERS], d).rows for d in _DELIMITERS + SPACES}
-    return _split(path, text, _by_names(sample, expected) or _by_numbers(sample))
+    start = _without_comments(text[:_SAMPLE_CHARACTERS])
+    sample = {d: _split(path, start, d).rows for d in _DELIMITERS + SPACES}
+    delimiter = _by_names(sample, expected) or _by_numbers(sample)
+    # With another separator a comment stays in one cell, where it may prove to be a label.
+    return _split(path, _without_comments(text) if delimiter == SPACES else text, delimiter)
+
+
+def _without_comments(text: str) -> str:
+    after_a_number = r"(?m)(?<=\d)[ \t]+#[ \t][^\r\n,;\t|]*(?=\r|$)"
+    return re.sub(after_a_number, "", text) if "#" in text else text
 
 
 def known_names(cells: list[str], expected: Collection[str]) -> int:

@@ -149,3 +149,25 @@ def test_settings_that_look_like_footers_comments_or_results_are_data(name, valu
     rows = [f"{value},{row}" for value in values for row in ("0,900", "120,300", "240,300")]
     Path("lab.csv").write_text("\n".join([f"{name},phi,n_d0", *rows]))
     assert qe.visibility("lab.csv").visibility.tolist() == pytest.approx([0.8] * len(values))
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("labels", [("# 1", "# 2"), ("run 7 # 1", "run 7 # 2"), ("7 # 1", "7 # 2")])
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [("phi,n_d0,mark", {}), ("x,y,mark", {"scan": 1, "detector": 2, "by": 3, "period": 360})],
+)
+def test_a_label_in_the_last_column_is_no_comment(separator, labels, header, options):
+    rows = [f"{row},{label}" for label in labels for row in ("0,900", "120,300", "240,300")]
+    Path("lab.csv").write_text("\n".join([header, *rows]).replace(",", separator))
+    assert qe.visibility("lab.csv", **options)["mark"].tolist() == list(labels)
+
+
+@pytest.mark.filterwarnings("ignore:.*is taken as the")
+@pytest.mark.parametrize("separator", ",;\t ")
+@pytest.mark.parametrize("comment", ["  # lamp moved", "\t# lamp moved"])
+@pytest.mark.parametrize("header", ["phi,n_d0", "x,y", ""])
+def test_a_comment_after_a_count_is_left_out(separator, comment, header):
+    text = f"{header}\n0,900{comment}\n120,300\n240,300{comment}\n"
+    Path("lab.csv").write_text(text.replace(",", separator))
+    assert qe.visibility("lab.csv", period=360).visibility.tolist() == pytest.approx([0.8])
