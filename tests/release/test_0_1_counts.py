@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from tests.release.cases import CASES, file_name, final_state, simulated
+from tests.release.cases_0_1 import CASES, file_name, final_state, simulated
 from tests.support.tools import ROOT
 
 DATA = ROOT / "tests/data/release-0.1.0"
