@@ -6,7 +6,7 @@ import tempfile
 from itertools import product
 
 from benchmarks.timing import print_table
-from qe_gpu.backends.cuda_source import cuda_source
+from qe_gpu.compiler.cuda_source import cuda_source
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.experiments.eraser import eraser

@@ -8,7 +8,7 @@ from benchmarks.timing import best_seconds, print_table
 from benchmarks.workload import SOURCES, compiled, configs
 from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
-from qe_gpu.backends.trace import shortcuts_of, trace_estimate
+from qe_gpu.compiler.trace import shortcuts_of, trace_estimate
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings

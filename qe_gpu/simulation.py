@@ -6,7 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-from qe_gpu.backends.interrupts import terminating_late
 from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
 from qe_gpu.engine.scatter import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
@@ -16,6 +15,7 @@ from qe_gpu.files.parquet import SUFFIXES
 from qe_gpu.files.store import Store
 from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import PathLike, has_content, refuse_same_file, writable
+from qe_gpu.interrupts import terminating_late
 from qe_gpu.sweep.cluster import connected
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner

@@ -12,10 +12,9 @@ from qe_gpu.analysis.fringes import with_results
 from qe_gpu.analysis.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, measured_pairs
 from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.settling import warm_ups
-from qe_gpu.analysis.sinusoid import ratio
+from qe_gpu.arrays import Array, ratio
 from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, shown
 from qe_gpu.errors import InputError, warn
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.pairs import APART, COINCIDENT
 from qe_gpu.wiring.experiment import COUNT
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from qe_gpu.analysis.columns import BACKGROUND, Chosen, chosen
 from qe_gpu.analysis.request import Columns, Request, listed
+from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import as_table, is_table, typed, typed_column, with_defaults
 from qe_gpu.engine.rows import described, first_rows, in_file, row_ids
 from qe_gpu.engine.settings import RUN_SETTINGS
@@ -19,7 +20,6 @@ from qe_gpu.experiments.catalog import known
 from qe_gpu.files.headers import column_name
 from qe_gpu.files.loading import read_as_is
 from qe_gpu.files.writing import PathLike
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wave_theory.probabilities import needed_parameters, probabilities
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 

@@ -6,11 +6,11 @@ import pandas as pd
 from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.fits import DARK
 from qe_gpu.analysis.request import Request
-from qe_gpu.analysis.sinusoid import Sinusoids, ratio, student
+from qe_gpu.analysis.sinusoid import Sinusoids, student
+from qe_gpu.arrays import Array, ratio
 from qe_gpu.engine.configs import typed_column
 from qe_gpu.engine.rows import described, first_rows, row_ids, setting_named
 from qe_gpu.errors import InputError, warn
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wiring.experiment import PATH0
 
 _SHUTTERS = ["block0", "block1"]

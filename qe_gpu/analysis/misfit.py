@@ -12,11 +12,10 @@ from qe_gpu.analysis.period import (
     least_squares,
     terms,
 )
-from qe_gpu.analysis.sinusoid import ratio
+from qe_gpu.arrays import Array, ratio
 from qe_gpu.engine.rows import in_file
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.pairs import APART, COINCIDENT
 
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees

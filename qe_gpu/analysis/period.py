@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array
+from qe_gpu.arrays import Array
 
 MOST_FRINGES = 2**13
 FEWEST_FOR_A_PERIOD, FEWEST_FOR_A_DRIFT = 5, 14  # points

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.fits import DARK, Fringes
+from qe_gpu.arrays import Array
 from qe_gpu.engine import warm_up
 from qe_gpu.engine.configs import with_defaults
 from qe_gpu.engine.rows import first_rows, row_ids
 from qe_gpu.engine.scatter import CYCLES, allowed_spread, held_draws
 from qe_gpu.engine.settings import AUTO
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wave_theory.start_up import mean_chances
 
 _FEWEST_DRAWS = 10

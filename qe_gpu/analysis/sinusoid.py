@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.optics.arithmetic import Array, cos_sin
+from qe_gpu.arrays import Array, ratio
+from qe_gpu.optics.arithmetic import cos_sin
 
 # The radius that holds 68% of a two-dimensional Gaussian, in standard deviations.
 _RAYLEIGH_68 = 1.515
@@ -141,9 +142,3 @@ def student(freedom: Array) -> Array:
     x = 1 / np.maximum(freedom, 1)
     factor: Array = 1 + x / 2 + x**2 / 4 + x**3 / 16
     return factor
-
-
-def ratio(numerator: Any, denominator: Any) -> Array:
-    """NaN where the denominator is zero."""
-    quotient: Array = numerator / np.where(denominator == 0, np.nan, denominator)
-    return quotient

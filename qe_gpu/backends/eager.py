@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Columns, Place
-from qe_gpu.backends.program import Array, Program
+from qe_gpu.compiler.program import Program
 
 # Arrays this long hide Python's overhead, and an element's worth of them still fits in the cache.
 BLOCK_BYTES = 2**15

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Columns, Place, Unavailable
-from qe_gpu.backends.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.backends.eager import EagerColumns
 from qe_gpu.backends.gpu_faults import explain, import_cupy
-from qe_gpu.backends.program import Array, Program
-from qe_gpu.backends.trace import shortcuts_of
+from qe_gpu.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
+from qe_gpu.compiler.program import Program
+from qe_gpu.compiler.trace import shortcuts_of
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_COLUMNS = 2**18

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from qe_gpu.backends.jit import Compiled, Target
-from qe_gpu.backends.llvm_source import llvm_source
-from qe_gpu.backends.program import Program
-from qe_gpu.backends.trace import Trace, trace, trace_estimate
+from qe_gpu.compiler.llvm_source import llvm_source
+from qe_gpu.compiler.program import Program
+from qe_gpu.compiler.trace import Trace, trace, trace_estimate
 
 # Compiling a step takes about as long as running it for this many column-events.
 COMPILE_COST = 10**7

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Columns, Place
 from qe_gpu.backends.eager import run_eagerly
 from qe_gpu.backends.jit import Compiled, Target, host
 from qe_gpu.backends.kernels import Step, kernels_for
-from qe_gpu.backends.llvm_driver import driver_source
-from qe_gpu.backends.program import TABLES, Array, Program
 from qe_gpu.backends.threads import share, usable_cores
-from qe_gpu.backends.trace import shortcuts_of
+from qe_gpu.compiler.llvm_driver import driver_source
+from qe_gpu.compiler.program import TABLES, Program
+from qe_gpu.compiler.trace import shortcuts_of
 
 # Below this many column-steps, waking another thread costs more than it saves.
 _WORTH_SHARING = 2**16

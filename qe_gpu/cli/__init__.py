@@ -7,7 +7,6 @@ from typing import NoReturn
 
 import click
 
-from qe_gpu.backends.interrupts import Terminated, terminate
 from qe_gpu.cli.check import check
 from qe_gpu.cli.chsh import chsh
 from qe_gpu.cli.correlation import correlation
@@ -19,6 +18,7 @@ from qe_gpu.cli.run import run
 from qe_gpu.cli.visibility import visibility
 from qe_gpu.cli.which_way import which_way
 from qe_gpu.errors import InputError, Note, first_line
+from qe_gpu.interrupts import Terminated, terminate
 from qe_gpu.versions import __version__
 
 

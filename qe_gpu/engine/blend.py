@@ -9,7 +9,7 @@ from functools import reduce
 from operator import add
 from typing import NamedTuple
 
-from qe_gpu.backends.graph import Node, choices_in
+from qe_gpu.compiler.graph import Node, choices_in
 from qe_gpu.optics.message import Message
 
 _MOST_CHOICES = 6  # each doubles a table

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from qe_gpu.backends.program import Estimate, Program
-from qe_gpu.backends.trace import Loop, Trace
+from qe_gpu.compiler.program import Estimate, Program
+from qe_gpu.compiler.trace import Loop, Trace
 from qe_gpu.engine.blend import Unsuited
 from qe_gpu.engine.sketch import Sketch
 from qe_gpu.optics.absorbers import Shutter

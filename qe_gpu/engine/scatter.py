@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import as_arrays
 from qe_gpu.engine.rows import row_ids, setting_named
 from qe_gpu.errors import warn
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.sources import HeldDraw
 from qe_gpu.wiring.experiment import COUNT, Experiment
 

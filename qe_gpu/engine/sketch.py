@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.backends.graph import Node
-from qe_gpu.backends.trace import Loop
+from qe_gpu.compiler.graph import Node
+from qe_gpu.compiler.trace import Loop
 from qe_gpu.engine.blend import Blend, Unsuited, choices
 from qe_gpu.optics.arithmetic import flush
 from qe_gpu.optics.detectors import Detector

@@ -6,7 +6,7 @@ enough. Rows are examined at powers of two, so that a row's warm-up depends on n
 
 import numpy as np
 
-from qe_gpu.backends.program import Array
+from qe_gpu.arrays import Array
 
 # In units of the arrivals needed: when to give up on a machine that is never reached, or hardly.
 _UNREACHED, LONGEST = 16, 256

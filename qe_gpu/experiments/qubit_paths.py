@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wiring.bench import Bench
 from qe_gpu.wiring.network import MOST_SPLITTERS
 from qe_gpu.wiring.placing import Output

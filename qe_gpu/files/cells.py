@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.optics.arithmetic import Array
 
 _MISSING = {"", "none", "null", "nan", "na", "n/a", "#n/a", "<na>"}
 _SWITCHES = {

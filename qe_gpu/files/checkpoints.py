@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.program import Array
+from qe_gpu.arrays import Array
 from qe_gpu.errors import warn
 from qe_gpu.files.writing import content_name, write_named
 

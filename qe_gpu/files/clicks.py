@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from qe_gpu.backends.program import Array
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, first_line
 from qe_gpu.files import parquet
 from qe_gpu.files.workspace import Workspace

@@ -12,12 +12,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
 from qe_gpu.files.cells import decimal_mark, is_number, matching, numbers_among
 from qe_gpu.files.columns import STYLE, Style
 from qe_gpu.files.headers import column_name, is_unit, unnamed
 from qe_gpu.files.text_tables import HEADER_WITHIN, SPACES, Cells, known_names
-from qe_gpu.optics.arithmetic import Array
 
 _RULE = re.compile(r"[-=_:+ \t]{3,}")  # a line drawn in characters
 _SUMMARY = r"(?i:(grand )?totals?|sum(me)?|mean|average|avg|std\.?( ?dev)?|median|mittelwert):?"

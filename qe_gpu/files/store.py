@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from qe_gpu.backends.program import Array
+from qe_gpu.arrays import Array
 from qe_gpu.engine.rows import positions_in, shown
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array, Mask, cos_sin, flush
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Mask, cos_sin, flush
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Complex, Message, choose
 

@@ -5,13 +5,13 @@ from math import factorial
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+
+from qe_gpu.arrays import Array
 
 # Each holds one entry per network.
 Real: TypeAlias = Any  # + - * / < >
 Word: TypeAlias = Any  # unsigned 32-bit: + - ^ | << >> < >
 Mask: TypeAlias = Any  # true or false: & | ~
-Array: TypeAlias = NDArray[Any]  # an ordinary NumPy array, made before the first event
 
 
 class Arithmetic(Protocol):

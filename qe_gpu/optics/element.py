@@ -4,7 +4,8 @@ from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
-from qe_gpu.optics.arithmetic import Arithmetic, Array, Mask
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Arithmetic, Mask
 from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.stream import Stream
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Arithmetic, Array, Real, flush
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Arithmetic, Real, flush
 from qe_gpu.optics.element import Memory
 from qe_gpu.optics.message import Beam, Message, choose
 from qe_gpu.optics.stream import Stream

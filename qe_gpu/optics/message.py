@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qe_gpu.optics.arithmetic import Arithmetic, Array, Mask, Real, cos_sin
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real, cos_sin
 
 
 @dataclass(slots=True)

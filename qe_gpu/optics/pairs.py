@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array, Real, cos_sin, flush, sine_series
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Real, cos_sin, flush, sine_series
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Message, delay_of
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array, cos_sin
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import cos_sin
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Complex, Message, choose
 

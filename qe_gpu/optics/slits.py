@@ -5,16 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.optics.absorbers import stopping
-from qe_gpu.optics.arithmetic import (
-    Arithmetic,
-    Array,
-    Real,
-    cos_sin,
-    cosine_series,
-    series,
-    sine_series,
-)
+from qe_gpu.optics.arithmetic import Arithmetic, Real, cos_sin, cosine_series, series, sine_series
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Complex, Message, choose
 

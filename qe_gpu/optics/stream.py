@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array, Real, Word
+from qe_gpu.arrays import Array
+from qe_gpu.optics.arithmetic import Real, Word
 
 
 class Stream:

@@ -12,8 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from qe_gpu.analysis.dataset import Dataset
+from qe_gpu.arrays import Array
 from qe_gpu.files.clicks import ClickFile
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.plots import style
 from qe_gpu.plots.bars import outcome_labels
 from qe_gpu.plots.saving import MARK

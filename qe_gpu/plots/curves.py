@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import Examined, examined
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
+from qe_gpu.arrays import Array
 from qe_gpu.engine.rows import row_ids
 from qe_gpu.engine.settings import RUN_SETTINGS
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.plots import style
 from qe_gpu.plots.quantities import Quantity, counts_of
 from qe_gpu.plots.scales import Scale

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.plots import style
 from qe_gpu.plots.curves import series_of, title_of
 from qe_gpu.plots.quantities import Quantity

@@ -13,12 +13,12 @@ from qe_gpu.analysis.correlations import chsh_of, correlations_of, ideal_correla
 from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import with_results
 from qe_gpu.analysis.pair_tables import SIDES
+from qe_gpu.arrays import Array
 from qe_gpu.engine.rows import SOURCE, varying, without_index
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files.loading import tidied
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, of_results

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
+from qe_gpu.arrays import Array
 from qe_gpu.engine.spelling import cleaned
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.plots.words import Words, tick_text
 
 _BY_FACTORS = ("group_size", "hold", "window", "events", "distance")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.program import Array
+from qe_gpu.arrays import Array
 from qe_gpu.engine.selection import choose
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError

@@ -5,8 +5,9 @@ from itertools import product
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
-from qe_gpu.optics.arithmetic import Array, cos_sin
+from qe_gpu.optics.arithmetic import cos_sin
 from qe_gpu.optics.message import Message
 
 # Both at once, along a leading axis.

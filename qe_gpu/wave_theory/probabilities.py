@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import Configs, checked
 from qe_gpu.experiments.catalog import find
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, send
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in

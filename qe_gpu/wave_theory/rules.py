@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from qe_gpu.arrays import Array
 from qe_gpu.optics.absorbers import (
     BLOCKED,
     Analyser,
@@ -14,7 +15,6 @@ from qe_gpu.optics.absorbers import (
     Polariser,
     Shutter,
 )
-from qe_gpu.optics.arithmetic import Array
 from qe_gpu.optics.detectors import Detector, LearningDetector
 from qe_gpu.optics.element import Element, Values
 from qe_gpu.optics.message import DARK, Complex, Message

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.optics.arithmetic import Array
+from qe_gpu.arrays import Array
 from qe_gpu.optics.pairs import EXPONENTS
 
 

@@ -11,8 +11,8 @@ from typing import Any, NoReturn, TypeAlias
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.optics.arithmetic import Array
 
 # A number, a parameter's name, or [the name of a NumPy ufunc, *formulas].
 Formula: TypeAlias = float | str | list[Any]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from qe_gpu.optics.arithmetic import Array
+from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS, Element, Placement, Values
 from qe_gpu.wiring.formula import Formula, evaluate
 

@@ -9,8 +9,8 @@ from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.jit import Target, host, machine_for, parsed
 from qe_gpu.backends.kernels import Kernels
-from qe_gpu.backends.llvm_source import llvm_source
-from qe_gpu.backends.trace import trace, trace_estimate
+from qe_gpu.compiler.llvm_source import llvm_source
+from qe_gpu.compiler.trace import trace, trace_estimate
 from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.graph import needed_for
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.backends.trace import Loop
+from qe_gpu.compiler.graph import needed_for
+from qe_gpu.compiler.trace import Loop
 from qe_gpu.engine.assembly import assembled, initial_values
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.settings import RunSettings

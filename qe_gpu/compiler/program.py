@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from qe_gpu.arrays import Array
 
 # A column's values live in four tables, with a row per name. Kernels take them in this order.
 TABLES = ("real_constants", "word_constants", "real_state", "word_state")

@@ -13,11 +13,11 @@ that the time to compile grows no faster than the program.
 from itertools import accumulate, count
 from typing import NamedTuple, TypeGuard
 
-from qe_gpu.backends.graph import Node
-from qe_gpu.backends.llvm_text import Text
-from qe_gpu.backends.program import TABLES
-from qe_gpu.backends.stages import Stage, stages
-from qe_gpu.backends.trace import Trace, after_event
+from qe_gpu.compiler.graph import Node
+from qe_gpu.compiler.llvm_text import Text
+from qe_gpu.compiler.program import TABLES
+from qe_gpu.compiler.stages import Stage, stages
+from qe_gpu.compiler.trace import Trace, after_event
 
 # What the stages hand on for this many events stays in the cache: in an estimate, and otherwise.
 CHUNK, _PLAIN_CHUNK = 32, 16

@@ -6,9 +6,9 @@ on. Its state passes between the two through the tables. The source needs no hea
 
 from collections.abc import Iterable, Sequence
 
-from qe_gpu.backends.graph import Node
-from qe_gpu.backends.program import TABLES, Program
-from qe_gpu.backends.trace import Trace, after_event, trace, trace_estimate
+from qe_gpu.compiler.graph import Node
+from qe_gpu.compiler.program import TABLES, Program
+from qe_gpu.compiler.trace import Trace, after_event, trace, trace_estimate
 
 KERNEL_NAME = "advance"
 # A fused multiply-add rounds once where the other backends round twice.

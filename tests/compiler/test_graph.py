@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qe_gpu.backends.eager import ArrayArithmetic
-from qe_gpu.backends.graph import Graph
+from qe_gpu.compiler.graph import Graph
 
 REAL = np.dtype("float32")
 INPUTS = dict(zip("abxy", np.random.default_rng(0).normal(size=(4, 64)).astype(REAL), strict=True))

@@ -4,7 +4,7 @@ For each vector of columns it fills a frame from the tables, lets the estimate r
 in doubt, gives those events to the plain step, and so on; then it writes the frame back.
 """
 
-from qe_gpu.backends.llvm_source import CHUNK
+from qe_gpu.compiler.llvm_source import CHUNK
 
 # While the estimate cannot start at all, the plain step gets ever more events, up to this many.
 _LONGEST_PAUSE = 512

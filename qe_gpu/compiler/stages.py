@@ -8,8 +8,8 @@ stays in registers, and the next event's work hides the wait for a root.
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from qe_gpu.backends.graph import Node
-from qe_gpu.backends.trace import Carried, Trace
+from qe_gpu.compiler.graph import Node
+from qe_gpu.compiler.trace import Carried, Trace
 
 _SLOW = ("sqrt", "div")
 # Unrelated work shares a stage up to this many operations. More would not fit the registers.

@@ -6,7 +6,7 @@ No instruction carries a fast-math flag, so LLVM neither fuses nor reorders arit
 import struct
 from collections.abc import Iterable
 
-from qe_gpu.backends.graph import Node
+from qe_gpu.compiler.graph import Node
 
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "less": "fcmp olt"}
 _WORD = {"shr": "lshr", "less": "icmp ult"}

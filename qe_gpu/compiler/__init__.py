@@ -1,0 +1,1 @@
+"""A step function becomes a graph, and then source code."""
