@@ -12,7 +12,7 @@ from qe_gpu.compiler.trace import Loop
 from qe_gpu.engine.assembly import assembled, initial_values
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.engine.sketch import Sketch, margin
+from qe_gpu.estimate.sketch import Sketch, margin
 
 _OPERATIONS = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs", "xor")},

@@ -4,8 +4,8 @@ from functools import partial
 
 from qe_gpu.compiler.program import Estimate, Program
 from qe_gpu.compiler.trace import Loop, Trace
-from qe_gpu.engine.blend import Unsuited
-from qe_gpu.engine.sketch import Sketch
+from qe_gpu.estimate.blend import Unsuited
+from qe_gpu.estimate.sketch import Sketch
 from qe_gpu.optics.absorbers import Shutter
 from qe_gpu.optics.sources import Source
 from qe_gpu.optics.splitters import Splitter

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.backends.kernels import kernels_for
-from qe_gpu.engine import sketch
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
+from qe_gpu.estimate import sketch
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.experiments.eraser import eraser
 from tests.support.estimates import both_ways, differing, largest_error, random_rows

@@ -15,7 +15,7 @@ import numpy as np
 
 from qe_gpu.compiler.graph import Node
 from qe_gpu.compiler.trace import Loop
-from qe_gpu.engine.blend import Blend, Unsuited, choices
+from qe_gpu.estimate.blend import Blend, Unsuited, choices
 from qe_gpu.optics.arithmetic import flush
 from qe_gpu.optics.detectors import Detector
 from qe_gpu.optics.element import Element, Event, Memory

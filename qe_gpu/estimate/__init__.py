@@ -1,0 +1,1 @@
+"""The faster step, derived from a network."""
