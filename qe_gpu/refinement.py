@@ -13,9 +13,10 @@ from qe_gpu.analysis.fringes import fringe_table
 from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.sinusoid import within_a_turn
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
+from qe_gpu.tables.messages import setting_named
+from qe_gpu.tables.rows import first_rows, row_ids
 
 Run: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
-from qe_gpu.engine.scatter import warn_of_cycles
+from qe_gpu.engine.configs import Configs, check_runnable, checked, run_settings
+from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
@@ -19,6 +19,7 @@ from qe_gpu.interrupts import terminating_late
 from qe_gpu.sweep.cluster import connected
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner
+from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
 

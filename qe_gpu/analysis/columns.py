@@ -10,12 +10,13 @@ from qe_gpu.analysis.guessing import extremes, guessed
 from qe_gpu.analysis.lookup import Lookup
 from qe_gpu.analysis.request import Request
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import SOURCE, in_file, located, without_index
 from qe_gpu.errors import InputError, note
 from qe_gpu.files.cells import is_number
 from qe_gpu.files.columns import doubled, numbers, values_of
 from qe_gpu.files.headers import full_turn, is_count, name_and_unit
 from qe_gpu.files.loading import NUMERIC, tidied
+from qe_gpu.tables.frames import without_index
+from qe_gpu.tables.messages import SOURCE, in_file, located
 from qe_gpu.wiring.experiment import COUNT
 
 BACKGROUND = " background"  # no header keeps a leading space

@@ -13,9 +13,10 @@ from qe_gpu.analysis.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, m
 from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.settling import warm_ups
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, shown
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.tables.messages import in_file, setting_named, shown
+from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
 
 _SIGNS = np.array([1, -1, -1, 1])

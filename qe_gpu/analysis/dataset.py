@@ -11,17 +11,19 @@ import pandas as pd
 from qe_gpu.analysis.columns import BACKGROUND, Chosen, chosen
 from qe_gpu.analysis.request import Columns, Request, listed
 from qe_gpu.arrays import Array
-from qe_gpu.engine.configs import as_table, is_table, typed, typed_column, with_defaults
-from qe_gpu.engine.rows import described, first_rows, in_file, row_ids
 from qe_gpu.engine.settings import RUN_SETTINGS
-from qe_gpu.engine.spelling import cleaned
 from qe_gpu.errors import InputError, unknown, warn
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files.headers import column_name
 from qe_gpu.files.loading import read_as_is
 from qe_gpu.files.writing import PathLike
+from qe_gpu.tables.frames import as_table, is_table
+from qe_gpu.tables.messages import described, in_file
+from qe_gpu.tables.rows import first_rows, row_ids
+from qe_gpu.tables.spelling import cleaned
 from qe_gpu.wave_theory.probabilities import needed_parameters, probabilities
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
+from qe_gpu.wiring.parameters import typed, typed_column, with_defaults
 
 Counts: TypeAlias = pd.DataFrame | PathLike
 Detector: TypeAlias = Columns

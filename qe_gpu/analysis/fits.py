@@ -9,8 +9,9 @@ from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids, reaching_zero
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.engine.rows import first_rows, row_ids, setting_named
 from qe_gpu.errors import warn
+from qe_gpu.tables.messages import setting_named
+from qe_gpu.tables.rows import first_rows, row_ids
 
 _FALSE_ALARMS = 0.01
 # Rounding leaves a dark detector a probability near 1e-32.

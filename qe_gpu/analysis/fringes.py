@@ -12,8 +12,9 @@ from qe_gpu.analysis.fits import Fringes, ideal_visibility
 from qe_gpu.analysis.request import Column, Columns, Request
 from qe_gpu.analysis.sinusoid import Sinusoids, student
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import first_rows, in_file, row_ids, setting_named, varying
 from qe_gpu.errors import InputError, warn
+from qe_gpu.tables.messages import in_file, setting_named
+from qe_gpu.tables.rows import first_rows, row_ids, varying
 
 _FIRST_RESULTS = ("visibility", "visibility_err", "visibility_minmax", "phase", "mean_count")
 

@@ -6,10 +6,10 @@ import shlex
 import numpy as np
 
 from qe_gpu.analysis.lookup import Lookup
-from qe_gpu.engine.rows import SOURCE, in_file
 from qe_gpu.errors import InputError, note
 from qe_gpu.files.columns import holds_numbers, numbers
 from qe_gpu.files.headers import is_unnamed
+from qe_gpu.tables.messages import SOURCE, in_file
 
 
 def extremes(lookup: Lookup, free: list[int]) -> list[int]:

@@ -8,10 +8,11 @@ from qe_gpu.analysis.fits import DARK
 from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.sinusoid import Sinusoids, student
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.engine.configs import typed_column
-from qe_gpu.engine.rows import described, first_rows, row_ids, setting_named
 from qe_gpu.errors import InputError, warn
+from qe_gpu.tables.messages import described, setting_named
+from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import PATH0
+from qe_gpu.wiring.parameters import typed_column
 
 _SHUTTERS = ["block0", "block1"]
 _ANALYSER = ["qwp", "hwp1"]

@@ -13,10 +13,10 @@ from qe_gpu.analysis.period import (
     terms,
 )
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.engine.rows import in_file
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.tables.messages import in_file
 
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees
 _FALSE_ALARMS = 1e-3  # for a whole table

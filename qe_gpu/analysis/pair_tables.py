@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.configs import typed_column
-from qe_gpu.engine.rows import SOURCE, described, first_rows, in_file, row_ids, without_index
 from qe_gpu.errors import InputError, note, warn
 from qe_gpu.files.columns import holds_numbers, numbers, values_of
 from qe_gpu.files.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
 from qe_gpu.optics.pairs import COINCIDENT
+from qe_gpu.tables.frames import without_index
+from qe_gpu.tables.messages import SOURCE, described, in_file
+from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
+from qe_gpu.wiring.parameters import typed_column
 
 SIDES = ["alice", "bob"]
 FOUR = [COUNT + name for name in COINCIDENT]

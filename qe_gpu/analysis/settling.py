@@ -5,12 +5,13 @@ import pandas as pd
 
 from qe_gpu.analysis.fits import DARK, Fringes
 from qe_gpu.arrays import Array
-from qe_gpu.engine import warm_up
-from qe_gpu.engine.configs import with_defaults
-from qe_gpu.engine.rows import first_rows, row_ids
-from qe_gpu.engine.scatter import CYCLES, allowed_spread, held_draws
+from qe_gpu.engine.cycles import CYCLES
 from qe_gpu.engine.settings import AUTO
+from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.start_up import mean_chances
+from qe_gpu.wiring import warm_up
+from qe_gpu.wiring.parameters import with_defaults
+from qe_gpu.wiring.scatter import allowed_spread, held_draws
 
 _FEWEST_DRAWS = 10
 # The start-up's effect is an estimate, and so is the error that it is compared with.

@@ -87,9 +87,9 @@ def report(
     kind: str, analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None, overwrite: bool
 ) -> None:
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
-    from qe_gpu.engine.rows import varying
     from qe_gpu.files.export import as_csv, export, export_path
     from qe_gpu.files.writing import refuse_same_file
+    from qe_gpu.tables.rows import varying
 
     if output is not None:
         refuse_same_file(output, file, "the input")

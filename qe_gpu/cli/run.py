@@ -84,12 +84,13 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     (10,45) or a range that includes its stop (0:90:2.5, or 1:1000:x10 to multiply). The flags are
     crossed with each other and with --table. Run the same again to resume, or to add to the grid.
     """
-    from qe_gpu.engine.configs import check_names, refuse_repeats, typed
+    from qe_gpu.engine.configs import check_names, refuse_repeats
     from qe_gpu.experiments.catalog import default_scans
     from qe_gpu.files.loading import read_settings
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
+    from qe_gpu.wiring.parameters import typed
 
     if found is None:
         raise InputError("cannot tell which word is the experiment: put it right after `run`")

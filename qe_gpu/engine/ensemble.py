@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from qe_gpu.backends.base import Columns
 from qe_gpu.engine.assembly import counts_table
-from qe_gpu.engine.configs import Configs, as_table, check_runnable, checked, run_settings
+from qe_gpu.engine.configs import Configs, check_runnable, checked, run_settings
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.experiments.catalog import find
+from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
 

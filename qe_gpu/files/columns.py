@@ -10,10 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import in_file, located
 from qe_gpu.errors import InputError
 from qe_gpu.files import cells
 from qe_gpu.files.headers import column_name, full_turn, is_count, is_unit
+from qe_gpu.tables.messages import in_file, located
 
 # In `attrs`, while a table is still the text of a file.
 STYLE = "qe_gpu_style"

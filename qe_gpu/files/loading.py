@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from qe_gpu.engine.rows import SOURCE, in_file, without_index
 from qe_gpu.errors import InputError, note, warn
 from qe_gpu.files import parquet, workbooks
 from qe_gpu.files.clicks import ClickFile
@@ -17,6 +16,8 @@ from qe_gpu.files.layout import table_in
 from qe_gpu.files.store import Saved, saved_parts
 from qe_gpu.files.text_tables import Cells, text_cells
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
+from qe_gpu.tables.frames import without_index
+from qe_gpu.tables.messages import SOURCE, in_file
 from qe_gpu.wiring.experiment import COUNT
 
 # Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.

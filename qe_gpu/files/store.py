@@ -8,7 +8,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import positions_in, shown
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, warn
 from qe_gpu.files import checkpoints, parquet
@@ -21,6 +20,8 @@ from qe_gpu.files.writing import (
     way_out,
     write_named,
 )
+from qe_gpu.tables.messages import shown
+from qe_gpu.tables.rows import positions_in
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 

@@ -14,7 +14,6 @@ from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import with_results
 from qe_gpu.analysis.pair_tables import SIDES
 from qe_gpu.arrays import Array
-from qe_gpu.engine.rows import SOURCE, varying, without_index
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
@@ -24,6 +23,9 @@ from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, of_results
 from qe_gpu.plots.sweeps import FEW, Sweep, groups, sweep_of
 from qe_gpu.plots.words import BETWEEN, Words
+from qe_gpu.tables.frames import without_index
+from qe_gpu.tables.messages import SOURCE
+from qe_gpu.tables.rows import varying
 from qe_gpu.wiring.experiment import COUNT
 
 _OTHER_RESULTS = ("phase", "period", "mean_count")

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.spelling import cleaned
 from qe_gpu.plots.words import Words, tick_text
+from qe_gpu.tables.spelling import cleaned
 
 _BY_FACTORS = ("group_size", "hold", "window", "events", "distance")
 _SHORT = 6

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.engine.rows import shown
 from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.tables.messages import shown
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.formula import names_in
 

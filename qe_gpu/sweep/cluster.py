@@ -13,12 +13,12 @@ from uuid import uuid4
 import numpy as np
 import pandas as pd
 
-from qe_gpu.engine.configs import as_arrays
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
 from qe_gpu.sweep.batches import Batch
 from qe_gpu.sweep.remote import Job, errand, result_of
 from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.parameters import as_arrays
 
 _CONNECT_SECONDS = 4
 _PATIENCE_SECONDS = 5

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.engine.spelling import cleaned
 from qe_gpu.errors import InputError
+from qe_gpu.tables.spelling import cleaned
 
 MOST_NETWORKS = 50_000_000
 
