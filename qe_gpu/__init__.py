@@ -31,9 +31,9 @@ if _TYPE_CHECKING:
     from qe_gpu.analysis.knowledge import which_way
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.experiments.circuits import circuit
-    from qe_gpu.files.loading import load
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
+    from qe_gpu.reading.loading import load
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import grid
     from qe_gpu.wave_theory.probabilities import theory
@@ -50,7 +50,7 @@ else:
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
         "grid": "sweep.grids",
-        "load": "files.loading",
+        "load": "reading.loading",
         "plot": "plots.choice",
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",

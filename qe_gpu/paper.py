@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import Examined, fringe_table, theory_curve
-from qe_gpu.analysis.request import Request
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser
 from qe_gpu.files.export import export, export_path
 from qe_gpu.plots import saving, style
 from qe_gpu.plots.words import VISIBILITY, Words
+from qe_gpu.reading.counts import datasets
+from qe_gpu.reading.request import Request
 from qe_gpu.simulation import simulate
 from qe_gpu.sweep.grids import grid
 

@@ -8,13 +8,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.dataset import datasets
 from qe_gpu.analysis.fringes import fringe_table
-from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.sinusoid import within_a_turn
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
+from qe_gpu.reading.counts import datasets
+from qe_gpu.reading.request import Request
 from qe_gpu.tables.messages import setting_named
 from qe_gpu.tables.rows import first_rows, row_ids
 

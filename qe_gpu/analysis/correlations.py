@@ -1,20 +1,19 @@
 """Correlations between the two photons of a pair, and the CHSH sum of four of them."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.dataset import Counts, Dataset, as_given, datasets
 from qe_gpu.analysis.fits import DARK
 from qe_gpu.analysis.fringes import with_results
-from qe_gpu.analysis.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, measured_pairs
-from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.settling import warm_ups
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError, warn
-from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.optics.pairs import APART
+from qe_gpu.reading.counts import Counts
+from qe_gpu.reading.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, pair_datasets
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.messages import in_file, setting_named, shown
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
@@ -60,16 +59,6 @@ def chsh(counts: Counts) -> pd.DataFrame:
 class Results(NamedTuple):
     settings: pd.DataFrame
     values: dict[str, Array]
-
-
-def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[Dataset]:
-    table = as_given(counts, sheet)
-    simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
-    for data in datasets(table if simulated else measured_pairs(table), Request(needs="counts")):
-        if not set(COINCIDENT) <= set(data.outcomes):
-            raise InputError(f"{in_file(data.table)}the table mixes pairs with single photons")
-        data.settings += ["phi"] * ("phi" in data.table)
-        yield data
 
 
 def ideal_correlation(data: Dataset, rows: pd.DataFrame) -> Array:

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids, reaching_zero
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import warn
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.messages import setting_named
 from qe_gpu.tables.rows import first_rows, row_ids
 

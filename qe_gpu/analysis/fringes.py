@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis import misfit, settling
-from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.fits import Fringes, ideal_visibility
-from qe_gpu.analysis.request import Column, Columns, Request
 from qe_gpu.analysis.sinusoid import Sinusoids, student
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, warn
+from qe_gpu.reading.counts import Counts, Detector, datasets
+from qe_gpu.reading.request import Column, Columns, Request
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.messages import in_file, setting_named
 from qe_gpu.tables.rows import first_rows, row_ids, varying
 

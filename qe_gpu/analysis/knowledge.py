@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.dataset import Counts, Dataset, Detector, datasets
 from qe_gpu.analysis.fits import DARK
-from qe_gpu.analysis.request import Request
 from qe_gpu.analysis.sinusoid import Sinusoids, student
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError, warn
+from qe_gpu.reading.counts import Counts, Detector, datasets
+from qe_gpu.reading.request import Request
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.messages import described, setting_named
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import PATH0

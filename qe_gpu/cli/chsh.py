@@ -14,9 +14,10 @@ from qe_gpu.cli import options
 @options.overwrite
 def chsh(file: str, sheet: str | None, output: str | None, overwrite: bool) -> None:
     """S for each setting in FILE that has two angles a side, and the share of the pairs kept."""
-    from qe_gpu.analysis import correlations, dataset
+    from qe_gpu.analysis import correlations
+    from qe_gpu.reading import counts
 
     def analyse() -> Any:
-        return correlations.chsh(dataset.as_given(file, sheet))
+        return correlations.chsh(counts.as_given(file, sheet))
 
     options.report("chsh", analyse, file, output, overwrite)

@@ -14,9 +14,10 @@ from qe_gpu.cli import options
 @options.overwrite
 def correlation(file: str, sheet: str | None, output: str | None, overwrite: bool) -> None:
     """The correlation at each pair of angles in FILE, and the share of the pairs that was kept."""
-    from qe_gpu.analysis import correlations, dataset
+    from qe_gpu.analysis import correlations
+    from qe_gpu.reading import counts
 
     def analyse() -> Any:
-        return correlations.correlation(dataset.as_given(file, sheet))
+        return correlations.correlation(counts.as_given(file, sheet))
 
     options.report("correlation", analyse, file, output, overwrite)

@@ -86,8 +86,8 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     """
     from qe_gpu.engine.configs import check_names, refuse_repeats
     from qe_gpu.experiments.catalog import default_scans
-    from qe_gpu.files.loading import read_settings
     from qe_gpu.files.writing import refuse_same_file
+    from qe_gpu.reading.loading import read_settings
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
     from qe_gpu.wiring.parameters import typed

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.plots import style
 from qe_gpu.plots.quantities import counts_of
 from qe_gpu.plots.sweeps import sweep_of, too_much
 from qe_gpu.plots.words import Words
+from qe_gpu.reading.tidy import Dataset
 
 _MOST_BARS = 64
 

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.arrays import Array
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.plots import style
@@ -19,6 +18,7 @@ from qe_gpu.plots.bars import outcome_labels
 from qe_gpu.plots.saving import MARK
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.words import Words
+from qe_gpu.reading.tidy import Dataset
 
 _DOTS = 100  # events shown one by one
 _FRAMES = 36

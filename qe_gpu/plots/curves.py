@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import Examined, examined
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
 from qe_gpu.arrays import Array
@@ -17,6 +16,7 @@ from qe_gpu.plots.quantities import Quantity, counts_of
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, groups, sweep_of, too_much
 from qe_gpu.plots.words import Words
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.rows import row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}

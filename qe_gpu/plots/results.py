@@ -10,19 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.correlations import chsh_of, correlations_of, ideal_correlation
-from qe_gpu.analysis.dataset import Dataset
 from qe_gpu.analysis.fringes import with_results
-from qe_gpu.analysis.pair_tables import SIDES
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
-from qe_gpu.files.loading import tidied
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, of_results
 from qe_gpu.plots.sweeps import FEW, Sweep, groups, sweep_of
 from qe_gpu.plots.words import BETWEEN, Words
+from qe_gpu.reading.loading import tidied
+from qe_gpu.reading.pair_tables import SIDES
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE
 from qe_gpu.tables.rows import varying

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.files import cells
-from qe_gpu.files.headers import column_name, full_turn, is_count, is_unit
+from qe_gpu.reading import cells
+from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unit
 from qe_gpu.tables.messages import in_file, located
 
 # In `attrs`, while a table is still the text of a file.

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from qe_gpu.errors import InputError, first_line, unknown
-from qe_gpu.files.cells import is_number
-from qe_gpu.files.text_tables import HEADER_WITHIN, Cells
+from qe_gpu.reading.cells import is_number
+from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

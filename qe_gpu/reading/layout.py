@@ -14,10 +14,10 @@ import pyarrow.compute as pc
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
-from qe_gpu.files.cells import decimal_mark, is_number, matching, numbers_among
-from qe_gpu.files.columns import STYLE, Style
-from qe_gpu.files.headers import column_name, is_unit, unnamed
-from qe_gpu.files.text_tables import HEADER_WITHIN, SPACES, Cells, known_names
+from qe_gpu.reading.cells import decimal_mark, is_number, matching, numbers_among
+from qe_gpu.reading.column_values import STYLE, Style
+from qe_gpu.reading.headers import column_name, is_unit, unnamed
+from qe_gpu.reading.text_files import HEADER_WITHIN, SPACES, Cells, known_names
 
 _RULE = re.compile(r"[-=_:+ \t]{3,}")  # a line drawn in characters
 _SUMMARY = r"(?i:(grand )?totals?|sum(me)?|mean|average|avg|std\.?( ?dev)?|median|mittelwert):?"

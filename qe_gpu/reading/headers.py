@@ -3,7 +3,7 @@
 import math
 import re
 
-from qe_gpu.files.cells import NARROW
+from qe_gpu.reading.cells import NARROW
 from qe_gpu.wiring.experiment import COUNT, PATH0
 
 _TURNS = {"rad": 2 * math.pi, "radian": 2 * math.pi, "mrad": 2000 * math.pi, "turn": 1, "cycle": 1}

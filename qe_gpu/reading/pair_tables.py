@@ -1,15 +1,19 @@
 """A laboratory's table of photon pairs, brought into the form that a simulation gives."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note, warn
-from qe_gpu.files.columns import holds_numbers, numbers, values_of
-from qe_gpu.files.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
 from qe_gpu.optics.pairs import COINCIDENT
+from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
+from qe_gpu.reading.counts import Counts, as_given, datasets
+from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
+from qe_gpu.reading.request import Request
+from qe_gpu.reading.tidy import Dataset
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, described, in_file
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -107,3 +111,13 @@ def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
     means = sums[whole] / rows[whole]
     columns = dict(zip([*FOUR, *VARIANCES], [*means.T, *(means / rows[whole]).T], strict=True))
     return result[whole].assign(**columns)
+
+
+def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[Dataset]:
+    table = as_given(counts, sheet)
+    simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
+    for data in datasets(table if simulated else measured_pairs(table), Request(needs="counts")):
+        if not set(COINCIDENT) <= set(data.outcomes):
+            raise InputError(f"{in_file(data.table)}the table mixes pairs with single photons")
+        data.settings += ["phi"] * ("phi" in data.table)
+        yield data

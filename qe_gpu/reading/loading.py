@@ -8,14 +8,15 @@ from pathlib import Path
 import pandas as pd
 
 from qe_gpu.errors import InputError, note, warn
-from qe_gpu.files import parquet, workbooks
+from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
-from qe_gpu.files.columns import STYLE, doubled, values_of
-from qe_gpu.files.headers import column_name, is_unnamed, simulated_name
-from qe_gpu.files.layout import table_in
 from qe_gpu.files.store import Saved, saved_parts
-from qe_gpu.files.text_tables import Cells, text_cells
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
+from qe_gpu.reading import workbooks
+from qe_gpu.reading.column_values import STYLE, doubled, values_of
+from qe_gpu.reading.headers import column_name, is_unnamed, simulated_name
+from qe_gpu.reading.layout import table_in
+from qe_gpu.reading.text_files import Cells, text_cells
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, in_file
 from qe_gpu.wiring.experiment import COUNT

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qe_gpu.errors import InputError, warn
-from qe_gpu.files.cells import is_number, value_of
-from qe_gpu.files.headers import column_name
+from qe_gpu.reading.cells import is_number, value_of
+from qe_gpu.reading.headers import column_name
 
 SPACES = " "
 HEADER_WITHIN = 100  # rows that are not blank

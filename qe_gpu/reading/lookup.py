@@ -4,10 +4,10 @@ from numbers import Real
 
 import pandas as pd
 
-from qe_gpu.analysis.request import Request, listed
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.files.columns import STYLE, doubled
-from qe_gpu.files.headers import column_name, is_unnamed, name_and_unit, simulated_name
+from qe_gpu.reading.column_values import STYLE, doubled
+from qe_gpu.reading.headers import column_name, is_unnamed, name_and_unit, simulated_name
+from qe_gpu.reading.request import Request, listed
 from qe_gpu.tables.messages import in_file
 from qe_gpu.wiring.experiment import COUNT
 

@@ -5,10 +5,10 @@ import shlex
 
 import numpy as np
 
-from qe_gpu.analysis.lookup import Lookup
 from qe_gpu.errors import InputError, note
-from qe_gpu.files.columns import holds_numbers, numbers
-from qe_gpu.files.headers import is_unnamed
+from qe_gpu.reading.column_values import holds_numbers, numbers
+from qe_gpu.reading.headers import is_unnamed
+from qe_gpu.reading.lookup import Lookup
 from qe_gpu.tables.messages import SOURCE, in_file
 
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.guessing import extremes, guessed
-from qe_gpu.analysis.lookup import Lookup
-from qe_gpu.analysis.request import Request
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
-from qe_gpu.files.cells import is_number
-from qe_gpu.files.columns import doubled, numbers, values_of
-from qe_gpu.files.headers import full_turn, is_count, name_and_unit
-from qe_gpu.files.loading import NUMERIC, tidied
+from qe_gpu.reading.cells import is_number
+from qe_gpu.reading.column_values import doubled, numbers, values_of
+from qe_gpu.reading.guessing import extremes, guessed
+from qe_gpu.reading.headers import full_turn, is_count, name_and_unit
+from qe_gpu.reading.loading import NUMERIC, tidied
+from qe_gpu.reading.lookup import Lookup
+from qe_gpu.reading.request import Request
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, in_file, located
 from qe_gpu.wiring.experiment import COUNT
