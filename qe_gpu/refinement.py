@@ -15,7 +15,7 @@ from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
 from qe_gpu.reading.counts import datasets
 from qe_gpu.reading.request import Request
-from qe_gpu.tables.messages import setting_named
+from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 
 Run: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
@@ -56,7 +56,9 @@ def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.Da
         counts = pd.concat([counts, run(added[names])], ignore_index=True)
         seeds, next_seed = seeds + extra, next_seed + extra
     if not settled.all():
-        example = setting_named(configs, first_rows(setting)[settled.argmin()], _settings(configs))
+        example = format_varying_settings(
+            configs, first_rows(setting)[settled.argmin()], _settings(configs)
+        )
         warn(
             f"{(~settled).sum()} of {len(settled)} settings did not reach an error of {target:g}, "
             f"because the machines' start-up moves their visibility by more ({example}). Seeds "
@@ -86,7 +88,7 @@ def _name_short(
     short = np.flatnonzero(error > target)
     if len(short):
         named = [
-            f"{setting_named(configs, first[k], _settings(configs))} ({error[k]:.2g})"
+            f"{format_varying_settings(configs, first[k], _settings(configs))} ({error[k]:.2g})"
             for k in short[:10]
         ]
         more = "; and more: see visibility_err" if len(short) > 10 else ""

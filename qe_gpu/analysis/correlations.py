@@ -13,8 +13,8 @@ from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.pairs import APART
 from qe_gpu.reading.counts import Counts
 from qe_gpu.reading.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, pair_datasets
-from qe_gpu.reading.tidy import Dataset
-from qe_gpu.tables.messages import in_file, setting_named, shown
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import file_prefix, format_value, format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
 
@@ -61,12 +61,12 @@ class Results(NamedTuple):
     values: dict[str, Array]
 
 
-def ideal_correlation(data: Dataset, rows: pd.DataFrame) -> Array:
+def ideal_correlation(data: TidyTable, rows: pd.DataFrame) -> Array:
     same, opposite = (data.theory(names, rows) for names in (["pp", "mm"], ["pm", "mp"]))
     return ratio(same - opposite, np.where(same + opposite < DARK, 0, same + opposite))
 
 
-def correlations_of(data: Dataset) -> Results:
+def correlations_of(data: TidyTable) -> Results:
     setting = row_ids(data.table, data.settings)
     settings = data.table[data.settings].iloc[first_rows(setting)]
 
@@ -115,10 +115,12 @@ def chsh_of(correlations: Results) -> Results:
     whole = two_each & (np.bincount(group) == 4)
     if not whole.all():
         own = table[group == whole.argmin()]
-        alice, bob = (", ".join(map(shown, own[side].unique()[:6])) for side in SIDES)
-        where = f" at {setting_named(table, first[whole.argmin()], rest)}" * (len(first) > 1)
+        alice, bob = (", ".join(map(format_value, own[side].unique()[:6])) for side in SIDES)
+        where = f" at {format_varying_settings(table, first[whole.argmin()], rest)}" * (
+            len(first) > 1
+        )
         problem = (
-            f"{in_file(table)}these angles make no CHSH set: it needs two for alice and two for "
+            f"{file_prefix(table)}these angles make no CHSH set: it needs two for alice and two for "
             f"bob, not 90 apart, in all four combinations. Alice has {alice}; bob {bob}{where}"
         )
         if not whole.any():

@@ -9,8 +9,8 @@ from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids, reaching_zero
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import warn
-from qe_gpu.reading.tidy import Dataset
-from qe_gpu.tables.messages import setting_named
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 
 _FALSE_ALARMS = 0.01
@@ -21,7 +21,7 @@ DARK = 1e-24
 class Fringes:
     """Arrays have an entry per setting, but `setting`, `x` and `y` have one per row."""
 
-    def __init__(self, data: Dataset, detectors: list[str]) -> None:
+    def __init__(self, data: TidyTable, detectors: list[str]) -> None:
         self.data, self.detectors = data, detectors
         self.setting = row_ids(data.table, data.settings)
         self.first = first_rows(self.setting)
@@ -49,7 +49,9 @@ class Fringes:
     def warn_of(self, settings: Array, problem: str) -> None:
         """One warning for all settings that have the problem."""
         if settings.any():
-            name = setting_named(self.data.table, self.first[settings.argmax()], self.data.settings)
+            name = format_varying_settings(
+                self.data.table, self.first[settings.argmax()], self.data.settings
+            )
             where = f"in {settings.sum()} of {len(settings)} settings, such as {name}: "
             warn((where if len(settings) > 1 else "") + problem)
 

@@ -13,9 +13,9 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, warn
 from qe_gpu.reading.counts import Counts, Detector, datasets
 from qe_gpu.reading.request import Column, Columns, Request
-from qe_gpu.reading.tidy import Dataset
-from qe_gpu.tables.messages import in_file, setting_named
-from qe_gpu.tables.rows import first_rows, row_ids, varying
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import file_prefix, format_varying_settings
+from qe_gpu.tables.rows import first_rows, row_ids, varying_columns
 
 _FIRST_RESULTS = ("visibility", "visibility_err", "visibility_minmax", "phase", "mean_count")
 
@@ -61,7 +61,7 @@ def visibility(
     return pd.concat(tables, ignore_index=True)
 
 
-def _from_extremes(data: Dataset) -> pd.DataFrame:
+def _from_extremes(data: TidyTable) -> pd.DataFrame:
     """A table of repeated readings at the maximum and the minimum, with no scan to fit."""
     setting = row_ids(data.table, data.settings)
     high, low = (pd.Series(data.counted([name]) - data.background()) for name in data.detectors())
@@ -84,7 +84,7 @@ class Examined(NamedTuple):
     fitted: Array  # the settings that have a visibility
 
 
-def examined(data: Dataset, detectors: list[str]) -> Examined:
+def examined(data: TidyTable, detectors: list[str]) -> Examined:
     """The fits and their table, with a warning for every reason to doubt them."""
     result = fringe_table(data, detectors)
     fringes, table, fitted = result
@@ -95,10 +95,10 @@ def examined(data: Dataset, detectors: list[str]) -> Examined:
     return result
 
 
-def fringe_table(data: Dataset, detectors: list[str]) -> Examined:
+def fringe_table(data: TidyTable, detectors: list[str]) -> Examined:
     if data.axis not in data.table:
         raise InputError(
-            f"{in_file(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) to "
+            f"{file_prefix(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) to "
             f"name another. The columns are: {', '.join(data.table.columns)}"
         )
     fringes = Fringes(data, detectors)
@@ -139,17 +139,17 @@ def _check_phases(fringes: Fringes) -> None:
         at = int(short.argmax())
         modulo = f"{data.axis}, modulo {fringes.period[at]:g}"
         need = f"a fringe needs at least 3 distinct phases ({modulo})"
-        example = f"{setting_named(data.table, fringes.first[at], data.settings)} has {phases[at]}"
+        example = f"{format_varying_settings(data.table, fringes.first[at], data.settings)} has {phases[at]}"
         if short.all():
-            others = varying(data.table, data.settings) if not data.simulated else []
+            others = varying_columns(data.table, data.settings) if not data.simulated else []
             advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)"
             raise InputError(
-                f"{in_file(data.table)}{need}, but {example}{advice if others else ''}"
+                f"{file_prefix(data.table)}{need}, but {example}{advice if others else ''}"
             )
         warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
 
 
-def theory_curve(fringes: Fringes, data: Dataset, axis: str, values: Array) -> Array:
+def theory_curve(fringes: Fringes, data: TidyTable, axis: str, values: Array) -> Array:
     """Theory's visibility along `axis`, with all else as in the first row of `data`."""
     scanned = data.table[data.axis].unique()
     along, x = np.repeat(values, len(scanned)), np.tile(scanned, len(values))

@@ -9,11 +9,11 @@ from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError, warn
 from qe_gpu.reading.counts import Counts, Detector, datasets
 from qe_gpu.reading.request import Request
-from qe_gpu.reading.tidy import Dataset
-from qe_gpu.tables.messages import described, setting_named
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import format_settings, format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import PATH0
-from qe_gpu.wiring.parameters import typed_column
+from qe_gpu.wiring.parameters import convert_column
 
 _SHUTTERS = ["block0", "block1"]
 _ANALYSER = ["qwp", "hwp1"]
@@ -44,7 +44,7 @@ def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
     )
 
 
-def _table(data: Dataset) -> pd.DataFrame:
+def _table(data: TidyTable) -> pd.DataFrame:
     if not any(name in data.table for name in _SHUTTERS):
         raise InputError("which-way knowledge needs the columns block0 and block1: the shutters")
     detectors = data.detectors("d0_closed,d1_closed" if "d0_closed" in data.outcomes else "d0,d1")
@@ -103,14 +103,14 @@ def _table(data: Dataset) -> pd.DataFrame:
     return _with_complementarity(table, *(x[bench] for x in (d, d_err, visibility, error)))
 
 
-def _ideal(data: Dataset, detectors: list[str], settings: pd.DataFrame) -> Array:
+def _ideal(data: TidyTable, detectors: list[str], settings: pd.DataFrame) -> Array:
     one_open = [settings.assign(block0=path == 1, block1=path == 0) for path in (0, 1)]
     r0, r1 = (np.stack([data.theory([d], rows) for d in detectors], axis=1) for rows in one_open)
     return np.where((r0 + r1).sum(axis=1) < DARK, np.nan, _knowledge(r0, r1))
 
 
 def _analyser_not_searched(
-    data: Dataset, detectors: list[str], table: pd.DataFrame, bench: Array, error: Array
+    data: TidyTable, detectors: list[str], table: pd.DataFrame, bench: Array, error: Array
 ) -> Array:
     """D is the best K over all analyser settings. True where one setting alone cannot give it."""
     single = np.bincount(bench) == 1
@@ -128,7 +128,7 @@ def _analyser_not_searched(
         at = int(short.argmax())
         best = int(ideal[at].round(9).argmax())
         named = list(trials.columns[trials.iloc[best].notna()])
-        hint = f", such as {described(trials, best, named)}"
+        hint = f", such as {format_settings(trials, best, named)}"
     if short.any():
         fate = "too low" if short[~single].any() else "NaN"
         warn(
@@ -139,20 +139,20 @@ def _analyser_not_searched(
     return np.asarray(short & single)
 
 
-def _shutter(data: Dataset, name: str) -> Array:
+def _shutter(data: TidyTable, name: str) -> Array:
     if name not in data.table:
         return np.zeros(len(data.table), bool)
-    return typed_column(data.table, name, "switch")
+    return convert_column(data.table, name, "switch")
 
 
 def _name_missing(
-    data: Dataset, settings: list[str], setting: Array, runs: dict[str, Array]
+    data: TidyTable, settings: list[str], setting: Array, runs: dict[str, Array]
 ) -> None:
     for name, rows in runs.items():
         lacking = np.bincount(setting, rows) == 0
         if lacking.any():
             first = first_rows(setting)[lacking][:3]
-            examples = [setting_named(data.table, k, settings) for k in first]
+            examples = [format_varying_settings(data.table, k, settings) for k in first]
             warn(
                 f"runs with {name} are missing for {lacking.sum()} of {len(lacking)} settings, "
                 f"which get NaN: {'; '.join(examples)}{'; ...' if lacking.sum() > 3 else ''}"

@@ -16,7 +16,7 @@ from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.optics.pairs import APART, COINCIDENT
-from qe_gpu.tables.messages import in_file
+from qe_gpu.tables.messages import file_prefix
 
 RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees
 _FALSE_ALARMS = 1e-3  # for a whole table
@@ -54,7 +54,7 @@ def _in_radians(fringes: Fringes) -> Array:
         f"{remedy}; to fit these as degrees all the same, give --period 360"
     )
     if suspect.all():
-        raise InputError(in_file(data.table) + problem)
+        raise InputError(file_prefix(data.table) + problem)
     fringes.warn_of(suspect, problem)
     return suspect
 

@@ -89,7 +89,7 @@ def report(
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
     from qe_gpu.files.export import as_csv, export, export_path
     from qe_gpu.files.writing import refuse_same_file
-    from qe_gpu.tables.rows import varying
+    from qe_gpu.tables.rows import varying_columns
 
     if output is not None:
         refuse_same_file(output, file, "the input")
@@ -98,7 +98,7 @@ def report(
     elif sys.stdout.isatty():
         table = analyse()
         results = [k for k, c in enumerate(table.columns) if c in ("visibility", "knowledge", kind)]
-        settings, shown = list(table.columns[: results[0]]), list(table.columns[results[0] :])
-        click.echo(table[varying(table, settings) + shown].to_string(index=False))
+        settings, values = list(table.columns[: results[0]]), list(table.columns[results[0] :])
+        click.echo(table[varying_columns(table, settings) + values].to_string(index=False))
     else:
         click.echo(as_csv(analyse()), nl=False)

@@ -90,7 +90,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     from qe_gpu.reading.loading import read_settings
     from qe_gpu.simulation import simulate
     from qe_gpu.sweep.grids import check_size, crossed, grid
-    from qe_gpu.wiring.parameters import typed
+    from qe_gpu.wiring.parameters import convert_parameters
 
     if found is None:
         raise InputError("cannot tell which word is the experiment: put it right after `run`")
@@ -101,7 +101,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     tables = [] if table is None else [read_settings(table, found.parameters)]
     for rows in tables:
         check_names(found, rows)
-        refuse_repeats(typed(found, rows))
+        refuse_repeats(convert_parameters(found, rows))
         if both := [name for name in texts if name in rows]:
             raise InputError(f"{both[0]} is both a flag and a column of {table}: give it once")
     scans = default_scans(found)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from qe_gpu.errors import warn
-from qe_gpu.tables.messages import setting_named
+from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.scatter import allowed_spread
@@ -27,5 +27,5 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
     spread = (seeds.transform("max") - seeds.transform("min")).max(axis=1).to_numpy()
     locked = deterministic & (spread > 2 * allowed_spread(experiment, counts))
     if locked.any():
-        example = setting_named(counts, int(locked.argmax()), settings)
+        example = format_varying_settings(counts, int(locked.argmax()), settings)
         warn(f"in {locked.sum()} rows (such as {example}), {CYCLES}")

@@ -20,7 +20,7 @@ from qe_gpu.files.writing import (
     way_out,
     write_named,
 )
-from qe_gpu.tables.messages import shown
+from qe_gpu.tables.messages import format_value
 from qe_gpu.tables.rows import positions_in
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
@@ -35,10 +35,10 @@ class Saved(NamedTuple):
 
     def identity(self) -> dict[str, str]:
         """What must match for rows to share a file. The columns have the last word on it."""
-        found = {"model version": shown(self.header.get("model_version"))}
+        found = {"model version": format_value(self.header.get("model_version"))}
         for name in ("experiment", *RUN_SETTINGS):
             values = self.rows[name].unique() if name in self.rows else [None]
-            found[name] = " and ".join(map(shown, values))
+            found[name] = " and ".join(map(format_value, values))
         return found
 
 

@@ -10,12 +10,12 @@ from qe_gpu.plots import style
 from qe_gpu.plots.quantities import counts_of
 from qe_gpu.plots.sweeps import sweep_of, too_much
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import Dataset
+from qe_gpu.reading.tidy import TidyTable
 
 _MOST_BARS = 64
 
 
-def bars(data: Dataset, outcomes: list[str], words: Words, ax: Axes | None) -> Figure:
+def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) -> Figure:
     """A group of bars for each outcome, with a bar for each setting."""
     left_out = []
     if len(outcomes) > _MOST_BARS:

@@ -18,7 +18,7 @@ from qe_gpu.plots.bars import outcome_labels
 from qe_gpu.plots.saving import MARK
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import Dataset
+from qe_gpu.reading.tidy import TidyTable
 
 _DOTS = 100  # events shown one by one
 _FRAMES = 36
@@ -32,7 +32,7 @@ class BuildUp:
     """
 
     clicks: ClickFile
-    data: Dataset
+    data: TidyTable
     detectors: list[str]
     axis: str | None
     words: Words

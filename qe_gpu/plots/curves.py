@@ -16,7 +16,7 @@ from qe_gpu.plots.quantities import Quantity, counts_of
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, groups, sweep_of, too_much
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import Dataset
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
@@ -135,7 +135,7 @@ def title_of(quantity: Quantity, sweep: Sweep, words: Words) -> list[str]:
     return words.title(quantity.settings) + ties
 
 
-def fringes(data: Dataset, series: list[list[str]], words: Words, ax: Axes | None) -> Figure:
+def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | None) -> Figure:
     """Counts along the scan, with the fitted sinusoid and with theory."""
     canvas, quantities = style.Canvas(ax), [counts_of(data, names, words) for names in series]
     sweep = sweep_of(quantities[0].settings, data.axis)

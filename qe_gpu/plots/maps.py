@@ -43,8 +43,8 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
         own = quantity.settings.iloc[rows]
         edges, nearest = _cells(scales, [scale.evenly(own[scale.name]) for scale in scales])
         theory = quantity.value * np.nan if quantity.theory is None else quantity.theory
-        shown, meshes = [quantity.value, theory, quantity.value - theory], []
-        for axes, values, (title, look) in zip(panels, shown, looks.items(), strict=False):
+        layers, meshes = [quantity.value, theory, quantity.value - theory], []
+        for axes, values, (title, look) in zip(panels, layers, looks.items(), strict=False):
             cells = np.ma.masked_invalid(np.append(values[rows], np.nan)[nearest])
             grey |= bool(cells.mask.any())
             colours = colormaps[look["cmap"]].with_extremes(bad=_MASKED)

@@ -22,10 +22,10 @@ from qe_gpu.plots.sweeps import FEW, Sweep, groups, sweep_of
 from qe_gpu.plots.words import BETWEEN, Words
 from qe_gpu.reading.loading import tidied
 from qe_gpu.reading.pair_tables import SIDES
-from qe_gpu.reading.tidy import Dataset
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE
-from qe_gpu.tables.rows import varying
+from qe_gpu.tables.rows import varying_columns
 from qe_gpu.wiring.experiment import COUNT
 
 _OTHER_RESULTS = ("phase", "period", "mean_count")
@@ -60,7 +60,7 @@ def of_table(
     columns = [main]
     if main == "knowledge" and len(sweep_of(table[settings]).free) < 2:
         # The last three do not depend on the analyser.
-        by_analyser = varying(table, [name for name in ("hwp1", "qwp") if name in table])
+        by_analyser = varying_columns(table, [name for name in ("hwp1", "qwp") if name in table])
         more = ["knowledge_tracked", "distinguishability", "visibility", "complementarity"]
         columns += [
             c for c in more[: 1 if by_analyser else 4] if c in table and table[c].notna().any()
@@ -94,10 +94,10 @@ def curves_or_maps(
     return curves(quantities, sweep, words, ax, below)
 
 
-def of_pairs(data: Dataset, words: Words, kind: str | None, ax: Axes | None) -> Figure:
+def of_pairs(data: TidyTable, words: Words, kind: str | None, ax: Axes | None) -> Figure:
     """S if the angles make a CHSH set and something else was swept; otherwise the correlation."""
     found = correlations_of(data)
-    if varying(data.table, [name for name in data.settings if name not in SIDES]):
+    if varying_columns(data.table, [name for name in data.settings if name not in SIDES]):
         sums = None
         with suppress(InputError):
             sums = chsh_of(found)
@@ -113,12 +113,12 @@ def _pairs(
     words: Words,
     kind: str | None,
     ax: Axes | None,
-    data: Dataset | None = None,
+    data: TidyTable | None = None,
 ) -> Figure:
     quantity, first = of_results(table, settings, column), "window" if "window" in table else None
     if data and data.has_theory:
         quantity.theory_along = partial(along, partial(ideal_correlation, data), table)
-    if set(SIDES) <= set(settings) and varying(table, SIDES) and kind != "map":
+    if set(SIDES) <= set(settings) and varying_columns(table, SIDES) and kind != "map":
         quantity, first, kind = _by_angle_between(quantity), BETWEEN, kind or "curves"
     below = None
     if "kept" in table and table["kept"].notna().any():
@@ -139,7 +139,7 @@ def _by_angle_between(quantity: Quantity) -> Quantity:
     singlet = quantity.theory is None or np.allclose(
         quantity.theory, -np.cos(np.radians(2 * between))
     )
-    gone = SIDES if singlet and varying(settings, ["alice"]) else ["bob"]
+    gone = SIDES if singlet and varying_columns(settings, ["alice"]) else ["bob"]
     quantity.settings = settings.drop(columns=gone).assign(**{BETWEEN: between})
     if by_bob:
 

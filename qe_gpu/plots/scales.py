@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from qe_gpu.arrays import Array
 from qe_gpu.plots.words import Words, tick_text
-from qe_gpu.tables.spelling import cleaned
+from qe_gpu.tables.spelling import remove_rounding_errors
 
 _BY_FACTORS = ("group_size", "hold", "window", "events", "distance")
 _SHORT = 6
@@ -52,7 +52,7 @@ class Scale:
         """Values at which to draw a theory line."""
         if self.stepped or self.logarithmic or self.name == "exponent":
             return self.values
-        return cleaned(np.linspace(self.values[0], self.values[-1], 721))
+        return remove_rounding_errors(np.linspace(self.values[0], self.values[-1], 721))
 
     def apply(self, axes: Axes, which: Literal["x", "y"] = "x", ticks: int = 7) -> None:
         axis, positions = axes.xaxis if which == "x" else axes.yaxis, self.at(self.values)

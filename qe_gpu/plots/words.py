@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.tables.messages import shown
+from qe_gpu.tables.messages import format_value
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.formula import names_in
 
@@ -51,7 +51,7 @@ def value_text(value: Any) -> str:
         and abs(int(value)) >= 10**4
     ):
         return f"{value:,}"
-    return plain("none" if pd.isna(value) else shown(value))
+    return plain("none" if pd.isna(value) else format_value(value))
 
 
 def tick_text(value: Any) -> str:

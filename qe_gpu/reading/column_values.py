@@ -13,7 +13,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.reading import cells
 from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unit
-from qe_gpu.tables.messages import in_file, located
+from qe_gpu.tables.messages import cell_prefix, file_prefix
 
 # In `attrs`, while a table is still the text of a file.
 STYLE = "qe_gpu_style"
@@ -88,7 +88,7 @@ def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
                 raise InputError(f"{cell!r} is not a number")
         except InputError as error:
             name = str(table.columns[k])
-            where = located(table, int(rest[(codes == code).argmax()]), name) or f"{name}: "
+            where = cell_prefix(table, int(rest[(codes == code).argmax()]), name) or f"{name}: "
             raise type(error)(f"{where}{error}") from None
     values[rest] = np.array(found, float)[codes]
     switches = len(rest) == len(values) and all(isinstance(value, bool) for value in found)
@@ -139,4 +139,4 @@ def _pools(texts: Any, values: Array) -> bool:
 
 
 def doubled(table: pd.DataFrame, name: object) -> InputError:
-    return InputError(f"{in_file(table)}there are two columns called {name}")
+    return InputError(f"{file_prefix(table)}there are two columns called {name}")

@@ -9,7 +9,7 @@ from qe_gpu.errors import InputError, note
 from qe_gpu.reading.column_values import holds_numbers, numbers
 from qe_gpu.reading.headers import is_unnamed
 from qe_gpu.reading.lookup import Lookup
-from qe_gpu.tables.messages import SOURCE, in_file
+from qe_gpu.tables.messages import SOURCE, file_prefix
 
 
 def extremes(lookup: Lookup, free: list[int]) -> list[int]:
@@ -49,7 +49,7 @@ def guessed(
         f"{lookup.headers[k]!r} is taken as {role}"
         for k, role in zip(numeric, assumed, strict=True)
     )
-    note(in_file(lookup.table) + ", and ".join(pairs))
+    note(file_prefix(lookup.table) + ", and ".join(pairs))
     return numeric[0] if scan is None else scan, detectors or numeric[-1:]
 
 
@@ -66,7 +66,7 @@ def _cannot_tell(
         for k, header in enumerate(lookup.headers)
     )
     what = ["the scan (such as phi)"] * (scan is None) + ["the counts"] * (detectors is None)
-    problem = f"{in_file(lookup.table)}cannot tell which column is {' and which '.join(what)}"
+    problem = f"{file_prefix(lookup.table)}cannot tell which column is {' and which '.join(what)}"
     if len(numeric) < len(what):
         return InputError(f"{problem}: too few hold numbers. The columns are: {listing}")
     counts = [k for k in numeric if k in lookup.counts] or numeric[-1:]

@@ -187,9 +187,9 @@ class _Layout:
     def _say_skipped(self, rows: Array) -> None:
         rows = np.array([k for k in rows if not self._row(k)[0].startswith("sep=")], int)
         if len(rows):
-            shown = [f"{self._cells.lines[k]} ({self._quoted(k)})" for k in rows[:6]]
+            listed = [f"{self._cells.lines[k]} ({self._quoted(k)})" for k in rows[:6]]
             more = f" and {len(rows) - 6} more" if len(rows) > 6 else ""
-            note(f"{self._path}: skipped as no part of the table: row {', '.join(shown)}{more}")
+            note(f"{self._path}: skipped as no part of the table: row {', '.join(listed)}{more}")
 
     def _frame(self, rows: Array, header: list[str]) -> pd.DataFrame:
         lines, delimiter = np.array(self._cells.lines), self._cells.delimiter

@@ -18,7 +18,7 @@ from qe_gpu.reading.headers import column_name, is_unnamed, simulated_name
 from qe_gpu.reading.layout import table_in
 from qe_gpu.reading.text_files import Cells, text_cells
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import SOURCE, in_file
+from qe_gpu.tables.messages import SOURCE, file_prefix
 from qe_gpu.wiring.experiment import COUNT
 
 # Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.
@@ -92,7 +92,7 @@ def tidied(
         name = simulated_name(header) if ours else column_name(header)
         if is_unnamed(header) and STYLE in table.attrs:
             if k and (table.iloc[:, k] != "").any():  # without a name, the first is a saved index
-                problem = f"{in_file(table)}{header} has data but no name"
+                problem = f"{file_prefix(table)}{header} has data but no name"
                 if strict:
                     raise InputError(problem)
                 note(f"{problem}, and is left out")

@@ -8,7 +8,7 @@ from qe_gpu.errors import InputError, unknown
 from qe_gpu.reading.column_values import STYLE, doubled
 from qe_gpu.reading.headers import column_name, is_unnamed, name_and_unit, simulated_name
 from qe_gpu.reading.request import Request, listed
-from qe_gpu.tables.messages import in_file
+from qe_gpu.tables.messages import file_prefix
 from qe_gpu.wiring.experiment import COUNT
 
 
@@ -46,7 +46,7 @@ class Lookup:
         position = text.casefold().removeprefix("column ")
         if position.isdecimal() and 1 <= int(position) <= len(self.headers):
             return int(position) - 1
-        raise InputError(f"{in_file(self.table)}{unknown('column', text, self.headers)}")
+        raise InputError(f"{file_prefix(self.table)}{unknown('column', text, self.headers)}")
 
     def find_all(self, columns: object) -> list[int]:
         if isinstance(columns, str) and columns.casefold() in map(str.casefold, self.headers):

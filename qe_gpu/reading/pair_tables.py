@@ -13,12 +13,12 @@ from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
 from qe_gpu.reading.counts import Counts, as_given, datasets
 from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
 from qe_gpu.reading.request import Request
-from qe_gpu.reading.tidy import Dataset
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import SOURCE, described, in_file
+from qe_gpu.tables.messages import SOURCE, file_prefix, format_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
-from qe_gpu.wiring.parameters import typed_column
+from qe_gpu.wiring.parameters import convert_column
 
 SIDES = ["alice", "bob"]
 FOUR = [COUNT + name for name in COINCIDENT]
@@ -39,7 +39,7 @@ def measured_pairs(table: pd.DataFrame) -> pd.DataFrame:
     ]
     if not is_pair_table(table):
         raise InputError(
-            f"{in_file(table)}a correlation needs the columns alice and bob: the analysers' "
+            f"{file_prefix(table)}a correlation needs the columns alice and bob: the analysers' "
             f"angles. The columns are: {', '.join(headers)}"
         )
     names = [COUNT + name if name in COINCIDENT else name for name in names]
@@ -53,7 +53,7 @@ def measured_pairs(table: pd.DataFrame) -> pd.DataFrame:
         turn = full_turn(name_and_unit(headers[k])[1]) or 360
         found[side] = (numbers(table, k, "angle") * (360 / turn)).round(9 if turn == 360 else 1)
     for name in found.columns:
-        found[name] = typed_column(
+        found[name] = convert_column(
             found, name, "number" if name in SIDES else "weight", name in SIDES
         )
     # Singles and times differ from row to row. A setting cannot have more values than repeats.
@@ -79,10 +79,12 @@ def _coincidences(table: pd.DataFrame, names: list[str], rest: list[int]) -> int
         found = [k for k in numeric if re.match(pattern, names[k])]
         if len(found) == 1:
             if not pattern:
-                note(f"{in_file(table)}{table.columns[found[0]]!r} is taken as the coincidences")
+                note(
+                    f"{file_prefix(table)}{table.columns[found[0]]!r} is taken as the coincidences"
+                )
             return found[0]
     raise InputError(
-        f"{in_file(table)}a correlation needs the columns {', '.join(FOUR)}, or one called "
+        f"{file_prefix(table)}a correlation needs the columns {', '.join(FOUR)}, or one called "
         f"coincidences. The columns are: {', '.join(map(str, table.columns))}"
     )
 
@@ -102,8 +104,8 @@ def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
     result, whole = base[keys].iloc[first_rows(ids)], rows.all(axis=1)
     if not whole.all():
         problem = (
-            f"{in_file(table)}with one column of coincidences, each pair of angles needs the rows "
-            f"90 further on too, and {described(result, int(whole.argmin()), SIDES)} lacks some"
+            f"{file_prefix(table)}with one column of coincidences, each pair of angles needs the rows "
+            f"90 further on too, and {format_settings(result, int(whole.argmin()), SIDES)} lacks some"
         )
         if not whole.any():
             raise InputError(problem)
@@ -113,11 +115,11 @@ def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
     return result[whole].assign(**columns)
 
 
-def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[Dataset]:
+def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[TidyTable]:
     table = as_given(counts, sheet)
     simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
     for data in datasets(table if simulated else measured_pairs(table), Request(needs="counts")):
         if not set(COINCIDENT) <= set(data.outcomes):
-            raise InputError(f"{in_file(data.table)}the table mixes pairs with single photons")
+            raise InputError(f"{file_prefix(data.table)}the table mixes pairs with single photons")
         data.settings += ["phi"] * ("phi" in data.table)
         yield data

@@ -16,7 +16,7 @@ from qe_gpu.reading.loading import NUMERIC, tidied
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import SOURCE, in_file, located
+from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix
 from qe_gpu.wiring.experiment import COUNT
 
 BACKGROUND = " background"  # no header keeps a leading space
@@ -68,7 +68,7 @@ def _say_if_like_a_position(lookup: Lookup, taken: list[int | None]) -> None:
     by_number = any(str(given).isdecimal() for given in (request.scan, request.detector))
     if by_number and level in (str(k + 1) for k in lookup.free(taken)):
         note(
-            f"{in_file(lookup.table)}a background of {level} is subtracted; "
+            f"{file_prefix(lookup.table)}a background of {level} is subtracted; "
             f'for the column at that position, give "column {level}"'
         )
 
@@ -96,7 +96,9 @@ def _result(
         name, unit = name_and_unit(lookup.headers[scan])
         result.turn = full_turn(unit) if name in ("phi", "phase") else None
         if name == "phi" and unit and result.turn is None and lookup.request.period is None:
-            raise InputError(f"{in_file(table)}phi is in {unit}: give --period, or --period auto")
+            raise InputError(
+                f"{file_prefix(table)}phi is in {unit}: give --period, or --period auto"
+            )
         if lookup.names[scan] != "phi":
             result.labels[result.axis] = lookup.headers[scan]
     return result
@@ -109,7 +111,7 @@ def _picked(
     source, detectors = lookup.table, detectors or lookup.counts[:1]
     used = [k for k in (scan, dark, *detectors, *by) if k is not None]
     if len(set(used)) < len(used):
-        raise InputError(f"{in_file(source)}one column cannot serve twice: name another")
+        raise InputError(f"{file_prefix(source)}one column cannot serve twice: name another")
     names = lookup.names if SOURCE in source.attrs else lookup.headers
     columns = {names[k]: values_of(source, k, ()) for k in by}
     measured = {lookup.count_name(k): numbers(source, k, "count") for k in detectors}
@@ -160,9 +162,9 @@ def _without_gaps(table: pd.DataFrame, needed: dict[str, str]) -> pd.DataFrame:
     gaps = ~np.isfinite(table[list(needed)].to_numpy(float))
     rows: Array = gaps.any(axis=1)
     if rows.all():
-        raise InputError(f"{in_file(table)}no row has a number in each of the columns needed")
+        raise InputError(f"{file_prefix(table)}no row has a number in each of the columns needed")
     if rows.any():
         row = int(rows.argmax())
-        where = located(table, row, list(needed.values())[gaps[row].argmax()])
+        where = cell_prefix(table, row, list(needed.values())[gaps[row].argmax()])
         note(f"{where}no value; {rows.sum()} row(s) with such a gap are skipped")
     return table[~rows]

@@ -12,11 +12,11 @@ from qe_gpu.reading.roles import BACKGROUND
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
-from qe_gpu.wiring.parameters import typed_column, with_defaults
+from qe_gpu.wiring.parameters import convert_column, with_defaults
 
 
 @dataclass
-class Dataset:
+class TidyTable:
     """The rows of one experiment, each once."""
 
     experiment: Experiment | None  # None if it is not known
@@ -57,7 +57,7 @@ class Dataset:
         if BACKGROUND not in self.table:
             return 0.0
         name = self.background_header
-        return typed_column(self.table[BACKGROUND].to_frame(name), name, "number", clean=False)
+        return convert_column(self.table[BACKGROUND].to_frame(name), name, "number", clean=False)
 
     def main_detectors(self) -> list[str]:
         """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
@@ -66,7 +66,7 @@ class Dataset:
     def counted(self, detectors: list[str], prefix: str = COUNT) -> Array:
         domain = "weight" if self.simulated else "number"  # a background may have been subtracted
         columns = [
-            typed_column(self.table, prefix + name, domain, clean=False) for name in detectors
+            convert_column(self.table, prefix + name, domain, clean=False) for name in detectors
         ]
         return np.asarray(sum(columns))
 
@@ -82,7 +82,7 @@ class Dataset:
         chances = probabilities(self.experiment, configs.iloc[first_rows(ids)])
         return np.asarray(sum(chances[name][ids] for name in detectors))
 
-    def subset(self, rows: Array) -> "Dataset":
+    def subset(self, rows: Array) -> "TidyTable":
         return replace(
             self, table=self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
         )

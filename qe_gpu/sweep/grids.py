@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError
-from qe_gpu.tables.spelling import cleaned
+from qe_gpu.tables.spelling import remove_rounding_errors
 
 MOST_NETWORKS = 50_000_000
 
@@ -72,4 +72,6 @@ def _axis(name: str, values: Any) -> pd.DataFrame:
             np.nan if x is None or (isinstance(x, str) and x == "none") else x for x in values
         ]
     column = pd.Series(values)
-    return pd.DataFrame({name: cleaned(column.to_numpy()) if column.dtype.kind == "f" else column})
+    return pd.DataFrame(
+        {name: remove_rounding_errors(column.to_numpy()) if column.dtype.kind == "f" else column}
+    )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.tables.rows import varying
+from qe_gpu.tables.rows import varying_columns
 
 # In `attrs`: the file that a table was read from. Its index then holds the file's row numbers.
 SOURCE = "qe_gpu_source"
 
 
-def shown(value: Any) -> str:
+def format_value(value: Any) -> str:
     """A value as a user would type it."""
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
@@ -21,21 +21,21 @@ def shown(value: Any) -> str:
     return "none" if value is None else str(value)
 
 
-def described(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str:
-    return ", ".join(f"{name}={shown(table[name].iloc[position])}" for name in columns)
+def format_settings(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str:
+    return ", ".join(f"{name}={format_value(table[name].iloc[position])}" for name in columns)
 
 
-def setting_named(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str:
+def format_varying_settings(table: pd.DataFrame, position: int, columns: Sequence[str]) -> str:
     """A row, by those of `columns` that tell it from the others."""
-    return described(table, position, varying(table, columns)) or "the only setting"
+    return format_settings(table, position, varying_columns(table, columns)) or "the only setting"
 
 
-def in_file(table: pd.DataFrame) -> str:
+def file_prefix(table: pd.DataFrame) -> str:
     """The start of a message about a table: its file, if it has one."""
     return f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
 
 
-def located(table: pd.DataFrame, position: int, column: str) -> str:
+def cell_prefix(table: pd.DataFrame, position: int, column: str) -> str:
     """The start of a message about one cell: its file, row and column, if it has a file."""
     if SOURCE in table.attrs:
         return f"{table.attrs[SOURCE]}, row {table.index[position]}, column {column}: "

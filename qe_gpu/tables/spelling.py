@@ -17,7 +17,7 @@ _DENOMINATORS = sorted(
 )
 
 
-def cleaned(values: NDArray[Any]) -> NDArray[np.float64]:
+def remove_rounding_errors(values: NDArray[Any]) -> NDArray[np.float64]:
     """Move each value to the simplest decimal or fraction within its rounding error, if any."""
     inverse, distinct = pd.factorize(values.astype(np.float64), use_na_sentinel=False)
     with np.errstate(over="ignore", invalid="ignore"):
