@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.fringes import Examined, fringe_table, theory_curve
+from qe_gpu.analysis.fringes import FittedFringes, fit_fringes, theory_curve
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser
 from qe_gpu.files.export import export, export_path
 from qe_gpu.plots import saving, style
 from qe_gpu.plots.words import VISIBILITY, Words
-from qe_gpu.reading.counts import datasets
+from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Request
 from qe_gpu.simulation import simulate
 from qe_gpu.sweep.grids import grid
@@ -65,9 +65,9 @@ def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
 
 def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
-    (data,) = datasets(counts, Request())
+    (data,) = read_counts(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
-    curves = {c: fringe_table(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
+    curves = {c: fit_fringes(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
     for name, title in _FIGURES.items():
         own = {curve: fitted for curve, fitted in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
@@ -93,7 +93,7 @@ def _deviation(curve: Curve, table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _figure(curves: dict[Curve, Examined], title: str) -> Figure:
+def _figure(curves: dict[Curve, FittedFringes], title: str) -> Figure:
     panels = sorted({curve.panel for curve in curves})
     figure = style.new_figure(0.6 + 3.8 * len(panels), 4.3)
     figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")

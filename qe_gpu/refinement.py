@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fringes import fringe_table
+from qe_gpu.analysis.fringes import fit_fringes
 from qe_gpu.analysis.sinusoid import within_a_turn
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, warn
-from qe_gpu.reading.counts import datasets
+from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Request
 from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -29,10 +29,14 @@ def refining(run: Run, configs: pd.DataFrame, target_error: float, max_seeds: in
     phases = within_a_turn(phi).groupby(row_ids(configs, _settings(configs)))
     if phases.nunique().min() < 3:
         raise InputError("target_error needs at least 3 distinct phases (phi) at every setting")
-    return partial(_refined, run, target_error, whole_number("max_seeds", max_seeds, 1))
+    return partial(
+        _add_seeds_until_precise, run, target_error, whole_number("max_seeds", max_seeds, 1)
+    )
 
 
-def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.DataFrame:
+def _add_seeds_until_precise(
+    run: Run, target: float, most: int, configs: pd.DataFrame
+) -> pd.DataFrame:
     """The counts of `configs` and of the seeds added to them.
 
     Each round depends on the counts alone, so an interrupted run retraces the same steps.
@@ -43,7 +47,7 @@ def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.Da
     by_setting = configs["seed"].groupby(setting)
     seeds, next_seed = by_setting.nunique().to_numpy(), by_setting.max().to_numpy() + 1
     while True:
-        error, settled = _errors(counts)
+        error, settled = _largest_errors(counts)
         # An error from few points is rough itself, so a round at most triples the seeds.
         wanted = np.ceil(seeds * np.minimum(error / target, 3**0.5) ** 2 - 1e-9).astype(int)
         extra = np.where(error > target, np.maximum(wanted, seeds + 1).clip(max=most) - seeds, 0)
@@ -64,7 +68,7 @@ def _refined(run: Run, target: float, most: int, configs: pd.DataFrame) -> pd.Da
             f"because the machines' start-up moves their visibility by more ({example}). Seeds "
             'cannot mend that: run again with --warmup auto (warmup="auto")'
         )
-    _name_short(configs, first_rows(setting), np.where(settled, error, 0), target, most)
+    _warn_of_missed_target(configs, first_rows(setting), np.where(settled, error, 0), target, most)
     return counts
 
 
@@ -72,17 +76,17 @@ def _settings(configs: pd.DataFrame) -> list[str]:
     return [name for name in configs.columns if name not in ("phi", "seed")]
 
 
-def _errors(counts: pd.DataFrame) -> tuple[Array, Array]:
+def _largest_errors(counts: pd.DataFrame) -> tuple[Array, Array]:
     """Each setting's largest error (zero if dark, infinite if unknown), and if it is settled."""
-    (data,) = datasets(counts, Request())
-    tables = [fringe_table(data, [name]).table for name in data.main_detectors()]
+    (data,) = read_counts(counts, Request())
+    tables = [fit_fringes(data, [name]).table for name in data.main_detectors()]
     errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
     # The start-up of pairs is not judged.
     settled = [table.get("visibility_settled", np.ones(len(table), bool)) for table in tables]
     return np.max(errors, axis=0), np.all(np.array(settled), axis=0)
 
 
-def _name_short(
+def _warn_of_missed_target(
     configs: pd.DataFrame, first: Array, error: Array, target: float, most: int
 ) -> None:
     short = np.flatnonzero(error > target)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fits import DARK
-from qe_gpu.analysis.fringes import with_results
+from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.fringes import join_results
 from qe_gpu.analysis.settling import warm_ups
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError, warn
 from qe_gpu.optics.pairs import APART
-from qe_gpu.reading.counts import Counts
-from qe_gpu.reading.pair_tables import FOUR, SIDES, VARIANCES, is_pair_table, pair_datasets
+from qe_gpu.reading.pair_tables import FOUR, SIDES, VARIANCES, read_pairs
+from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import file_prefix, format_value, format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -37,8 +37,8 @@ def correlation(counts: Counts) -> pd.DataFrame:
     >>> qe.correlation(counts)[["correlation", "kept"]].round(2).values.tolist()
     [[-0.88, 0.33], [-0.48, 0.04]]
     """
-    found = [correlations_of(data) for data in pair_datasets(counts)]
-    return pd.concat([with_results(*each) for each in found], ignore_index=True)
+    found = [compute_correlations(data) for data in read_pairs(counts)]
+    return pd.concat([join_results(*each) for each in found], ignore_index=True)
 
 
 def chsh(counts: Counts) -> pd.DataFrame:
@@ -52,8 +52,8 @@ def chsh(counts: Counts) -> pd.DataFrame:
     >>> qe.chsh(counts)[["chsh", "kept"]].round(1).values.tolist()
     [[2.7, 0.1], [1.4, 1.0]]
     """
-    found = [chsh_of(correlations_of(data)) for data in pair_datasets(counts)]
-    return pd.concat([with_results(*each) for each in found], ignore_index=True)
+    found = [compute_chsh(compute_correlations(data)) for data in read_pairs(counts)]
+    return pd.concat([join_results(*each) for each in found], ignore_index=True)
 
 
 class Results(NamedTuple):
@@ -62,11 +62,11 @@ class Results(NamedTuple):
 
 
 def ideal_correlation(data: TidyTable, rows: pd.DataFrame) -> Array:
-    same, opposite = (data.theory(names, rows) for names in (["pp", "mm"], ["pm", "mp"]))
+    same, opposite = (theory_chance(data, names, rows) for names in (["pp", "mm"], ["pm", "mp"]))
     return ratio(same - opposite, np.where(same + opposite < DARK, 0, same + opposite))
 
 
-def correlations_of(data: TidyTable) -> Results:
+def compute_correlations(data: TidyTable) -> Results:
     setting = row_ids(data.table, data.settings)
     settings = data.table[data.settings].iloc[first_rows(setting)]
 
@@ -103,9 +103,9 @@ def _warn_of_start_up(settings: pd.DataFrame, value: Array, error: Array) -> Non
         )
 
 
-def chsh_of(correlations: Results) -> Results:
+def compute_chsh(correlations: Results) -> Results:
     table, values = correlations
-    if not is_pair_table(table):
+    if not set(SIDES) <= set(table.columns):
         raise InputError("a CHSH sum needs the analysers' angles under the names alice and bob")
     rest = [name for name in table.columns if name not in SIDES]
     group = row_ids(table, rest)
@@ -120,8 +120,8 @@ def chsh_of(correlations: Results) -> Results:
             len(first) > 1
         )
         problem = (
-            f"{file_prefix(table)}these angles make no CHSH set: it needs two for alice and two for "
-            f"bob, not 90 apart, in all four combinations. Alice has {alice}; bob {bob}{where}"
+            f"{file_prefix(table)}these angles make no CHSH set: it needs two for alice and two "
+            f"for bob, not 90 apart, in all four combinations. Alice has {alice}; bob {bob}{where}"
         )
         if not whole.any():
             raise InputError(problem)

@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.error_bars import ErrorBars, reach_down_to_zero
+from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
-from qe_gpu.analysis.sinusoid import Sinusoids, reaching_zero
+from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import warn
 from qe_gpu.reading.tidy import TidyTable
@@ -14,8 +16,6 @@ from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
 
 _FALSE_ALARMS = 0.01
-# Rounding leaves a dark detector a probability near 1e-32.
-DARK = 1e-24
 
 
 class Fringes:
@@ -26,7 +26,7 @@ class Fringes:
         self.setting = row_ids(data.table, data.settings)
         self.first = first_rows(self.setting)
         self.x = data.table[data.axis].to_numpy(float)
-        self.y = data.counted(detectors) - data.background()
+        self.y = data.counts(detectors) - data.background()
         by_setting = pd.Series(self.x).groupby(self.setting)
         self.start = by_setting.min().to_numpy()
         self.span = by_setting.max().to_numpy() - self.start
@@ -99,9 +99,8 @@ class Fringes:
             along = ratio(phase - self.origin, self.span)[:, None]
             gradients[1] = np.hstack([gradients[1], -np.degrees(turns) * along])
             gradients.append(np.hstack([zeros, turns]))
-        error, phase_err, mean_err, *turns_err = fits.errors(
-            y, self.data.emitted(), gradients, self.data.background()
-        )
+        bars = ErrorBars(fits, y, self.data.emitted(), self.data.background())
+        error, phase_err, mean_err, *turns_err = map(bars.of, gradients)
         # Noise alone gives an amplitude of three errors once in a hundred times.
         flat = (visibility < 3 * error) | (visibility < 1e-9)
         # On a short arc, any mean level can be made up for by the amplitude.
@@ -109,7 +108,7 @@ class Fringes:
         period_err = ratio(turns_err[0] * period**2, 2 * np.pi * self.span) if self.free else 0 * c
         results = {
             "visibility": visibility,
-            "visibility_err": reaching_zero(visibility, error),
+            "visibility_err": reach_down_to_zero(visibility, error),
             "visibility_minmax": fits.min_max(y),
             "phase": np.where(flat, np.nan, phase),
             "phase_err": np.where(flat, np.nan, phase_err * (period / 360)),
@@ -121,7 +120,7 @@ class Fringes:
     @cached_property
     def chances(self) -> Array:
         """Wave theory at every row."""
-        return self.data.theory(self.detectors, self.data.table)
+        return theory_chance(self.data, self.detectors, self.data.table)
 
 
 def ideal_visibility(fits: Sinusoids, probability: Array) -> Array:

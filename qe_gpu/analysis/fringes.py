@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis import misfit, settling
+from qe_gpu.analysis.error_bars import student_factor
+from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fits import Fringes, ideal_visibility
-from qe_gpu.analysis.sinusoid import Sinusoids, student
+from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, warn
-from qe_gpu.reading.counts import Counts, Detector, datasets
+from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Column, Columns, Request
+from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import file_prefix, format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids, varying_columns
@@ -22,7 +25,7 @@ _FIRST_RESULTS = ("visibility", "visibility_err", "visibility_minmax", "phase", 
 
 def visibility(
     counts: Counts,
-    detector: Detector | None = "d0",
+    detector: Columns | None = "d0",
     *,
     scan: Column | None = None,
     period: float | str | None = None,
@@ -55,8 +58,8 @@ def visibility(
     """
     detector = "d0" if detector is None else detector
     tables = [
-        examined(data, data.detectors()).table if data.axis else _from_extremes(data)
-        for data in datasets(counts, Request(detector, scan, period, by, background, sheet))
+        fit_and_check(data, data.detectors()).table if data.axis else _from_extremes(data)
+        for data in read_counts(counts, Request(detector, scan, period, by, background, sheet))
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -64,29 +67,29 @@ def visibility(
 def _from_extremes(data: TidyTable) -> pd.DataFrame:
     """A table of repeated readings at the maximum and the minimum, with no scan to fit."""
     setting = row_ids(data.table, data.settings)
-    high, low = (pd.Series(data.counted([name]) - data.background()) for name in data.detectors())
+    high, low = (pd.Series(data.counts([name]) - data.background()) for name in data.detectors())
     mean = ((high + low) / 2).groupby(setting).transform("mean")
     value = ((high - low) / 2).groupby(setting).transform("mean") / mean
     pull = (((high - low) - value * (high + low)) / (2 * mean)).groupby(setting)
     first = first_rows(setting)
     results = {
         "visibility": value.to_numpy()[first],
-        "visibility_err": pull.sem().to_numpy() * student(pull.size().to_numpy() - 1),
+        "visibility_err": pull.sem().to_numpy() * student_factor(pull.size().to_numpy() - 1),
         "visibility_minmax": value.to_numpy()[first],
         "mean_count": mean.to_numpy()[first],
     }
-    return with_results(data.table[data.settings].iloc[first], results)
+    return join_results(data.table[data.settings].iloc[first], results)
 
 
-class Examined(NamedTuple):
+class FittedFringes(NamedTuple):
     fringes: Fringes
     table: pd.DataFrame
     fitted: Array  # the settings that have a visibility
 
 
-def examined(data: TidyTable, detectors: list[str]) -> Examined:
+def fit_and_check(data: TidyTable, detectors: list[str]) -> FittedFringes:
     """The fits and their table, with a warning for every reason to doubt them."""
-    result = fringe_table(data, detectors)
+    result = fit_fringes(data, detectors)
     fringes, table, fitted = result
     misfit.check_shape(fringes, fitted | (fringes.unfixed & (fringes.span >= misfit.RADIANS)))
     if "visibility_settled" in table:
@@ -95,11 +98,11 @@ def examined(data: TidyTable, detectors: list[str]) -> Examined:
     return result
 
 
-def fringe_table(data: TidyTable, detectors: list[str]) -> Examined:
+def fit_fringes(data: TidyTable, detectors: list[str]) -> FittedFringes:
     if data.axis not in data.table:
         raise InputError(
-            f"{file_prefix(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) to "
-            f"name another. The columns are: {', '.join(data.table.columns)}"
+            f"{file_prefix(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) "
+            f"to name another. The columns are: {', '.join(data.table.columns)}"
         )
     fringes = Fringes(data, detectors)
     _check_phases(fringes)
@@ -113,15 +116,15 @@ def fringe_table(data: TidyTable, detectors: list[str]) -> Examined:
     undefined = np.isnan(results["visibility"]) | dark | misfit.unfit(fringes, dark)
     results = {name: np.where(undefined, np.nan, values) for name, values in results.items()}
     results["mean_count"] = fits.total(fringes.y) / fits.points
-    results |= (periods if data.stated else {}) | theory
+    results |= (periods if data.reports_period else {}) | theory
     if settling.can_be_judged(fringes):
         results["visibility_settled"] = settling.settled(fringes) | undefined
-    return Examined(
-        fringes, with_results(data.table[data.settings].iloc[fringes.first], results), ~undefined
+    return FittedFringes(
+        fringes, join_results(data.table[data.settings].iloc[fringes.first], results), ~undefined
     )
 
 
-def with_results(settings: pd.DataFrame, results: Mapping[str, Array]) -> pd.DataFrame:
+def join_results(settings: pd.DataFrame, results: Mapping[str, Array]) -> pd.DataFrame:
     """A user's own column keeps its name, and the result beside it gets `_fit`.
 
     The first release's results keep their names, so there the user's column gets `_given`.
@@ -139,7 +142,8 @@ def _check_phases(fringes: Fringes) -> None:
         at = int(short.argmax())
         modulo = f"{data.axis}, modulo {fringes.period[at]:g}"
         need = f"a fringe needs at least 3 distinct phases ({modulo})"
-        example = f"{format_varying_settings(data.table, fringes.first[at], data.settings)} has {phases[at]}"
+        setting = format_varying_settings(data.table, fringes.first[at], data.settings)
+        example = f"{setting} has {phases[at]}"
         if short.all():
             others = varying_columns(data.table, data.settings) if not data.simulated else []
             advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)"
@@ -153,6 +157,6 @@ def theory_curve(fringes: Fringes, data: TidyTable, axis: str, values: Array) ->
     """Theory's visibility along `axis`, with all else as in the first row of `data`."""
     scanned = data.table[data.axis].unique()
     along, x = np.repeat(values, len(scanned)), np.tile(scanned, len(values))
-    rows = data.along(axis, along).assign(**{data.axis: x})
+    rows = data.first_row_along(axis, along).assign(**{data.axis: x})
     fits = Sinusoids(np.arange(len(x)) // len(scanned), len(values), fringes.degrees(x, 0))
-    return ideal_visibility(fits, data.theory(fringes.detectors, rows))
+    return ideal_visibility(fits, theory_chance(data, fringes.detectors, rows))

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fits import DARK
-from qe_gpu.analysis.sinusoid import Sinusoids, student
+from qe_gpu.analysis.error_bars import ErrorBars, student_factor, visibility_error
+from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError, warn
-from qe_gpu.reading.counts import Counts, Detector, datasets
-from qe_gpu.reading.request import Request
+from qe_gpu.reading.counts import read_counts
+from qe_gpu.reading.request import Columns, Needs, Request
+from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import format_settings, format_varying_settings
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -19,7 +21,7 @@ _SHUTTERS = ["block0", "block1"]
 _ANALYSER = ["qwp", "hwp1"]
 
 
-def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
+def which_way(counts: Counts, detector: Columns | None = None) -> pd.DataFrame:
     """K = 2 L - 1, where L is the likelihood of guessing the path from the detector.
 
     Args:
@@ -39,7 +41,10 @@ def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
     [[1.0, 0.0]]
     """
     return pd.concat(
-        [_table(data) for data in datasets(counts, Request(detector, needs="counts"))],
+        [
+            _table(data)
+            for data in read_counts(counts, Request(detector, needs=Needs.COUNT_COLUMNS))
+        ],
         ignore_index=True,
     )
 
@@ -47,7 +52,9 @@ def which_way(counts: Counts, detector: Detector | None = None) -> pd.DataFrame:
 def _table(data: TidyTable) -> pd.DataFrame:
     if not any(name in data.table for name in _SHUTTERS):
         raise InputError("which-way knowledge needs the columns block0 and block1: the shutters")
-    detectors = data.detectors("d0_closed,d1_closed" if "d0_closed" in data.outcomes else "d0,d1")
+    detectors = data.detectors(
+        ["d0_closed", "d1_closed"] if "d0_closed" in data.outcomes else ["d0", "d1"]
+    )
     block0, block1 = (_shutter(data, name) for name in _SHUTTERS)
     lit = ~(block0 & block1)
     if not lit.any():
@@ -63,7 +70,7 @@ def _table(data: TidyTable) -> pd.DataFrame:
     table = data.table[settings].iloc[first].reset_index(drop=True)
     table.attrs = {}
 
-    counted = np.stack([data.counted([name]) for name in detectors], axis=1)
+    counted = np.stack([data.counts([name]) for name in detectors], axis=1)
     phi = data.table["phi"].to_numpy() if "phi" in data.table else np.zeros(len(setting))
     # With one path blocked phi has no effect, so all of a setting's rows are replicates.
     alone = [Sinusoids(setting[rows], len(first), 0 * phi[rows]) for rows in (block1, block0)]
@@ -71,7 +78,7 @@ def _table(data: TidyTable) -> pd.DataFrame:
 
     table["knowledge_tracked"] = table["knowledge_tracked_err"] = np.nan
     if all(PATH0 + name in data.table for name in detectors):
-        path0 = np.stack([data.counted([name], PATH0) for name in detectors], axis=1)
+        path0 = np.stack([data.counts([name], PATH0) for name in detectors], axis=1)
         fits = Sinusoids(setting[both_open], len(first), phi[both_open])
         tracked = _tracked(fits, path0[both_open], (counted - path0)[both_open])
         table["knowledge_tracked"], table["knowledge_tracked_err"] = tracked
@@ -90,7 +97,9 @@ def _table(data: TidyTable) -> pd.DataFrame:
     fits = Sinusoids(bench[setting[both_open]], bench.max() + 1, phi[both_open])
     if ((fits.points > 0) & (fits.phases < 3)).any():
         warn("V^2 + D^2 needs runs with both shutters open at 3 or more phases (phi)")
-    error = fits.visibility_error(fringe, data.subset(both_open).emitted())
+    error = visibility_error(
+        fits, fringe, ErrorBars(fits, fringe, data.subset(both_open).emitted())
+    )
     visibility = fits.visibility(fringe)
     if data.has_theory:
         lit = table["knowledge_theory"].notna().groupby(bench).any().to_numpy()
@@ -105,7 +114,9 @@ def _table(data: TidyTable) -> pd.DataFrame:
 
 def _ideal(data: TidyTable, detectors: list[str], settings: pd.DataFrame) -> Array:
     one_open = [settings.assign(block0=path == 1, block1=path == 0) for path in (0, 1)]
-    r0, r1 = (np.stack([data.theory([d], rows) for d in detectors], axis=1) for rows in one_open)
+    r0, r1 = (
+        np.stack([theory_chance(data, [d], rows) for d in detectors], axis=1) for rows in one_open
+    )
     return np.where((r0 + r1).sum(axis=1) < DARK, np.nan, _knowledge(r0, r1))
 
 
@@ -178,14 +189,14 @@ def _gradients(r0: Array, r1: Array) -> list[Array]:
 
 def _error_of_mean(fits: Sinusoids, y: Array) -> Array:
     variance = ratio(fits.total((y - fits.fitted(y)) ** 2), fits.spare_points * fits.points)
-    error: Array = np.sqrt(variance) * student(fits.spare_points)
+    error: Array = np.sqrt(variance) * student_factor(fits.spare_points)
     return error
 
 
 def _blocked(runs: list[Sinusoids], counts: list[Array]) -> tuple[Array, Array]:
     means = [_means(fits, rows) for fits, rows in zip(runs, counts, strict=True)]
     errors = [
-        _error_of_mean(fits, (gradient[fits.group] * rows).sum(axis=1))
+        _error_of_mean(fits, (gradient[fits.fringe] * rows).sum(axis=1))
         for fits, rows, gradient in zip(runs, counts, _gradients(*means), strict=True)
     ]
     return _knowledge(*means), np.hypot(*errors)
@@ -194,7 +205,7 @@ def _blocked(runs: list[Sinusoids], counts: list[Array]) -> tuple[Array, Array]:
 def _tracked(fits: Sinusoids, path0: Array, path1: Array) -> tuple[Array, Array]:
     means = _means(fits, path0), _means(fits, path1)
     by_r0, by_r1 = _gradients(*means)
-    influence = (by_r0[fits.group] * path0 + by_r1[fits.group] * path1).sum(axis=1)
+    influence = (by_r0[fits.fringe] * path0 + by_r1[fits.fringe] * path1).sum(axis=1)
     return _knowledge(*means), _error_of_mean(fits, influence)
 
 

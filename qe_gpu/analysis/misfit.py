@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from qe_gpu.analysis.fits import DARK, Fringes
+from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.fits import Fringes
 from qe_gpu.analysis.period import (
     FEWEST_FOR_A_DRIFT,
     FEWEST_FOR_A_PERIOD,
     best_period,
-    centred,
+    centre_scan,
     chance_of_gain,
     least_squares,
-    terms,
+    sinusoid_terms,
 )
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError
@@ -44,7 +45,7 @@ def unfit(fringes: Fringes, dark: Array) -> Array:
 def _in_radians(fringes: Fringes) -> Array:
     """The settings whose phases, taken as degrees, are too close together to be meant so."""
     data = fringes.data
-    suspect = (fringes.span < RADIANS) & (fringes.values >= 3) & data.guards_radians
+    suspect = (fringes.span < RADIANS) & (fringes.values >= 3) & data.degrees_are_assumed
     in_degrees = data.simulated and data.experiment in BUILT_IN.values()
     remedy = (
         "simulate again in degrees" if in_degrees else 'say so with --period 2pi (period="2pi")'
@@ -88,8 +89,8 @@ def _shaped_by_window(fringes: Fringes, fitted: Array) -> Array:
     data, fits = fringes.data, fringes.fits
     if not {APART, *COINCIDENT} <= set(data.outcomes):
         return np.zeros(len(fitted), bool)
-    kept = data.counted([*COINCIDENT])
-    pairs = kept + data.counted([APART])
+    kept = data.counts([*COINCIDENT])
+    pairs = kept + data.counts([APART])
     even = ratio(fits.total(kept), fits.total(pairs))[fringes.setting] * pairs
     # Beyond five of Poisson's deviations, and large enough to show.
     uneven = abs(kept - even) > np.maximum(5 * np.sqrt(even + 1), 0.02 * even)
@@ -119,9 +120,14 @@ def _against_theory(fringes: Fringes, bad: Array, fitted: Array) -> None:
     if not fitted[k]:
         return
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
-    y = data.theory(fringes.detectors, data.subset(fringes.rows(k)).along(data.axis, x))
+    y = theory_chance(
+        data, fringes.detectors, data.subset(fringes.rows(k)).first_row_along(data.axis, x)
+    )
     whole = float(y @ y)
-    if whole < DARK or least_squares(terms(x, 1 / fringes.period[k]), y)[1] <= 1e-6 * whole:
+    if (
+        whole < DARK
+        or least_squares(sinusoid_terms(x, 1 / fringes.period[k]), y)[1] <= 1e-6 * whole
+    ):
         return
     found, settings = best_period(x, y), bad if bad.any() else fitted
     if found.misfit < 1e-6 * whole:
@@ -146,9 +152,9 @@ def _better_period(fringes: Fringes, k: int, limit: float) -> float:
     if fringes.values[k] < FEWEST_FOR_A_PERIOD:
         return 0
     (x, y), period = _points(fringes, k), fringes.period[k]
-    found, t, span = best_period(x, y), centred(x), float(np.ptp(x))
-    ours, misfit = least_squares(terms(t, span / period), y)
-    theirs, _ = least_squares(terms(t, span / found.length), y)
+    found, t, span = best_period(x, y), centre_scan(x), float(np.ptp(x))
+    ours, misfit = least_squares(sinusoid_terms(t, span / period), y)
+    theirs, _ = least_squares(sinusoid_terms(t, span / found.length), y)
     # A period near the one used is a single further term, and any other is one of many tried.
     near = abs(span / found.length - span / period) < 1
     chance = chance_of_gain(misfit, found.misfit, 2, len(y) - 4) * (1 if near else found.trials)
@@ -162,8 +168,8 @@ def _drifts(fringes: Fringes, k: int, limit: float) -> bool:
     if fringes.values[k] < FEWEST_FOR_A_DRIFT:
         return False
     x, y = _points(fringes, k)
-    t = centred(x)
-    steady = terms(t, np.ptp(x) / fringes.period[k])
+    t = centre_scan(x)
+    steady = sinusoid_terms(t, np.ptp(x) / fringes.period[k])
     coefficients, _ = least_squares(steady, y)
     # Weights, so that the larger noise of bright points does not pass for a pattern.
     level = abs(coefficients[0]) + abs(y).max() * 1e-9

@@ -22,12 +22,12 @@ class Period(NamedTuple):
     by_chance: float  # that noise alone would fit one of them as well
 
 
-def terms(t: Array, fringes: float) -> Array:
+def sinusoid_terms(t: Array, fringes: float) -> Array:
     angle = 2 * np.pi * fringes * t
     return np.stack([np.ones(len(t)), np.cos(angle), np.sin(angle)], axis=1)
 
 
-def centred(x: Array) -> Array:
+def centre_scan(x: Array) -> Array:
     """The scan from -1/2 to 1/2, so that its unit and origin make no difference."""
     return np.asarray((x - x.min()) / np.ptp(x) - 0.5)
 
@@ -52,7 +52,7 @@ def fringe_period(x: Array, y: Array) -> Period:
     """The best period, unless that is only a drift or an envelope over a faster fringe."""
     found = best_period(x, y)
     if np.ptp(x) < 1.4 * found.length and len(y) >= FEWEST_FOR_A_DRIFT:
-        slow = terms(centred(x), float(np.ptp(x)) / found.length)
+        slow = sinusoid_terms(centre_scan(x), float(np.ptp(x)) / found.length)
         rest = y - slow @ least_squares(slow, y)[0]
         faster = best_period(x, rest)
         matters = rest @ rest - faster.misfit > 0.05 * len(y) * y.var()
@@ -63,7 +63,7 @@ def fringe_period(x: Array, y: Array) -> Period:
 
 def best_period(x: Array, y: Array) -> Period:
     """Of the periods that fit equally well the longest is taken, so never an alias."""
-    t, y = centred(x), y - y.mean()
+    t, y = centre_scan(x), y - y.mean()
     whole, spare = float(y @ y), len(y) - 4
     most = _most_fringes(t)
     fringes, explained = _periodogram(t, y, most)
@@ -75,7 +75,7 @@ def best_period(x: Array, y: Array) -> Period:
     trials = 2 * most
     hopeless = trials * chance_of_gain(whole, whole - 1.2 * explained.max(), 2, spare) > 0.5
     best = peaks[np.argsort(-explained[peaks])[: 1 if hopeless else 8]]
-    fits = [_refined(t, y, fringes[k]) for k in best]
+    fits = [_refine_period(t, y, fringes[k]) for k in best]
     least = min(misfit for _, misfit in fits)
     enough = least * (1 + _DECISIVE / max(spare, 1)) + 1e-12 * whole
     # Only a period beyond the sampling's own limit can be the alias of a longer one.
@@ -116,9 +116,9 @@ def _periodogram(t: Array, y: Array, most: float) -> tuple[Array, Array]:
     return k / _TRIALS_PER_FRINGE, (turned.real**2 / wide + turned.imag**2 / narrow) / len(t)
 
 
-def _refined(t: Array, y: Array, fringes: float) -> tuple[float, float]:
+def _refine_period(t: Array, y: Array, fringes: float) -> tuple[float, float]:
     """Gauss-Newton steps from a trial, to the number of fringes and the misfit there."""
-    basis = terms(t, fringes)
+    basis = sinusoid_terms(t, fringes)
     (_, a, b), misfit = least_squares(basis, y)
     reach = 1 / _TRIALS_PER_FRINGE
     for _ in range(40):
@@ -128,7 +128,7 @@ def _refined(t: Array, y: Array, fringes: float) -> tuple[float, float]:
         trial = max(fringes + float(np.clip(step, -reach, reach)), _FEWEST_FRINGES)
         if abs(trial - fringes) < 1e-7:
             break
-        tried = terms(t, trial)
+        tried = sinusoid_terms(t, trial)
         coefficients, after = least_squares(tried, y)
         if after < misfit:
             fringes, basis, misfit, (_, a, b) = trial, tried, after, coefficients

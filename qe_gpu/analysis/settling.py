@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fits import DARK, Fringes
+from qe_gpu.analysis.expectation import DARK
+from qe_gpu.analysis.fits import Fringes
 from qe_gpu.arrays import Array
 from qe_gpu.engine.cycles import CYCLES
 from qe_gpu.engine.settings import AUTO

@@ -1,4 +1,8 @@
-"""The command line. Each verb imports its work only when run, so that `--help` is instant."""
+"""In: the words of a command line. Out: a table or a file, and an exit status.
+
+There is a file for each verb; read `visibility` first. A verb imports its work only when it is
+run, so that `--help` is instant.
+"""
 
 import signal
 import sys

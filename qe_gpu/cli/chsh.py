@@ -15,9 +15,9 @@ from qe_gpu.cli import options
 def chsh(file: str, sheet: str | None, output: str | None, overwrite: bool) -> None:
     """S for each setting in FILE that has two angles a side, and the share of the pairs kept."""
     from qe_gpu.analysis import correlations
-    from qe_gpu.reading import counts
+    from qe_gpu.reading import sources
 
     def analyse() -> Any:
-        return correlations.chsh(counts.as_given(file, sheet))
+        return correlations.chsh(sources.open_table(file, sheet))
 
     options.report("chsh", analyse, file, output, overwrite)

@@ -15,9 +15,9 @@ from qe_gpu.cli import options
 def correlation(file: str, sheet: str | None, output: str | None, overwrite: bool) -> None:
     """The correlation at each pair of angles in FILE, and the share of the pairs that was kept."""
     from qe_gpu.analysis import correlations
-    from qe_gpu.reading import counts
+    from qe_gpu.reading import sources
 
     def analyse() -> Any:
-        return correlations.correlation(counts.as_given(file, sheet))
+        return correlations.correlation(sources.open_table(file, sheet))
 
     options.report("correlation", analyse, file, output, overwrite)

@@ -1,1 +1,5 @@
-"""Pictures of counts. They are drawn without pyplot, so they need no display."""
+"""In: counts or results, through `reading`; or an experiment. Out: a matplotlib figure.
+
+Read `choice` first: it picks the kind of picture, and each kind has a file. Figures are made
+without pyplot, so they need no display.
+"""

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.plots import style
-from qe_gpu.plots.quantities import counts_of
-from qe_gpu.plots.sweeps import sweep_of, too_much
+from qe_gpu.plots.quantities import mean_counts
+from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 from qe_gpu.reading.tidy import TidyTable
 
@@ -19,21 +19,21 @@ def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) ->
     """A group of bars for each outcome, with a bar for each setting."""
     left_out = []
     if len(outcomes) > _MOST_BARS:
-        largest = sorted(outcomes, key=lambda name: -data.counted([name]).sum())[:_MOST_BARS]
+        largest = sorted(outcomes, key=lambda name: -data.counts([name]).sum())[:_MOST_BARS]
         left_out = [f"the {_MOST_BARS} most frequent of {len(outcomes)} outcomes"]
         outcomes = [name for name in outcomes if name in largest]
-    each = [counts_of(data, [name], words) for name in outcomes]
+    each = [mean_counts(data, [name], words) for name in outcomes]
     settings = each[0].settings
-    swept = sweep_of(settings).free
+    swept = find_sweep(settings).free
     if len(settings) > len(style.COLOURS):
-        raise too_much(settings, swept, swept)
+        raise too_much_swept(settings, swept, swept)
     canvas, width = style.Canvas(ax), 0.8 / len(settings)
     theory_name = (
         "quantum theory" if data.experiment and data.experiment.has_pairs else "wave theory"
     )
     for k in range(len(settings)):
         x = np.arange(len(outcomes)) + width * (k + 0.5) - 0.4
-        label = style.wrapped(words.settings(settings.iloc[[k]], swept), 60)
+        label = style.wrap_items(words.settings(settings.iloc[[k]], swept), 60)
         label = label or ("simulation" if data.simulated else "counts")
         values, errors = np.array([(q.value[k], q.error[k]) for q in each]).T
         colour = style.COLOURS[(k + canvas.earlier) % len(style.COLOURS)]

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.arrays import Array
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.plots import style
@@ -47,11 +48,13 @@ class BuildUp:
         if self._scale:
             self._x = self._scale.at(self.data.table[self._scale.name])
             dense = self._scale.dense()
-            rows = self.data.along(self._scale.name, dense)
-            self._theory = self._scale.at(dense), self.data.theory(self.detectors, rows)
+            rows = self.data.first_row_along(self._scale.name, dense)
+            self._theory = self._scale.at(dense), theory_chance(self.data, self.detectors, rows)
         else:
             self._x = np.arange(len(self.detectors), dtype=float)
-            chances = [self.data.theory([name], self.data.table)[0] for name in self.detectors]
+            chances = [
+                theory_chance(self.data, [name], self.data.table)[0] for name in self.detectors
+            ]
             self._theory = self._x, np.array(chances)
 
     def figure(self) -> Figure:
@@ -66,7 +69,7 @@ class BuildUp:
         top.set(xlabel="photon number", xlim=(0, dots + 1))
         top.xaxis.set_major_locator(MaxNLocator(integer=True))
         self._label(top, "y", 5)
-        for k, (stop, counted) in enumerate(zip(stops, self._counted(stops), strict=True)):
+        for k, (stop, counted) in enumerate(zip(stops, self._counts_after(stops), strict=True)):
             axes = figure.add_subplot(layout[1, k])
             self._stage(axes, stop, counted, ticks=4)
             axes.set_ylabel("" if k else "clicks")
@@ -83,7 +86,7 @@ class BuildUp:
         # Fixed margins, so that the axes stand still from frame to frame.
         axes, canvas, frames = figure.add_axes((0.13, 0.2, 0.83, 0.62)), FigureCanvasAgg(figure), []
         style.add_title(figure, self._title)
-        for stop, counted in zip(stops, self._counted(stops), strict=True):
+        for stop, counted in zip(stops, self._counts_after(stops), strict=True):
             axes.clear()
             self._stage(axes, stop, counted, ticks=7)
             axes.set_ylabel("clicks")
@@ -94,12 +97,12 @@ class BuildUp:
         options = {"save_all": True, "duration": milliseconds, "loop": 0, "comment": MARK}
         frames[0].save(file, "gif", append_images=frames[1:], **options)
 
-    def _counted(self, stops: list[int]) -> list[Array]:
+    def _counts_after(self, stops: list[int]) -> list[Array]:
         tables = (table.loc[self.data.table.index] for table in self.clicks.counts_after(stops))
         so_far = [replace(self.data, table=table) for table in tables]
         if self._scale:
-            return [data.counted(self.detectors) for data in so_far]
-        return [np.concatenate([data.counted([d]) for d in self.detectors]) for data in so_far]
+            return [data.counts(self.detectors) for data in so_far]
+        return [np.concatenate([data.counts([d]) for d in self.detectors]) for data in so_far]
 
     def _stage(self, axes: Axes, stop: int, counted: Array, ticks: int) -> None:
         step = np.diff(np.unique(self._x)).min(initial=np.ptp(self._x) or 1)

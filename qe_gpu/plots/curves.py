@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.fringes import Examined, examined
+from qe_gpu.analysis.fringes import FittedFringes, fit_and_check
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style
-from qe_gpu.plots.quantities import Quantity, counts_of
+from qe_gpu.plots.quantities import Quantity, mean_counts
 from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, groups, sweep_of, too_much
+from qe_gpu.plots.sweeps import Sweep, count_groups, find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import row_ids
@@ -24,7 +24,9 @@ _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zor
 _NOT_IN_THEORY = {*RUN_SETTINGS, "gamma", "group_size", "hold", "window", "exponent"}
 
 
-def series_of(quantities: list[Quantity], by: list[str]) -> Iterator[tuple[Quantity, Array]]:
+def split_into_series(
+    quantities: list[Quantity], by: list[str]
+) -> Iterator[tuple[Quantity, Array]]:
     for quantity in quantities:
         ids = row_ids(quantity.settings, by)
         yield from ((quantity, np.flatnonzero(ids == k)) for k in range(ids.max() + 1))
@@ -65,16 +67,16 @@ def curves(
     """Against the first free column, a curve for each value of the others."""
     canvas = style.Canvas(ax, (1,) if below is None else (2, 1))
     scale = Scale(quantities[0].settings[sweep.free[0]], words)
-    _drawn(canvas, quantities, sweep, words, scale)
+    _draw_series(canvas, quantities, sweep, words, scale)
     if below is not None:
         _draw_below(canvas, below, sweep.free[1:], scale)
-    return _finished(canvas, quantities[0], sweep, words, scale)
+    return _finish_axes(canvas, quantities[0], sweep, words, scale)
 
 
 def _draw_below(canvas: style.Canvas, quantity: Quantity, by: list[str], scale: Scale) -> None:
     """In a panel of its own, or in a user's axes against a second scale."""
     axes = canvas.panels[1] if canvas.own else canvas.axes.twinx()
-    series = list(series_of([quantity], by))
+    series = list(split_into_series([quantity], by))
     for k, (_, rows) in enumerate(series):
         look = style.look(k + canvas.earlier, len(series), len(rows))
         x = scale.at(quantity.settings[scale.name].iloc[rows])
@@ -87,21 +89,21 @@ def _draw_below(canvas: style.Canvas, quantity: Quantity, by: list[str], scale: 
         axes.set_ylim(0, 1.15 * high)
 
 
-def _drawn(
+def _draw_series(
     canvas: style.Canvas, quantities: list[Quantity], sweep: Sweep, words: Words, scale: Scale
 ) -> list[dict[str, Any]]:
     axes, by, settings = canvas.axes, sweep.free[1:], quantities[0].settings
-    total = len(quantities) * groups(settings, by)
+    total = len(quantities) * count_groups(settings, by)
     if total > style.MOST_SERIES and by:
-        raise too_much(settings, sweep.free, by)
+        raise too_much_swept(settings, sweep.free, by)
     one_theory = len(quantities) == 1 and set(by) <= _NOT_IN_THEORY and canvas.own
     dense, looks = scale.name not in sweep.tied.values(), []
-    for k, (quantity, rows) in enumerate(series_of(quantities, by)):
+    for k, (quantity, rows) in enumerate(split_into_series(quantities, by)):
         own = quantity.settings.iloc[rows]
         looks.append(style.look(k + canvas.earlier, total, len(rows)))
         named = [quantity.name] * (len(quantities) > 1 or not by) + words.settings(own, by)
         named += [] if canvas.own else words.title(settings)[1:-1]
-        label = style.wrapped(named, 60)
+        label = style.wrap_items(named, 60)
         draw_points(axes, quantity, rows, scale.at(own[scale.name]), label, looks[-1])
         if not one_theory:
             draw_theory(
@@ -116,7 +118,7 @@ def _drawn(
     return looks
 
 
-def _finished(
+def _finish_axes(
     canvas: style.Canvas, quantity: Quantity, sweep: Sweep, words: Words, scale: Scale
 ) -> Figure:
     axes = canvas.axes
@@ -127,35 +129,35 @@ def _finished(
     low, high = min([*seen, *(quantity.limits or [0])]), max([*seen, *(quantity.limits or [0])])
     span = high - low or 1
     axes.set_ylim(low - 0.03 * span, high + 0.05 * span)
-    return canvas.finish(title_of(quantity, sweep, words))
+    return canvas.finish(title_items(quantity, sweep, words))
 
 
-def title_of(quantity: Quantity, sweep: Sweep, words: Words) -> list[str]:
+def title_items(quantity: Quantity, sweep: Sweep, words: Words) -> list[str]:
     ties = [f"{words.symbol(a)} varies with {words.symbol(b)}" for a, b in sweep.tied.items()]
     return words.title(quantity.settings) + ties
 
 
 def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | None) -> Figure:
     """Counts along the scan, with the fitted sinusoid and with theory."""
-    canvas, quantities = style.Canvas(ax), [counts_of(data, names, words) for names in series]
-    sweep = sweep_of(quantities[0].settings, data.axis)
+    canvas, quantities = style.Canvas(ax), [mean_counts(data, names, words) for names in series]
+    sweep = find_sweep(quantities[0].settings, data.axis)
     # Each setting is a fringe of its own, even if its points fall between another's.
     sweep = Sweep(
         [*sweep.free, *(k for k, to in sweep.tied.items() if to == data.axis)],
         {k: to for k, to in sweep.tied.items() if to != data.axis},
     )
     scale = Scale(data.table[data.axis], words, linear=True)
-    looks = iter(_drawn(canvas, quantities, sweep, words, scale))
+    looks = iter(_draw_series(canvas, quantities, sweep, words, scale))
     fits = data.table[data.axis].groupby(row_ids(data.table, data.settings)).nunique().min() >= 3
     has_period = data.period or len(scale.values) >= FEWEST_FOR_A_PERIOD
     for names in series if fits and has_period else []:
-        found = examined(data, names)
+        found = fit_and_check(data, names)
         for k in range(len(found.table)):
             _draw_fit(canvas.axes, found, k, next(looks)["color"])
-    return _finished(canvas, quantities[0], sweep, words, scale)
+    return _finish_axes(canvas, quantities[0], sweep, words, scale)
 
 
-def _draw_fit(axes: Axes, found: Examined, k: int, colour: Any) -> None:
+def _draw_fit(axes: Axes, found: FittedFringes, k: int, colour: Any) -> None:
     fringes, row = found.fringes, found.table.iloc[k]
     if not found.fitted[k]:
         return

@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots import style
-from qe_gpu.plots.curves import series_of, title_of
+from qe_gpu.plots.curves import split_into_series, title_items
 from qe_gpu.plots.quantities import Quantity
 from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, groups, too_much
+from qe_gpu.plots.sweeps import Sweep, count_groups, too_much_swept
 from qe_gpu.plots.words import Words
 
 _MASKED = "0.6"  # a grey that neither colour scale contains
@@ -27,9 +27,9 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
     if len(sweep.free) < 2:
         raise InputError("a map needs two parameters that were swept independently")
     x, y, *by = sweep.free
-    if by and len(quantities) * groups(first.settings, by) > (1 if ax else _MOST_ROWS):
-        raise too_much(first.settings, sweep.free, by)
-    series = list(series_of(quantities, by))[: 1 if ax else _MOST_ROWS]
+    if by and len(quantities) * count_groups(first.settings, by) > (1 if ax else _MOST_ROWS):
+        raise too_much_swept(first.settings, sweep.free, by)
+    series = list(split_into_series(quantities, by))[: 1 if ax else _MOST_ROWS]
     scales = [Scale(first.settings[name], words) for name in (x, y)]
     looks, bars = _colour_scales(quantities, with_theory=first.theory is not None and not ax)
     if ax is None:
@@ -52,7 +52,7 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
                 axes.pcolormesh(*edges, cells, rasterized=True, **look | {"cmap": colours})
             )
             named = [f"{title}: {quantity.name}".strip(": "), *words.settings(own, by)]
-            axes.set_title(style.wrapped(named, 32), fontsize="medium")
+            axes.set_title(style.wrap_items(named, 32), fontsize="medium")
             scales[0].apply(axes, "x", ticks=5)
             scales[1].apply(axes, "y", ticks=5)
             if ax is None:
@@ -69,7 +69,7 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
     if len(looks) > 1:
         figure.colorbar(meshes[2], ax=grid[:, 2].tolist(), **bars[1], **below)
     if ax is None:
-        style.add_title(figure, title_of(first, sweep, words))
+        style.add_title(figure, title_items(first, sweep, words))
         if grey:
             patch = Patch(color=_MASKED, label="no value: a dark detector, or no data")
             figure.legend(handles=[patch], loc="outside lower center", frameon=False)

@@ -113,7 +113,7 @@ def printed_length(text: str) -> int:
     return max(map(len, re.sub(r"\\[a-z]+", "x", plain).split("\n")))
 
 
-def wrapped(items: list[str], width: float) -> str:
+def wrap_items(items: list[str], width: float) -> str:
     lines = [""]
     for item in items:
         if lines[-1] and printed_length(lines[-1] + item) > width:
@@ -123,4 +123,4 @@ def wrapped(items: list[str], width: float) -> str:
 
 
 def add_title(figure: Figure, items: list[str]) -> None:
-    figure.suptitle(wrapped(items, 10 * figure.get_figwidth()), fontsize="medium")
+    figure.suptitle(wrap_items(items, 10 * figure.get_figwidth()), fontsize="medium")

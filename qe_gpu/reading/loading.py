@@ -34,7 +34,7 @@ def load(path: PathLike) -> pd.DataFrame:
     For a run that has not finished, this is what it has so far. A clicks file is counted; for
     its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
     """
-    table = tidied(read_as_is(path))
+    table = convert_text_columns(read_file(path))
     if not any(str(name).startswith(COUNT) for name in table.columns):
         raise InputError(
             f"{path} has no column of counts, such as n_d0. "
@@ -46,10 +46,12 @@ def load(path: PathLike) -> pd.DataFrame:
 
 def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:
     expected = {*parameters, "events", "warmup"}
-    return tidied(read_as_is(path, expected=expected, strict=True), expected, strict=True)
+    return convert_text_columns(
+        read_file(path, expected=expected, strict=True), expected, strict=True
+    )
 
 
-def read_as_is(
+def read_file(
     path: PathLike,
     sheet: str | None = None,
     expected: Collection[str] = NUMERIC,
@@ -81,7 +83,7 @@ def read_as_is(
     return table
 
 
-def tidied(
+def convert_text_columns(
     table: pd.DataFrame, expected: Collection[str] = NUMERIC, strict: bool = False
 ) -> pd.DataFrame:
     """A file's table under plain names, with numbers as numbers, and without a saved index."""

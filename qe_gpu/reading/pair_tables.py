@@ -1,7 +1,6 @@
 """A laboratory's table of photon pairs, brought into the form that a simulation gives."""
 
 import re
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,10 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note, warn
 from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
-from qe_gpu.reading.counts import Counts, as_given, datasets
+from qe_gpu.reading.counts import tidy_counts
 from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
-from qe_gpu.reading.request import Request
+from qe_gpu.reading.request import Needs, Request
+from qe_gpu.reading.sources import Counts, open_table
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix, format_settings
@@ -27,11 +27,29 @@ VARIANCES = [f"{name} variance" for name in FOUR]
 _KEPT = ("window", "exponent", "xi", "eve", "events", "seed", "experiment")
 
 
+def read_pairs(counts: Counts, sheet: str | None = None) -> list[TidyTable]:
+    """A tidy table for each experiment in `counts`, with the outcomes pp, pm, mp and mm."""
+    return tidy_pairs(open_table(counts, sheet))
+
+
+def tidy_pairs(table: pd.DataFrame) -> list[TidyTable]:
+    simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
+    if not simulated:
+        table = _tidy_measured_pairs(table)
+    tables = tidy_counts(table, Request(needs=Needs.COUNT_COLUMNS))
+    for data in tables:
+        if not set(COINCIDENT) <= set(data.outcomes):
+            raise InputError(f"{file_prefix(data.table)}the table mixes pairs with single photons")
+        if "phi" in data.table:  # no fringe is fitted, so the phase is a setting like any other
+            data.settings.append("phi")
+    return tables
+
+
 def is_pair_table(table: pd.DataFrame) -> bool:
     return set(SIDES) <= {name_and_unit(str(header))[0] for header in table.columns}
 
 
-def measured_pairs(table: pd.DataFrame) -> pd.DataFrame:
+def _tidy_measured_pairs(table: pd.DataFrame) -> pd.DataFrame:
     """With `alice` and `bob` in degrees, the four counts, and the columns that are settings."""
     headers = [str(header) for header in table.columns]
     names = [
@@ -104,8 +122,9 @@ def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
     result, whole = base[keys].iloc[first_rows(ids)], rows.all(axis=1)
     if not whole.all():
         problem = (
-            f"{file_prefix(table)}with one column of coincidences, each pair of angles needs the rows "
-            f"90 further on too, and {format_settings(result, int(whole.argmin()), SIDES)} lacks some"
+            f"{file_prefix(table)}with one column of coincidences, each pair of angles needs the "
+            f"rows 90 further on too, and {format_settings(result, int(whole.argmin()), SIDES)} "
+            "lacks some"
         )
         if not whole.any():
             raise InputError(problem)
@@ -113,13 +132,3 @@ def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
     means = sums[whole] / rows[whole]
     columns = dict(zip([*FOUR, *VARIANCES], [*means.T, *(means / rows[whole]).T], strict=True))
     return result[whole].assign(**columns)
-
-
-def pair_datasets(counts: Counts, sheet: str | None = None) -> Iterator[TidyTable]:
-    table = as_given(counts, sheet)
-    simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
-    for data in datasets(table if simulated else measured_pairs(table), Request(needs="counts")):
-        if not set(COINCIDENT) <= set(data.outcomes):
-            raise InputError(f"{file_prefix(data.table)}the table mixes pairs with single photons")
-        data.settings += ["phi"] * ("phi" in data.table)
-        yield data

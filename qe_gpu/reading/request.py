@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from qe_gpu.errors import InputError
 
@@ -13,8 +14,18 @@ Column: TypeAlias = str | int  # a header's text, or its number from 1
 Columns: TypeAlias = Column | Sequence[Column]
 
 
+class Needs(Enum):
+    """What a table must hold for the function that reads it."""
+
+    FRINGE = auto()  # a scan and counts, under any headers
+    COUNT_COLUMNS = auto()  # counts under headers that begin with n_
+    EITHER = auto()
+
+
 @dataclass
 class Request:
+    """The user's arguments, as `qe.visibility` describes them."""
+
     detector: Columns | None = None
     scan: Column | None = None
     period: float | str | None = None
@@ -22,33 +33,41 @@ class Request:
     background: float | str | None = None
     sheet: str | None = None
     verb: str = "visibility"  # for the example in an error
-    # What the table must have: "a fringe", "counts" in columns called n_..., or "anything".
-    needs: str = "a fringe"
+    needs: Needs = Needs.FRINGE
+    where: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":
-            self.period = _period(self.period)
+            self.period = _parse_period(self.period)
 
 
-def _period(given: object) -> float:
-    value = float(given) if isinstance(given, Real) and not isinstance(given, bool) else math.nan
-    if isinstance(given, str) and (
-        match := re.fullmatch(
-            r"([\d.e+-]*)\*?(pi|π)?(?:/([\d.]+))?", given.replace(" ", "").lower()
-        )
-    ):
-        number, pi, divisor = match.groups()
-        try:
-            value = float(number or (pi and 1) or "") * (math.pi if pi else 1) / float(divisor or 1)
-        except (ValueError, ZeroDivisionError):
-            value = math.nan
+def _parse_period(given: object) -> float:
+    if isinstance(given, str):
+        value = _parse_multiple_of_pi(given)
+    elif isinstance(given, Real) and not isinstance(given, bool):
+        value = float(given)
+    else:
+        value = math.nan
     if not 0 < value < math.inf:
         raise InputError(f"period must be a positive number, 2pi or auto, got {given!r}")
     return value
 
 
-def listed(columns: object) -> list[str]:
-    """One name, several joined by commas, or a list of them."""
+def _parse_multiple_of_pi(text: str) -> float:
+    """Such as "2pi", "pi/2" or plain "360". Anything else gives NaN."""
+    match = re.fullmatch(r"([\d.e+-]*)\*?(pi|π)?(?:/([\d.]+))?", text.replace(" ", "").lower())
+    if not match:
+        return math.nan
+    factor, pi, divisor = match.groups()
+    try:
+        value = float(factor or 1) * math.pi if pi else float(factor)
+        return value / float(divisor or 1)
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+
+
+def split_names(columns: object) -> list[str]:
+    """From one name, several joined by commas, or a list of them."""
     if isinstance(columns, str):
         columns = columns.split(",")
     names = columns if isinstance(columns, Iterable) else [columns]

@@ -1,34 +1,43 @@
-"""The tidy table: what `reading` hands to the analysis."""
+"""The tidy table: what `reading` hands to the analysis and the pictures."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
-from qe_gpu.reading.request import Request
-from qe_gpu.reading.roles import BACKGROUND
-from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
-from qe_gpu.wiring.parameters import convert_column, with_defaults
+from qe_gpu.wiring.parameters import convert_column
+
+BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
 
 
 @dataclass
 class TidyTable:
-    """The rows of one experiment, each once."""
+    """The rows of one experiment, each once, with a known role for every column.
+
+    For example, `hwp1` is a setting here, `phi` the axis and `n_d0` the counts of the outcome d0:
+
+        hwp1  phi  seed  n_d0
+          10    0     0   512
+          10    0     1   498
+          10   30     0   655
+
+    Rows that agree in all `settings` belong to one fringe. Rows that also agree in `axis` are
+    repeats of one point.
+    """
 
     experiment: Experiment | None  # None if it is not known
     table: pd.DataFrame
-    settings: list[str]  # the columns that tell one fringe from another
-    request: Request
-    axis: str = "phi"  # what a fringe runs along
+    settings: list[str]
+    axis: str = "phi"
     period: float | None = 360  # None if it is to be fitted
-    has_theory: bool = False
-    stated: bool = False  # whether the axis or its period was given, and so is reported
-    guards_radians: bool = True  # whether degrees are only assumed
-    asked_for: list[str] | None = None  # the detectors
+    has_theory: bool = False  # whether the table says enough for wave theory
+    reports_period: bool = False  # true if the user chose the axis or its period
+    degrees_are_assumed: bool = True  # true if nothing said what unit the axis has
+    asked_for: list[str] | None = None  # the detectors that the user named
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
 
@@ -41,10 +50,10 @@ class TidyTable:
     def outcomes(self) -> list[str]:
         return [str(c).removeprefix(COUNT) for c in self.table if str(c).startswith(COUNT)]
 
-    def detectors(self, default: str | None = None) -> list[str]:
-        """The outcomes that were asked for."""
-        names = self.asked_for or (default or "").split(",")
-        if names == [""]:
+    def detectors(self, default: list[str] | None = None) -> list[str]:
+        """The outcomes that were asked for, or else `default`, or else the main detector."""
+        names = self.asked_for or default
+        if not names:
             if len(self.outcomes) > 1 and "d0" not in self.outcomes and not self.experiment:
                 raise unknown("detector", "d0", self.outcomes)
             return self.main_detectors()[-1:]
@@ -53,40 +62,31 @@ class TidyTable:
                 raise unknown("detector", name, self.outcomes)
         return names
 
+    def main_detectors(self) -> list[str]:
+        """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
+        return [name for name in self.outcomes if name.split("_")[0] == "d0"] or self.outcomes[:1]
+
+    def counts(self, detectors: list[str], prefix: str = COUNT) -> Array:
+        """Their sum in each row. A gap in a column matters only if that column is asked for."""
+        domain = "weight" if self.simulated else "number"  # a background may have been subtracted
+        columns = [convert_column(self.table, prefix + d, domain, clean=False) for d in detectors]
+        return np.asarray(sum(columns))
+
     def background(self) -> Array | float:
         if BACKGROUND not in self.table:
             return 0.0
         name = self.background_header
         return convert_column(self.table[BACKGROUND].to_frame(name), name, "number", clean=False)
 
-    def main_detectors(self) -> list[str]:
-        """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
-        return [name for name in self.outcomes if name.split("_")[0] == "d0"] or self.outcomes[:1]
-
-    def counted(self, detectors: list[str], prefix: str = COUNT) -> Array:
-        domain = "weight" if self.simulated else "number"  # a background may have been subtracted
-        columns = [
-            convert_column(self.table, prefix + name, domain, clean=False) for name in detectors
-        ]
-        return np.asarray(sum(columns))
-
     def emitted(self) -> Array | float:
+        """The photons sent for each row. A laboratory counts a small share of very many."""
         return self.table["events"].to_numpy(float) if "events" in self.table else np.inf
 
-    def theory(self, detectors: list[str], rows: pd.DataFrame) -> Array:
-        """The probability that a photon reaches one of the detectors, at the settings `rows`."""
-        if not (self.experiment and self.has_theory):
-            return np.full(len(rows), np.nan)
-        configs = with_defaults(self.experiment, rows)
-        ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
-        chances = probabilities(self.experiment, configs.iloc[first_rows(ids)])
-        return np.asarray(sum(chances[name][ids] for name in detectors))
+    def subset(self, rows: Array) -> Self:
+        """`rows` is a mask, or positions."""
+        table = self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
+        return replace(self, table=table)
 
-    def subset(self, rows: Array) -> "TidyTable":
-        return replace(
-            self, table=self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
-        )
-
-    def along(self, axis: str, values: Array) -> pd.DataFrame:
-        """The first row, once for each of these values of `axis`."""
-        return self.table.iloc[np.zeros(len(values), int)].assign(**{axis: values})
+    def first_row_along(self, name: str, values: Array) -> pd.DataFrame:
+        """The first row, once for each of these values of a column."""
+        return self.table.iloc[np.zeros(len(values), int)].assign(**{name: values})

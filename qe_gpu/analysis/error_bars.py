@@ -1,0 +1,112 @@
+"""Error bars of a fitted fringe, taken from the scatter of its own points.
+
+The model's counts are not binomial: a mixed source makes their variance up to 65 times as large,
+and it changes along the fringe. So no formula gives a point's variance. Instead each point's
+*residual*, its distance from the fitted curve, stands for its own noise. That takes three steps.
+
+1. A point's *influence* is how far the result moves if that point's count rises by 1. If the
+   points' variances were known, the result's would be the sum of influence^2 x variance.
+2. A point's variance is estimated by its squared residual, enlarged because the fit has bent
+   towards the point and so hides some of its noise.
+3. A variance from few residuals is uncertain itself, so the bar is widened by Student's t.
+
+Example: the mean level c of a fringe with 12 even phases. Every residual is +3 or -3, and the
+fringe is shallow, so that all points are equally noisy.
+
+1. c is the mean of the 12 counts, so each influence is 1/12.
+2. The fit has 3 coefficients, which hide 3/12 of the variance: each point has 9 / (1 - 3/12) = 12.
+   The variance of c is 12 x (1/12)^2 x 12 = 1.
+3. There are 12 - 3 = 9 degrees of freedom, for which t is 1.06. The error bar is 1.06.
+
+Statisticians call steps 1 and 2 a sandwich estimator. Steps 2 and 3 need to know which points are
+the noisy ones, because a fit passes noise from those to the quiet ones, and because a result that
+rests on a few noisy points has few degrees of freedom. For that alone the binomial formula serves,
+as the *shape* of the variance along the fringe. Its size always comes from the residuals.
+"""
+
+import numpy as np
+
+from qe_gpu.analysis.sinusoid import Sinusoids
+from qe_gpu.arrays import Array, ratio
+
+# The radius that holds 68% of a two-dimensional Gaussian, in standard deviations.
+_RAYLEIGH_68 = 1.515
+# As a share of the mean count: the least variance shape, so that a dark point's is not zero.
+_SHAPE_FLOOR = 1e-3
+
+
+class ErrorBars:
+    """For the fits of the counts `y`, out of `emitted` photons for each point.
+
+    `subtracted` is a background that was taken off `y`, and whose noise is still there.
+    """
+
+    def __init__(
+        self, fits: Sinusoids, y: Array, emitted: Array | float, subtracted: Array | float = 0
+    ) -> None:
+        self._fits = fits
+        fitted = fits.fitted(y)
+        self._shape = _variance_shape(fits, y, fitted, emitted, subtracted)
+        self._variance = _point_variances(fits, y - fitted, self._shape)
+
+    def of(self, gradient: Array) -> Array:
+        """The half-width of a result's 68% interval, for each fringe.
+
+        `gradient` has a row per fringe: the result's derivatives by the fit's coefficients.
+        """
+        fits = self._fits
+        influence = fits.influence(gradient)
+        variance = fits.total(influence**2 * self._variance)
+        # How many equal points would weigh as these unequal ones do (Satterthwaite's rule).
+        weight = influence**2 * self._shape
+        effective_points = ratio(fits.total(weight) ** 2, fits.total(weight**2))
+        freedom = effective_points * ratio(fits.spare_points, fits.points)
+        error: Array = np.sqrt(variance) * student_factor(freedom)
+        return error
+
+
+def _variance_shape(
+    fits: Sinusoids, y: Array, fitted: Array, emitted: Array | float, subtracted: Array | float
+) -> Array:
+    """The binomial variance n (1 - n / emitted) of each point's fitted count n."""
+    level = abs(fits.coefficients(y)[fits.fringe, 0])
+    # Negative counts tell of a background of unknown size. Twice the level is a guess at it.
+    has_negative_counts = fits.total(y + subtracted < 0) > 0
+    count = fitted + subtracted + 2 * level * has_negative_counts[fits.fringe]
+    shape: Array = np.maximum(count * (1 - count / emitted), 0) + _SHAPE_FLOOR * level
+    return shape
+
+
+def _point_variances(fits: Sinusoids, residuals: Array, shape: Array) -> Array:
+    """Step 2: each point's shape, times how far its squared residual exceeds what that predicts."""
+    # A residual is the point's noise less the curve's. The curve takes the share `leverage` of the
+    # point's noise, so the two have the covariance leverage x shape.
+    leverage = fits.leverage()
+    predicted = shape - 2 * leverage * shape + fits.curve_variance(shape)
+    # The curve goes through a point that alone fixes a coefficient. Such a residual tells nothing.
+    telling = leverage < 1 - 1e-6
+    excess = ratio(residuals**2, np.where(telling, predicted, 0))
+    mean_excess = ratio(fits.total(np.where(telling, excess, 0)), fits.total(telling))
+    variances: Array = shape * np.where(telling, excess, mean_excess[fits.fringe])
+    return variances
+
+
+def visibility_error(fits: Sinusoids, y: Array, bars: ErrorBars) -> Array:
+    return reach_down_to_zero(fits.visibility(y), bars.of(fits.visibility_gradient(y)))
+
+
+def reach_down_to_zero(visibility: Array, error: Array) -> Array:
+    """Widen the bar of a fringe that is no deeper than noise alone would make it.
+
+    An amplitude cannot be negative, so a fit finds some in pure noise too. Without this, the bar
+    of a flat scan would too often leave out the true value, which is zero.
+    """
+    like_noise = visibility < _RAYLEIGH_68 * error
+    return np.where(like_noise, np.maximum(error, np.nextafter(visibility, np.inf)), error)
+
+
+def student_factor(freedom: Array) -> Array:
+    """Student's t at 84%, within 2%: how much a 1-sigma bar grows when sigma is estimated."""
+    x = 1 / np.maximum(freedom, 1)
+    factor: Array = 1 + x / 2 + x**2 / 4 + x**3 / 16
+    return factor
