@@ -48,7 +48,7 @@ def is_count(name: str) -> bool:
     return name.startswith((COUNT, PATH0))
 
 
-def unnamed(k: int) -> str:
+def name_by_position(k: int) -> str:
     return f"column {k + 1}"
 
 

@@ -47,7 +47,7 @@ def _without_comments(text: str) -> str:
     return re.sub(after_a_number, "", text) if "#" in text else text
 
 
-def known_names(cells: list[str], expected: Collection[str]) -> int:
+def count_known_names(cells: list[str], expected: Collection[str]) -> int:
     names = {column_name(cell) for cell in cells}
     return sum(name in expected or bool(re.fullmatch(r"n_\w+", name)) for name in names)
 
@@ -58,7 +58,7 @@ def _by_names(sample: dict[str, list[list[str]]], expected: Collection[str]) -> 
     for order, delimiter in enumerate(_DELIMITERS):
         rows = [row for row in sample[delimiter] if any(row)][:HEADER_WITHIN]
         for k, cells in enumerate(rows):
-            known = known_names(cells, expected)
+            known = count_known_names(cells, expected)
             if known > 1 or (known and len(cells) == 1 and not re.search(r"[\s,;|]\w", cells[0])):
                 even = all(len(row) == len(cells) for row in rows[k + 1 :])
                 candidates.append(((known, even, -k, -order), delimiter))
