@@ -17,6 +17,7 @@ _SWITCHES = {
     **dict.fromkeys(["false", "no", "falsch", "faux", "onwaar", "falso"], False),
 }
 NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # from East Asian full width
+_OTHER_MARK = {",": ".", ".": ","}
 _EXPONENT = r"([eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(\d+[.,]?\d*|[.,]\d+){_EXPONENT}")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -28,7 +29,7 @@ class Ambiguous(InputError):
     """A number that could be read in two ways."""
 
 
-def _bare(cell: str) -> str:
+def _strip_decoration(cell: str) -> str:
     """Without a leading apostrophe, a unit of degrees, or a comment after a number."""
     text = " ".join(cell.translate(NARROW).lower().replace("−", "-").split())
     return re.sub(r"^'|\s*(°|º|deg|degrees?)$|(?<=\d) #( .*)?$", "", text)
@@ -40,11 +41,11 @@ def matching(column: Any, pattern: str) -> Array:
 
 
 def is_number(cell: str) -> bool:
-    value = value_of(cell, ".")
+    value = parse_cell(cell, ".")
     return isinstance(value, float) and value == value
 
 
-def _unusual(column: Any) -> list[str]:
+def _find_unusual_numbers(column: Any) -> list[str]:
     """The distinct cells that are worth a closer look, among those that are not plain numbers."""
     distinct = pc.unique(column)
     cells: list[str] = pc.filter(distinct, matching(distinct, _LIKE_A_NUMBER)).to_pylist()
@@ -53,7 +54,7 @@ def _unusual(column: Any) -> list[str]:
 
 def numbers_among(column: Any) -> Array:
     found = matching(column, _PLAIN.pattern)
-    rest = _unusual(pc.filter(column, ~found))
+    rest = _find_unusual_numbers(pc.filter(column, ~found))
     others = pa.array([cell for cell in rest if is_number(cell)], column.type)
     found |= np.asarray(pc.is_in(column, others))
     return found
@@ -61,41 +62,47 @@ def numbers_among(column: Any) -> Array:
 
 def decimal_mark(columns: Iterable[Any]) -> str | None:
     """The decimal mark that a file's unmistakable numbers agree on, if any."""
-    marks, cells = set(), []
+    marks: set[str] = set()
+    cells: list[str] = []
     for column in map(pc.unique, columns):
         plain = matching(column, _PLAIN.pattern)
-        telling = pc.filter(column, plain & ~ambiguous(column))
+        telling = pc.filter(column, plain & ~find_ambiguous(column))
         marks |= {mark for mark in ".," if pc.any(pc.match_substring(telling, mark)).as_py()}
-        cells += _unusual(pc.filter(column, ~plain))
-    for text in map(_bare, cells):
+        cells += _find_unusual_numbers(pc.filter(column, ~plain))
+    for text in map(_strip_decoration, cells):
         if _EITHER_WAY.fullmatch(text):
             continue
         if _PLAIN.fullmatch(text):
             marks.update(re.findall("[.,]", text))
         elif grouped := _GROUPED.fullmatch(text):
-            marks.add((grouped[3] or {",": ".", ".": ","}.get(grouped[1], " "))[0])
-    marks.discard(" ")
+            thousands_separator, fraction = grouped[1], grouped[3]
+            if fraction:
+                marks.add(fraction[0])
+            elif thousands_separator in _OTHER_MARK:
+                marks.add(_OTHER_MARK[thousands_separator])
     return marks.pop() if len(marks) == 1 else None
 
 
-def value_of(cell: str, marks: str) -> float | bool | None:
+def parse_cell(cell: str, marks: str) -> float | bool | None:
     """A number, a switch, NaN for an empty cell, or None for text.
 
     The decimal `marks` settle whether 1.234 is near one or a thousand; with none, it is an error.
     """
-    text = _bare(cell)
+    text = _strip_decoration(cell)
     if text in _MISSING:
         return float("nan")
     if text in _SWITCHES:
         return _SWITCHES[text]
     if either := _EITHER_WAY.fullmatch(text):
-        small, large = text.replace(",", "."), text.replace(either[1], "")
+        mark = either[1]
+        as_decimal = text.replace(",", ".")
+        as_thousands = text.replace(mark, "")
         if not marks:
             raise Ambiguous(
-                f"{cell.strip()} could be {large} or {small}: write it without a thousands "
-                "separator, or with a fourth decimal"
+                f"{cell.strip()} could be {as_thousands} or {as_decimal}: write it without a "
+                "thousands separator, or with a fourth decimal"
             )
-        return float(small if either[1] in marks else large)
+        return float(as_decimal if mark in marks else as_thousands)
     if _PLAIN.fullmatch(text):
         return float(text.replace(",", "."))
     if grouped := _GROUPED.fullmatch(text):
@@ -103,16 +110,17 @@ def value_of(cell: str, marks: str) -> float | bool | None:
     return None
 
 
-def ambiguous(column: Any) -> Array:
+def find_ambiguous(column: Any) -> Array:
+    """Which cells are like 1.234, whose mark may be a decimal one or separate thousands."""
     return matching(column, _EITHER_WAY.pattern)
 
 
-def plain_values(column: Any, marks: str) -> Array:
+def parse_plain_numbers(column: Any, marks: str) -> Array:
     """At speed, the cells that can be read in only one way. The others are NaN."""
     easy = matching(column, _PLAIN.pattern)
     for mark in {".", ","} - set(marks):
         if (marked := np.asarray(pc.match_substring(column, mark))).any():
-            easy &= ~(marked & ambiguous(column))
+            easy &= ~(marked & find_ambiguous(column))
     texts = pc.replace_substring(pc.utf8_ltrim(pc.filter(column, easy), "+"), ",", ".")
     values = np.full(len(column), np.nan)
     values[easy] = np.asarray(pc.cast(texts, pa.float64()))

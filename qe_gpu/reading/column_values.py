@@ -33,7 +33,7 @@ def is_text(column: "pd.Series[Any]") -> bool:
     return column.dtype.kind not in "fiubMm"
 
 
-def _texts(column: "pd.Series[Any]") -> Any:
+def _to_arrow_text(column: "pd.Series[Any]") -> Any:
     texts = column if isinstance(column.dtype, pd.ArrowDtype) else column.astype("string")
     return pa.chunked_array([pa.array(texts.fillna(""))]).combine_chunks().cast(pa.string())
 
@@ -42,7 +42,7 @@ def holds_numbers(column: "pd.Series[Any]") -> bool:
     """More than half of its cells that are not empty, so that a slip is named and not passed by."""
     if not is_text(column):
         return column.dtype.kind in "fiu" and bool(column.notna().any())
-    texts = _texts(column)
+    texts = _to_arrow_text(column)
     return bool(2 * cells.numbers_among(texts).sum() > (~cells.matching(texts, "")).sum())
 
 
@@ -51,10 +51,10 @@ def numbers(table: pd.DataFrame, k: int, kind: str) -> Array:
     column = table.iloc[:, k]
     if not is_text(column) and column.dtype.kind not in "Mm":
         return column.to_numpy(float, na_value=np.nan)
-    return _parsed(table, k, _without_unit(_texts(column)), kind).astype(float)
+    return _parse_column(table, k, _strip_unit(_to_arrow_text(column)), kind).astype(float)
 
 
-def _without_unit(texts: Any) -> Any:
+def _strip_unit(texts: Any) -> Any:
     """As in "0.4 V". Only if every cell has the same one, and it is no angle that would be lost."""
     found = re.fullmatch(r".*\d ?([a-zA-Zµμ%]+)", texts[0].as_py() if len(texts) else "")
     if not found or not is_unit(found[1]) or full_turn(found[1]):
@@ -63,7 +63,7 @@ def _without_unit(texts: Any) -> Any:
     return pc.replace_substring_regex(texts, rf" ?{found[1]}$", "") if same else texts
 
 
-def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
+def _parse_column(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
     mark, delimiter, _ = table.attrs.get(STYLE, Style())
     # Which of the marks in 1.234 and 1,234 is a decimal one, in this column.
     marks = {
@@ -74,24 +74,26 @@ def _parsed(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
     if (
         not marks
         and not is_count(column_name(str(table.columns[k])))
-        and cells.ambiguous(texts).all()
+        and cells.find_ambiguous(texts).all()
     ):
         marks = ".,"  # a measured value that never falls below a thousand would have lost no digit
-    values = cells.plain_values(texts, marks)
-    rest = np.flatnonzero(np.isnan(values))
-    hard = pc.dictionary_encode(texts.take(rest))
-    codes, found = np.asarray(hard.indices), []
-    for code, cell in enumerate(hard.dictionary.to_pylist()):
+    values = cells.parse_plain_numbers(texts, marks)
+    unparsed_rows = np.flatnonzero(np.isnan(values))
+    distinct_cells = pc.dictionary_encode(texts.take(unparsed_rows))
+    codes = np.asarray(distinct_cells.indices)
+    found = []
+    for code, cell in enumerate(distinct_cells.dictionary.to_pylist()):
         try:
-            found.append(cells.value_of(cell, marks))
+            found.append(cells.parse_cell(cell, marks))
             if found[-1] is None:
                 raise InputError(f"{cell!r} is not a number")
         except InputError as error:
             name = str(table.columns[k])
-            where = cell_prefix(table, int(rest[(codes == code).argmax()]), name) or f"{name}: "
+            first_row = int(unparsed_rows[(codes == code).argmax()])
+            where = cell_prefix(table, first_row, name) or f"{name}: "
             raise type(error)(f"{where}{error}") from None
-    values[rest] = np.array(found, float)[codes]
-    switches = len(rest) == len(values) and all(isinstance(value, bool) for value in found)
+    values[unparsed_rows] = np.array(found, float)[codes]
+    switches = len(unparsed_rows) == len(values) and all(isinstance(value, bool) for value in found)
     return values.astype(bool) if switches else values
 
 
@@ -99,22 +101,23 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
     """A file's column as numbers where that loses nothing. `expected` names must hold numbers."""
     if STYLE not in table.attrs:
         return table.iloc[:, k].array
-    name, texts = column_name(str(table.columns[k])), _texts(table.iloc[:, k])
+    name = column_name(str(table.columns[k]))
+    texts = _to_arrow_text(table.iloc[:, k])
     if is_count(name) or name in _WHOLE_NUMBERS:
         kind = "count"
     else:
         kind = "angle" if name in expected else "other"
-    must = is_count(name) or name in expected
+    must_be_numbers = is_count(name) or name in expected
     as_text = np.asarray(texts.to_numpy(zero_copy_only=False))
     if name == "warmup" and cells.matching(texts, "auto").any():
         return as_text
     try:
-        values = _parsed(table, k, texts, kind)
+        values = _parse_column(table, k, texts, kind)
     except InputError as error:
-        if must or isinstance(error, cells.Ambiguous):
+        if must_be_numbers or isinstance(error, cells.Ambiguous):
             raise
         return as_text
-    if not must and _are_labels(name, texts, values):
+    if not must_be_numbers and _are_labels(name, texts, values):
         return as_text
     whole = values.dtype.kind == "f" and (abs(values) < 2**53).all() and not (values % 1).any()
     return values.astype(np.int64) if whole else values
@@ -128,13 +131,13 @@ def _are_labels(name: str, texts: Any, values: Array) -> bool:
         return False
     if _LABELS.search(name):
         shortest = cells.matching(texts, r"-?\d+([.,]\d*[1-9])?(e0)?|(-?\d+\.0)|").all()
-        return not shortest or _pools(texts, values)
+        return not shortest or _merges_distinct_texts(texts, values)
     # 10 and 10.0 are one setting, but 1.1 and 1.10 are told apart on purpose.
     fraction = cells.matching(texts, r"\d+[.,]\d*[1-9]0*")
-    return _pools(pc.filter(texts, fraction), values[fraction])
+    return _merges_distinct_texts(pc.filter(texts, fraction), values[fraction])
 
 
-def _pools(texts: Any, values: Array) -> bool:
+def _merges_distinct_texts(texts: Any, values: Array) -> bool:
     return len(pc.unique(pc.replace_substring(texts, ",", "."))) > len(np.unique(values))
 
 

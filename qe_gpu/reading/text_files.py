@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from qe_gpu.errors import InputError, warn
-from qe_gpu.reading.cells import is_number, value_of
+from qe_gpu.reading.cells import is_number, parse_cell
 from qe_gpu.reading.headers import column_name
 
 SPACES = " "
 HEADER_WITHIN = 100  # rows that are not blank
 _SAMPLE_CHARACTERS = 60_000
+_SAMPLE_ROWS = 200  # taken from the end of the sample, well past any title
 _DELIMITERS = ",;\t|"
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -32,17 +33,19 @@ class Cells(NamedTuple):
 
 def text_cells(path: Path, expected: Collection[str]) -> Cells:
     """The `expected` names of columns help to find the separator."""
-    text = _decoded(path).replace("\xa0", " ").replace("\ufeff", "")
+    text = _read_text(path).replace("\xa0", " ").replace("\ufeff", "")
     if not text.strip():
         raise InputError(f"{path} is empty")
-    start = _without_comments(text[:_SAMPLE_CHARACTERS])
-    sample = {d: _split(path, start, d).rows for d in _DELIMITERS + SPACES}
-    delimiter = _by_names(sample, expected) or _by_numbers(sample)
+    start = _strip_comments(text[:_SAMPLE_CHARACTERS])
+    sample = {d: _split_into_cells(path, start, d).rows for d in _DELIMITERS + SPACES}
+    delimiter = _choose_delimiter_by_names(sample, expected) or _choose_delimiter_by_numbers(sample)
     # With another separator a comment stays in one cell, where it may prove to be a label.
-    return _split(path, _without_comments(text) if delimiter == SPACES else text, delimiter)
+    return _split_into_cells(
+        path, _strip_comments(text) if delimiter == SPACES else text, delimiter
+    )
 
 
-def _without_comments(text: str) -> str:
+def _strip_comments(text: str) -> str:
     after_a_number = r"(?m)(?<=\d)[ \t]+#[ \t][^\r\n,;\t|]*(?=\r|$)"
     return re.sub(after_a_number, "", text) if "#" in text else text
 
@@ -52,7 +55,9 @@ def count_known_names(cells: list[str], expected: Collection[str]) -> int:
     return sum(name in expected or bool(re.fullmatch(r"n_\w+", name)) for name in names)
 
 
-def _by_names(sample: dict[str, list[list[str]]], expected: Collection[str]) -> str | None:
+def _choose_delimiter_by_names(
+    sample: dict[str, list[list[str]]], expected: Collection[str]
+) -> str | None:
     """The separator that gives the most known names in a row, and then the most even table."""
     candidates = []
     for order, delimiter in enumerate(_DELIMITERS):
@@ -65,30 +70,36 @@ def _by_names(sample: dict[str, list[list[str]]], expected: Collection[str]) -> 
     return max(candidates)[1] if candidates else None
 
 
-def _by_numbers(sample: dict[str, list[list[str]]]) -> str:
+def _choose_delimiter_by_numbers(sample: dict[str, list[list[str]]]) -> str:
     """The separator that leaves the most numbers and the least else."""
 
     def score(delimiter: str) -> tuple[bool, int]:
         rows = [row for row in sample[delimiter] if any(row)]
-        values = [[_is_value(cell) for cell in row if cell] for row in rows[-200:]]
+        values = [[_is_value(cell) for cell in row if cell] for row in rows[-_SAMPLE_ROWS:]]
         tabular = [row for row in values if sum(row) > 1] or [row for row in values if len(row) > 1]
-        return any(map(any, tabular)), sum(3 * sum(row) - 2 * len(row) + 2 for row in tabular)
+        value_count = sum(map(sum, tabular))
+        text_count = sum(map(len, tabular)) - value_count
+        # A cell of text costs twice what a value earns, but each row may have one label for free.
+        points = value_count - 2 * (text_count - len(tabular))
+        return value_count > 0, points
 
     scores = {delimiter: score(delimiter) for delimiter in "\t;|," + SPACES}
     # A tab or a semicolon among numbers is never part of one, as a comma or a space may be.
     for delimiter in "\t;|":
-        others = sum(len(row) > 1 for row in sample[delimiter]), sum(map(any, sample[delimiter]))
-        if scores[delimiter][0] and others[0] > others[1] / 2:
+        has_values, _ = scores[delimiter]
+        split_rows = sum(len(row) > 1 for row in sample[delimiter])
+        filled_rows = sum(map(any, sample[delimiter]))
+        if has_values and split_rows > filled_rows / 2:
             return delimiter
     return max(scores, key=lambda delimiter: scores[delimiter])
 
 
 def _is_value(cell: str) -> bool:
     """In "0,5 730,25" the space is likelier to separate cells than thousands."""
-    return value_of(cell, ".") is not None and not re.search(r"\d \d", cell)
+    return parse_cell(cell, ".") is not None and not re.search(r"\d \d", cell)
 
 
-def _split(path: Path, text: str, delimiter: str) -> Cells:
+def _split_into_cells(path: Path, text: str, delimiter: str) -> Cells:
     file = io.StringIO(text, newline=None)
     if delimiter == SPACES:
         rows = [line.split() for line in file]
@@ -98,7 +109,8 @@ def _split(path: Path, text: str, delimiter: str) -> Cells:
             if is_text or line.lstrip().startswith("#"):
                 rows[k] = [line]
         return Cells(rows, list(range(1, len(rows) + 1)), delimiter)
-    reader, rows, lines = csv.reader(file, delimiter=delimiter, skipinitialspace=True), [], []
+    reader = csv.reader(file, delimiter=delimiter, skipinitialspace=True)
+    rows, lines = [], []
     try:
         for row in reader:
             rows.append(row)
@@ -108,13 +120,17 @@ def _split(path: Path, text: str, delimiter: str) -> Cells:
     return Cells(rows, lines, delimiter)
 
 
-def _decoded(path: Path) -> str:
+def _read_text(path: Path) -> str:
     data = path.read_bytes()
     if data.startswith(b"\x1f\x8b"):
         raise InputError(f"{path} is an archive: unpack it first")
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:400].count(0) > len(data[:400]) / 4:
-        big_endian = data[:400:2].count(0) > data[1:400:2].count(0)
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig"
+    )
+    # In UTF-16 without a byte order mark, every other byte of plain text is zero.
+    start = data[:400]
+    if encoding == "utf-8-sig" and start.count(0) > len(start) / 4:
+        big_endian = start[::2].count(0) > start[1::2].count(0)
         encoding = "utf-16-be" if big_endian else "utf-16-le"
     try:
         text = data.decode(encoding)

@@ -16,13 +16,15 @@ def workbook_cells(path: Path, sheet: str | None) -> Cells:
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        names = book.sheet_names if sheet is None else [_named(path, book.sheet_names, str(sheet))]
+        names = (
+            book.sheet_names if sheet is None else [_find_sheet(path, book.sheet_names, str(sheet))]
+        )
         sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in names}
     except CalamineError as error:
         raise InputError(
             f"{path} is not a readable workbook ({first_line(error)}): save the table as CSV"
         ) from error
-    texts = {name: [list(map(_text, row)) for row in rows] for name, rows in sheets.items()}
+    texts = {name: [list(map(_format_cell, row)) for row in rows] for name, rows in sheets.items()}
     tables = [name for name, rows in texts.items() if _has_table(rows)]
     tables = tables or [name for name, rows in texts.items() if any(map(any, rows))]
     if not tables:
@@ -36,21 +38,25 @@ def workbook_cells(path: Path, sheet: str | None) -> Cells:
     return Cells(rows, list(range(1, len(rows) + 1)), ";")
 
 
-def _named(path: Path, names: list[str], sheet: str) -> str:
+def _find_sheet(path: Path, names: list[str], sheet: str) -> str:
     numbered = {str(k + 1): name for k, name in enumerate(names)}
-    found = (numbered | {name.casefold(): name for name in names}).get(sheet.casefold())
+    by_name = {name.casefold(): name for name in names}
+    found = (numbered | by_name).get(sheet.casefold())
     if found is None:
         raise unknown(f"sheet of {path}:", sheet, names)
     return found
 
 
 def _has_table(rows: list[list[str]]) -> bool:
-    return sum(sum(map(is_number, row)) > 1 for row in rows[: 10 * HEADER_WITHIN]) > 1
+    """Whether several of the first rows hold several numbers each."""
+    numbers_per_row = [sum(map(is_number, row)) for row in rows[: 10 * HEADER_WITHIN]]
+    return sum(count > 1 for count in numbers_per_row) > 1
 
 
-def _text(value: object) -> str:
+def _format_cell(value: object) -> str:
     if not isinstance(value, float):
         return str(value)
     text = repr(value).removesuffix(".0")
     # A stored number must not be asked whether its point separates thousands.
-    return text + "e0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+    is_ambiguous = re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
+    return text + "e0" if is_ambiguous else text
