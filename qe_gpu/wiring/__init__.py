@@ -1,1 +1,6 @@
-"""How elements are put together: the bench, its formulas, and the network that results."""
+"""How optical elements are put together into an experiment.
+
+In: a function that places elements on a bench, and its parameters with their defaults.
+Out: an `Experiment`, which lists the parts as plain data, and the network that runs them.
+Read `bench.py` first, then `experiment.py` and `network.py`.
+"""
