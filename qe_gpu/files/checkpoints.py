@@ -14,7 +14,8 @@ from qe_gpu.errors import warn
 from qe_gpu.files.writing import content_name, write_named
 
 PATTERN = "state-*.npz"
-_ROW, _IDENTITY = "row:", "identity"
+_COLUMN_PREFIX = "row:"
+_IDENTITY_KEY = "identity"
 
 
 class Checkpoint(NamedTuple):
@@ -24,17 +25,17 @@ class Checkpoint(NamedTuple):
     saved: dict[str, Array]
 
 
-def write(
+def write_checkpoint(
     folder: Path, identity: dict[str, str], configs: pd.DataFrame, saved: dict[str, Array]
 ) -> Path:
-    rows = {_ROW + name: configs[name].to_numpy() for name in configs.columns}
-    arrays: dict[str, Any] = {_IDENTITY: np.array(json.dumps(identity)), **rows, **saved}
+    rows = {_COLUMN_PREFIX + name: configs[name].to_numpy() for name in configs.columns}
+    arrays: dict[str, Any] = {_IDENTITY_KEY: np.array(json.dumps(identity)), **rows, **saved}
     content = io.BytesIO()
     np.savez(content, **arrays)
     return write_named(folder, PATTERN, content.getvalue())
 
 
-def read(folder: Path) -> Iterator[Checkpoint]:
+def read_checkpoints(folder: Path) -> Iterator[Checkpoint]:
     """The latest first. A damaged one is removed."""
     for path in sorted(folder.glob(PATTERN), key=lambda path: -path.stat().st_mtime):
         content = path.read_bytes()
@@ -43,6 +44,10 @@ def read(folder: Path) -> Iterator[Checkpoint]:
             path.unlink()
             continue
         saved = dict(np.load(io.BytesIO(content), allow_pickle=False))
-        identity = json.loads(str(saved.pop(_IDENTITY)))
-        rows = {k.removeprefix(_ROW): saved.pop(k) for k in list(saved) if k.startswith(_ROW)}
+        identity = json.loads(str(saved.pop(_IDENTITY_KEY)))
+        rows = {
+            k.removeprefix(_COLUMN_PREFIX): saved.pop(k)
+            for k in list(saved)
+            if k.startswith(_COLUMN_PREFIX)
+        }
         yield Checkpoint(path, identity, pd.DataFrame(rows), saved)

@@ -38,16 +38,19 @@ _SCHEMA = pa.schema(
 
 class ClickWriter:
     def __init__(self, writer: Any, outcomes: list[str]) -> None:
-        self._writer, self._outcomes = writer, pa.array(outcomes)
-        self._first = self._event = 0
+        self._writer = writer
+        self._outcomes = pa.array(outcomes)
+        self._first_network = 0
+        self._next_event = 0
         self._held: list[Array] = []
         self._held_rows = 0
 
     def add(self, first_network: int, codes: Array) -> None:
         """Take the next events of a batch: `codes[event, network]`."""
-        if first_network != self._first:
+        if first_network != self._first_network:
             self.flush()
-            self._first, self._event = first_network, 0
+            self._first_network = first_network
+            self._next_event = 0
         self._held.append(codes)
         self._held_rows += codes.size
         if self._held_rows >= _ROW_GROUP:
@@ -60,14 +63,18 @@ class ClickWriter:
         events, networks = codes.shape
         outcome, path = read_clicks(codes.ravel())
         columns = [
-            np.tile(np.arange(self._first, self._first + networks, dtype=np.int32), events),
-            np.repeat(np.arange(self._event, self._event + events), networks),
+            np.tile(
+                np.arange(self._first_network, self._first_network + networks, dtype=np.int32),
+                events,
+            ),
+            np.repeat(np.arange(self._next_event, self._next_event + events), networks),
             pa.DictionaryArray.from_arrays(outcome, self._outcomes),
             path,
         ]
         self._writer.write_table(pa.table(columns, schema=_SCHEMA))
-        self._event += events
-        self._held, self._held_rows = [], 0
+        self._next_event += events
+        self._held = []
+        self._held_rows = 0
 
 
 @contextmanager
@@ -75,7 +82,7 @@ def recording(
     workspace: Workspace, experiment: Experiment, networks: pd.DataFrame, backend: str
 ) -> Iterator[ClickWriter]:
     """`networks` is the counts table without its counts."""
-    _state_size(workspace.path, len(networks) * int(networks["events"].iloc[0]))
+    _check_disk_space(workspace.path, len(networks) * int(networks["events"].iloc[0]))
     settings = io.BytesIO()
     parquet.write(settings, networks)
     header = parquet.new_header("clicks", experiment, [backend])
@@ -96,8 +103,9 @@ def recording(
         clicks.flush()
 
 
-def _state_size(path: Path, clicks: int) -> None:
-    size, free = clicks * _BYTES_PER_CLICK, shutil.disk_usage(path.resolve().parent).free
+def _check_disk_space(path: Path, clicks: int) -> None:
+    size = clicks * _BYTES_PER_CLICK
+    free = shutil.disk_usage(path.resolve().parent).free
     plan = f"{clicks:,} clicks will take about {size / 1e6:,.0f} MB in {path}"
     if size > free:
         raise InputError(f"{plan}, but only {free / 1e6:,.0f} MB are free: record fewer events")
@@ -118,17 +126,20 @@ class ClickFile:
     def __init__(self, path: Path, header: parquet.Header) -> None:
         self.path = path
         try:
-            self.model_version, self.backend = header["model_version"], header["backend"]
+            self.model_version = header["model_version"]
+            self.backend = header["backend"]
             self.outcomes: list[str] = header["outcomes"]
             with parquet.opened(path, base64.b64decode(header["networks"])) as (file, _):
                 self.networks = parquet.to_frame(file)
-            names = isinstance(self.outcomes, list) and all(map(str.isidentifier, self.outcomes))
-            if not names or not self.networks["events"].iloc[0] > 0:
+            has_names = isinstance(self.outcomes, list) and all(
+                map(str.isidentifier, self.outcomes)
+            )
+            if not has_names or not self.networks["events"].iloc[0] > 0:
                 raise ValueError("it lists no outcomes or no events")
         except (LookupError, TypeError, ValueError) as error:
-            raise self._damaged(error) from error
+            raise self._damaged_header_error(error) from error
 
-    def _damaged(self, error: Exception) -> InputError:
+    def _damaged_header_error(self, error: Exception) -> InputError:
         return InputError(
             f"the header of the clicks file {self.path} is damaged ({first_line(error)}): "
             "pandas.read_parquet may still give its clicks"
@@ -139,15 +150,17 @@ class ClickFile:
             for group in range(file.num_row_groups):
                 for batch in file.read_row_group(group).to_batches():
                     names = batch["outcome"].dictionary.to_pylist()
-                    if strange := set(names) - set(self.outcomes):
-                        raise self._damaged(ValueError(f"it lacks the outcome {min(strange)}"))
+                    if unlisted := set(names) - set(self.outcomes):
+                        raise self._damaged_header_error(
+                            ValueError(f"it lacks the outcome {min(unlisted)}")
+                        )
                     places = np.array([self.outcomes.index(name) for name in names])
                     outcome = places[batch["outcome"].indices.to_numpy()]
                     network, event, path = (
                         batch[k].to_numpy() for k in ("network", "event", "path")
                     )
                     if network.max(initial=0) >= len(self.networks):
-                        raise self._damaged(ValueError("it lists too few networks"))
+                        raise self._damaged_header_error(ValueError("it lists too few networks"))
                     yield Clicks(network, event, outcome, path)
 
     def counts(self) -> pd.DataFrame:

@@ -52,12 +52,12 @@ def opened(path: Path, content: bytes | None = None) -> Iterator[tuple[Any, Head
     try:
         source = path if content is None else pa.BufferReader(content)
         with pq.ParquetFile(source, page_checksum_verification=True) as file:
-            yield file, _header(path, file.metadata.metadata or {})
+            yield file, _read_header(path, file.metadata.metadata or {})
     except (pa.ArrowException, OSError, json.JSONDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not a readable Parquet file ({first_line(error)})") from error
 
 
-def _header(path: Path, metadata: dict[bytes, bytes]) -> Header | None:
+def _read_header(path: Path, metadata: dict[bytes, bytes]) -> Header | None:
     if _KEY not in metadata:
         return None
     header = json.loads(metadata[_KEY])

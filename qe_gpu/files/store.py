@@ -72,19 +72,21 @@ class Store:
     ) -> None:
         """`alone` says that overwriting would replace no other file."""
         self._alone = alone
-        self._path, self._folder = workspace.path, workspace.folder
-        self._experiment, self._overwrite = experiment, overwrite
+        self._path = workspace.path
+        self._folder = workspace.folder
+        self._experiment = experiment
+        self._overwrite = overwrite
         self._keys = list(experiment.parameters)
         self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
         self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
 
         self._parts: list[Path] = []
-        self._state: dict[Path, int] = {}  # each checkpoint's number of rows
+        self._rows_per_checkpoint: dict[Path, int] = {}
         self._added = 0
-        found = [] if overwrite or not has_content(self._path) else [self._finished_file()]
-        found += self._usable_parts()
-        self.states = list(self._usable_states())
-        self._state |= {state.path: len(state.configs) for state in self.states}
+        found = [] if overwrite or not has_content(self._path) else [self._read_finished_file()]
+        found += self._read_usable_parts()
+        self.states = list(self._read_usable_states())
+        self._rows_per_checkpoint |= {state.path: len(state.configs) for state in self.states}
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
         self.rows: pd.DataFrame | None = None
         if found:
@@ -96,7 +98,7 @@ class Store:
     def _advice(self) -> str:
         return way_out(self._path, not self._alone or any(self._folder.glob("*-*")))
 
-    def _finished_file(self) -> Saved:
+    def _read_finished_file(self) -> Saved:
         try:
             with parquet.opened(self._path) as (file, header):
                 if header is None or header.get("kind") != "counts":
@@ -104,23 +106,24 @@ class Store:
                 saved = Saved(self._path, header, parquet.to_frame(file))
         except InputError as error:
             raise InputError(f"{error}. {self._advice}") from error
-        if difference := self._difference(saved):
+        if difference := self._describe_difference(saved):
             raise InputError(f"{self._path} has {difference}. {self._advice}")
         return saved
 
-    def _usable_parts(self) -> Iterator[Saved]:
+    def _read_usable_parts(self) -> Iterator[Saved]:
         """Matching batches are kept even when overwriting, so that such a run can resume too."""
         for saved in saved_parts(self._path, remove_damaged=True):
-            if self._keeps(saved.path, self._difference(saved)):
+            if self._keep_if_same_run(saved.path, self._describe_difference(saved)):
                 self._parts.append(saved.path)
                 yield saved
 
-    def _usable_states(self) -> Iterator[checkpoints.Checkpoint]:
-        for state in checkpoints.read(self._folder):
-            if self._keeps(state.path, self._other_run(state.identity)):
+    def _read_usable_states(self) -> Iterator[checkpoints.Checkpoint]:
+        for state in checkpoints.read_checkpoints(self._folder):
+            if self._keep_if_same_run(state.path, self._describe_other_run(state.identity)):
                 yield state
 
-    def _keeps(self, path: Path, difference: str | None) -> bool:
+    def _keep_if_same_run(self, path: Path, difference: str | None) -> bool:
+        """Whether the file is kept. One from another run is refused, or deleted if overwriting."""
         if difference and not self._overwrite:
             advice = way_out(self._folder, not self._alone or has_content(self._path))
             raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
@@ -128,8 +131,9 @@ class Store:
             path.unlink()
         return not difference
 
-    def _other_run(self, found: dict[str, str]) -> str | None:
-        theirs, ours = found["experiment"], self._experiment.name
+    def _describe_other_run(self, found: dict[str, str]) -> str | None:
+        theirs = found["experiment"]
+        ours = self._experiment.name
         if theirs != ours and theirs.partition("@")[0] == ours.partition("@")[0]:
             return f"another wiring of the experiment: {theirs}, not {ours}"
         differences = [
@@ -137,12 +141,12 @@ class Store:
         ]
         return "; ".join(differences) or None
 
-    def _difference(self, saved: Saved) -> str | None:
+    def _describe_difference(self, saved: Saved) -> str | None:
         expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._experiment.count_columns}
-        odd = sorted(expected ^ set(saved.rows.columns))
-        return self._other_run(saved.identity()) or (
-            f"other columns ({', '.join(odd)})" if odd else None
-        )
+        unshared_columns = sorted(expected ^ set(saved.rows.columns))
+        if difference := self._describe_other_run(saved.identity()):
+            return difference
+        return f"other columns ({', '.join(unshared_columns)})" if unshared_columns else None
 
     def add(self, rows: pd.DataFrame, backend: str) -> None:
         self._backends.add(backend)
@@ -153,20 +157,23 @@ class Store:
 
     @property
     def has_state(self) -> bool:
-        return bool(self._state)
+        return bool(self._rows_per_checkpoint)
 
     def keep_state(self, configs: pd.DataFrame, saved: dict[str, Array]) -> Path:
-        path = checkpoints.write(self._folder, self._identity, configs, saved)
-        self._state[path] = len(configs)
+        path = checkpoints.write_checkpoint(self._folder, self._identity, configs, saved)
+        self._rows_per_checkpoint[path] = len(configs)
         return path
 
     def drop_state(self, path: Path) -> None:
         path.unlink(missing_ok=True)
-        self._state.pop(path, None)
+        self._rows_per_checkpoint.pop(path, None)
 
     def what_is_saved(self) -> str:
         finished = self._added + (0 if self.rows is None else len(self.rows))
-        counts = {"finished networks": finished, "networks under way": sum(self._state.values())}
+        counts = {
+            "finished networks": finished,
+            "networks under way": sum(self._rows_per_checkpoint.values()),
+        }
         saved = " and ".join(f"{n:,} {what}" for what, n in counts.items() if n)
         if not saved:
             return f"Nothing is saved for {self._path} yet."

@@ -15,13 +15,15 @@ from qe_gpu.errors import InputError, warn
 from qe_gpu.files.writing import parts_folder
 
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_START_TIME_FIELD = 18  # in /proc/PID/stat, counted from 0 after the process's state
 
 
 class Workspace:
     """The operating system holds the lock, so it ends with the process, however that ends."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.folder = path, parts_folder(path)
+        self.path = path
+        self.folder = parts_folder(path)
         self._held = ExitStack()
 
     def __enter__(self) -> Self:
@@ -31,7 +33,7 @@ class Workspace:
                 self._held.enter_context(FileLock(self.folder / "lock").acquire(timeout=0))
                 self._mark = self.folder / "lock"
             else:
-                self._sign()
+                self._write_signature()
         except Timeout:
             raise InputError(
                 f"another run is writing {self.path}: wait for it, or choose another file"
@@ -42,19 +44,20 @@ class Workspace:
             leftover.unlink()
         return self
 
-    def _sign(self) -> None:
+    def _write_signature(self) -> None:
         """A signature outlives a kill, so it stops others only while its process is seen to run."""
-        self._mark, host = self.folder / "writer", socket.gethostname()
+        self._mark = self.folder / "writer"
+        host = socket.gethostname()
         with suppress(FileNotFoundError, ValueError):
-            theirs, process, started = self._mark.read_text().split("\n")
-            if theirs == host and started and started == _start_time(int(process)):
+            their_host, process, started = self._mark.read_text().split("\n")
+            if their_host == host and started and started == _read_start_time(int(process)):
                 raise Timeout(str(self._mark))
-            if theirs != host:
+            if their_host != host:
                 warn(
-                    f"a run on {theirs} was writing {self.path}, and this file system has no "
+                    f"a run on {their_host} was writing {self.path}, and this file system has no "
                     "locks to tell whether it has ended. It is assumed that it has"
                 )
-        self._mark.write_text(f"{host}\n{os.getpid()}\n{_start_time(os.getpid())}")
+        self._mark.write_text(f"{host}\n{os.getpid()}\n{_read_start_time(os.getpid())}")
 
     def __exit__(self, *_: object) -> None:
         for mark in (self._mark, self.folder / "lock"):
@@ -79,10 +82,10 @@ def _has_locks(folder: Path) -> bool:
     return True
 
 
-def _start_time(process: int) -> str:
+def _read_start_time(process: int) -> str:
     """It tells a running process from a later one with the same number. Empty if there is none."""
     try:
         state, *fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return ""
-    return "" if state == "Z" else fields[18]
+    return "" if state == "Z" else fields[_START_TIME_FIELD]
