@@ -1,8 +1,10 @@
 """Error bars of a fitted fringe, taken from the scatter of its own points.
 
-The model's counts are not binomial: a mixed source makes their variance up to 65 times as large,
-and it changes along the fringe. So no formula gives a point's variance. Instead each point's
-*residual*, its distance from the fitted curve, stands for its own noise. That takes three steps.
+The fit is c + a cos(phi) + b sin(phi), with equal weights, and a *result* is any function of c, a
+and b, such as the visibility. Simulated counts are not binomial: a source that sends its photons in
+groups can make their variance 65 times as large (docs/analysis.md). So no formula gives a point's
+variance. Instead each point's *residual*, its distance from the fitted curve, stands for its own
+noise. That takes three steps.
 
 1. A point's *influence* is how far the result moves if that point's count rises by 1. If the
    points' variances were known, the result's would be the sum of influence^2 x variance.
@@ -18,10 +20,17 @@ fringe is shallow, so that all points are equally noisy.
    The variance of c is 12 x (1/12)^2 x 12 = 1.
 3. There are 12 - 3 = 9 degrees of freedom, for which t is 1.06. The error bar is 1.06.
 
-Statisticians call steps 1 and 2 a sandwich estimator. Steps 2 and 3 need to know which points are
-the noisy ones, because a fit passes noise from those to the quiet ones, and because a result that
-rests on a few noisy points has few degrees of freedom. For that alone the binomial formula serves,
-as the *shape* of the variance along the fringe. Its size always comes from the residuals.
+Statisticians call steps 1 and 2 a sandwich estimator. In a deep fringe the points are not equally
+noisy, and steps 2 and 3 then need to know which are the noisy ones: the fit passes their noise on
+to the residuals of the quiet ones, and a result that rests on a few noisy points has few degrees of
+freedom. For that the binomial formula serves, as the *shape* of the variance along the fringe.
+Only its ratios count: points with 900 and 100 counts are taken to have variances as 9 to 1, and a
+shape 65 times as large gives the same bar. A wrong shape only makes these two corrections less
+exact, and the tests check the coverage for sources with groups too.
+
+Arrays are flat, with an entry for each point of all fringes: `fits.fringe` gives each point's
+fringe, and `fits.total` sums over each fringe. `ratio` is a division that gives NaN for x / 0, so a
+fit through three points, which leaves no residual, gets an error bar of NaN.
 """
 
 import numpy as np
@@ -60,6 +69,7 @@ class ErrorBars:
         # How many equal points would weigh as these unequal ones do (Satterthwaite's rule).
         weight = influence**2 * self._shape
         effective_points = ratio(fits.total(weight) ** 2, fits.total(weight**2))
+        # The fit uses up the same share of these as of the real points: 3 of 12 in the example.
         freedom = effective_points * ratio(fits.spare_points, fits.points)
         error: Array = np.sqrt(variance) * student_factor(freedom)
         return error
@@ -70,7 +80,8 @@ def _variance_shape(
 ) -> Array:
     """The binomial variance n (1 - n / emitted) of each point's fitted count n."""
     level = abs(fits.coefficients(y)[fits.fringe, 0])
-    # Negative counts tell of a background of unknown size. Twice the level is a guess at it.
+    # Counts that are negative even so have lost a background that the user did not mention. Its
+    # noise is in the dark points too, so the whole shape is raised, by a guess of twice the level.
     has_negative_counts = fits.total(y + subtracted < 0) > 0
     count = fitted + subtracted + 2 * level * has_negative_counts[fits.fringe]
     shape: Array = np.maximum(count * (1 - count / emitted), 0) + _SHAPE_FLOOR * level
@@ -78,20 +89,22 @@ def _variance_shape(
 
 
 def _point_variances(fits: Sinusoids, residuals: Array, shape: Array) -> Array:
-    """Step 2: each point's shape, times how far its squared residual exceeds what that predicts."""
+    """Step 2: each point's shape, times the ratio of its squared residual to the expected one."""
     # A residual is the point's noise less the curve's. The curve takes the share `leverage` of the
-    # point's noise, so the two have the covariance leverage x shape.
+    # point's noise, so the two have the covariance leverage x shape. With equal shapes, the
+    # expected square comes to shape x (1 - leverage), as in the example.
     leverage = fits.leverage()
-    predicted = shape - 2 * leverage * shape + fits.curve_variance(shape)
+    expected = shape - 2 * leverage * shape + fits.curve_variance(shape)
     # The curve goes through a point that alone fixes a coefficient. Such a residual tells nothing.
     telling = leverage < 1 - 1e-6
-    excess = ratio(residuals**2, np.where(telling, predicted, 0))
-    mean_excess = ratio(fits.total(np.where(telling, excess, 0)), fits.total(telling))
-    variances: Array = shape * np.where(telling, excess, mean_excess[fits.fringe])
+    factor = ratio(residuals**2, np.where(telling, expected, 0))
+    mean_factor = ratio(fits.total(np.where(telling, factor, 0)), fits.total(telling))
+    variances: Array = shape * np.where(telling, factor, mean_factor[fits.fringe])
     return variances
 
 
 def visibility_error(fits: Sinusoids, y: Array, bars: ErrorBars) -> Array:
+    """The error bar of each fringe's visibility."""
     return reach_down_to_zero(fits.visibility(y), bars.of(fits.visibility_gradient(y)))
 
 
@@ -99,14 +112,18 @@ def reach_down_to_zero(visibility: Array, error: Array) -> Array:
     """Widen the bar of a fringe that is no deeper than noise alone would make it.
 
     An amplitude cannot be negative, so a fit finds some in pure noise too. Without this, the bar
-    of a flat scan would too often leave out the true value, which is zero.
+    of a flat scan would too often leave out the true value, which is zero. With it, zero is inside
+    the bar exactly when (a, b) lies in the circle that holds 68% of pure noise.
     """
     like_noise = visibility < _RAYLEIGH_68 * error
     return np.where(like_noise, np.maximum(error, np.nextafter(visibility, np.inf)), error)
 
 
 def student_factor(freedom: Array) -> Array:
-    """Student's t at 84%, within 2%: how much a 1-sigma bar grows when sigma is estimated."""
+    """How much a 68% bar grows when sigma is estimated: Student's t, by a series good to 2%.
+
+    The rule for the degrees of freedom is too rough below one, so they are taken as at least one.
+    """
     x = 1 / np.maximum(freedom, 1)
     factor: Array = 1 + x / 2 + x**2 / 4 + x**3 / 16
     return factor

@@ -2,9 +2,11 @@
 
 People put more in a file than a table: a title, units, comments, a total. The idea is to start
 from the numbers. The columns that hold numbers show which rows are data. The header is then the
-text just above the data, and any other text is skipped with a note.
+text just above the data, and any other text is skipped with a note. There is one short cut: a row
+with names that qe_gpu itself uses, such as `phi` or `n_d0`, is the header wherever it stands, and
+what is above it is skipped without a note.
 
-Take this file, which has already been cut into cells at the commas:
+Take this file, which has no such names, and has already been cut into cells at the commas:
 
     row  text                     what the steps make of it
     1    Scan of 3 May            title
@@ -23,7 +25,8 @@ Take this file, which has already been cut into cells at the commas:
    the units in row 3. Row 1 is left over, so it is the *title*. Whether one row can be read as
    names or as units is decided in `names.py`.
 3. `data_rows.py` takes the rows below the header, leaves out the comment, and drops row 8 as a
-   *footer*: text or a summary after the last row of data.
+   *footer*: text or a summary after the last row of data. If a file was pasted in twice, header
+   and all, this step keeps one copy.
 4. `frame.py` checks that the rows fit the header, and builds the table. Its cells are still text.
 
        Piezo (V)  Counts (1/s)  Remark
@@ -31,6 +34,7 @@ Take this file, which has already been cut into cells at the commas:
     5  1          640           door opened
     7  2          210
 
+A *number* is whatever `cells.is_number` accepts: "1,5" and "1 000" are, "nan" and "1/s" are not.
 A note tells the user that rows 1 and 8 were skipped. Messages and the table's index count rows
 from 1, as above. In the code, `row` and `column` are positions in the grid, counted from 0.
 """
@@ -48,14 +52,14 @@ from qe_gpu.reading.layout.header import find_header
 from qe_gpu.reading.text_files import Cells
 
 _MAX_ROWS_IN_NOTE = 6  # keeps the note to a line or two
-_SEPARATOR_HINT = "sep="  # Excel's way to name a file's separator, which no user would miss
+_SEPARATOR_HINT = "sep="  # Excel's way to name a file's separator, which needs no note
 
 
 def table_in(path: Path, cells: Cells, expected: Collection[str], strict: bool) -> pd.DataFrame:
     """Columns of text under the file's own headers, indexed by the file's row numbers.
 
-    `expected` are names of columns that help to find the header, such as `phi`. In a `strict`
-    table, every row below the header is data, unless it is blank, a comment or a repeat.
+    `expected` are names of columns that help to find the header, such as `phi`. A table of settings is
+    read as `strict`: it has no footer, since a row such as "none,none" holds no number either.
     """
     grid = Grid(path, cells)
     header = find_header(grid, expected)

@@ -59,6 +59,8 @@ def _drop_repeated_parts(grid: Grid, rows: Array, body_start: int) -> Array:
 def _separate_data_from_text(grid: Grid, rows: Array, names: list[str]) -> ChosenRows:
     """A footer has a word where the scanned value should be, unless that word is a label.
 
+    The *scan* is the column of what was varied, such as the phase `phi`. A *label* is a first cell
+    that recurs, such as a sample's name; three rows that start with "Mean" are data too.
     Every mask here has an entry for each of `rows`.
     """
     scan_column = _choose_scan_column(grid, names)

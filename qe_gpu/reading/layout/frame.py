@@ -40,7 +40,9 @@ def build_frame(grid: Grid, rows: Array, names: list[str]) -> pd.DataFrame:
 def _check_row_widths(grid: Grid, rows: Array, names: list[str], used_widths: Array) -> str:
     """Refuse a row whose cells may be in the wrong columns.
 
-    Other short rows are let through. The result is the complaint about the first, or "".
+    Other short rows are let through. The result is the complaint about the first, or "". It is
+    raised only if all columns are used (`convert_text_columns`). Cells beyond the header, after a
+    semicolon or a tab, become columns without a name.
     """
     cell_counts = np.fromiter(map(len, grid.raw_rows), int)[rows]
     width = len(names) or int(np.median(cell_counts))
@@ -56,7 +58,7 @@ def _check_row_widths(grid: Grid, rows: Array, names: list[str], used_widths: Ar
         )
 
     # A comma or a space may have cut a number in two: "1,5" or "1 000".
-    may_have_cut_number = is_long & (grid.delimiter in "," + SPACES)
+    may_have_cut_number = is_long & (grid.delimiter in (",", SPACES))
     # Spaces cannot show which cell is the empty one.
     may_have_hidden_gap = is_short & (grid.delimiter == SPACES)
     is_shifted = may_have_cut_number | may_have_hidden_gap

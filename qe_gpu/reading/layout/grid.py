@@ -73,13 +73,16 @@ class Grid:
     def _find_comments(self) -> Array:
         first_cells = self.columns[0]
         is_marked = matching(first_cells, _COMMENT) & ~matching(first_cells, _SPREADSHEET_ERROR)
-        # In "#3,0,910", under a first column of text, "#3" labels a row of data.
-        is_label = self.is_complete & (0 not in self.numeric_columns)
-        return np.asarray(is_marked & ~is_label)
+        # In "#3,0,910", under a first column of text, "#3" names a row of data.
+        is_data = self.is_complete & (0 not in self.numeric_columns)
+        return np.asarray(is_marked & ~is_data)
 
 
 def _find_numeric_columns(is_number: Array) -> Array:
-    """Each threshold drops to the best that the file offers, if no row or column reaches it."""
+    """Those that hold a number in 70% of the rows that have two numbers or more.
+
+    Each threshold drops to the best that the file offers, if no row or column reaches it.
+    """
     numbers_per_row = is_number.sum(axis=0)
     numbers_needed = min(_NUMBERS_IN_A_DATA_ROW, max(1, numbers_per_row.max()))
     looks_like_data = numbers_per_row >= numbers_needed

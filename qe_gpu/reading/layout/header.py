@@ -50,7 +50,8 @@ def _find_row_of_known_names(grid: Grid, expected: Collection[str]) -> int | Non
     best = max(scores, key=lambda row: scores[row], default=None)
     if best is None or scores[best].known_names == 0:
         return None
-    # A single known name may be a setting in the title, as in "seed,3".
+    # A single known name may be a setting in the title, as in "seed,3". The 3 gives that away:
+    # `read_names` accepts no number above a numeric column.
     return best if scores[best].known_names > 1 or read_names(grid, best) else None
 
 
@@ -70,12 +71,12 @@ def _guess_header(grid: Grid) -> Header:
         first_row = int(grid.is_blank.argmin())
         return Header(grid.cells_in(first_row), body_start=first_row + 1, title_rows=[])
 
-    data_start = _skip_numbers_in_title(grid, complete_rows)
-    data_start = _include_incomplete_rows_above(grid, data_start)
+    first_complete = _skip_numbers_in_title(grid, complete_rows)
+    data_start = _include_incomplete_rows_above(grid, first_complete)  # such as "0," above "1,640"
     rows_above = np.flatnonzero(~grid.is_blank[:data_start]).tolist()
     found = _find_names_and_units(grid, rows_above)
     left_over = [row for row in rows_above if row not in found.rows and not grid.is_comment[row]]
-    if found.rows:  # below a header, any row that has a number is data
+    if found.rows:  # below a header, a row with any number is data, such as ",910" or "O,910"
         more_data = [row for row in left_over if row > max(found.rows) and grid.has_number[row]]
         data_start = min(more_data, default=data_start)
     title_rows = [row for row in left_over if row < data_start]
@@ -83,7 +84,10 @@ def _guess_header(grid: Grid) -> Header:
 
 
 def _skip_numbers_in_title(grid: Grid, complete_rows: list[int]) -> int:
-    """The first complete row that is data. A few that stand above a row of names are not."""
+    """The first complete row that is data. A few that stand above a row of names are not.
+
+    Of the rows "2024,5", "x,y" and "0,910", it is the third.
+    """
     data_start = complete_rows[0]
     surely_data = complete_rows[min(_MAX_COMPLETE_ROWS_IN_TITLE, len(complete_rows) - 1)]
     is_text = ~grid.has_number & ~grid.is_blank & ~grid.is_comment

@@ -18,7 +18,7 @@ def read_names(grid: Grid, row: int) -> list[str]:
     numeric_width = int(grid.numeric_columns.max(initial=0)) + 1
     if grid.is_comment[row]:
         cells[0] = cells[0].lstrip("#%/ ")
-        mark_had_own_cell = not cells[0] and len(cells) > numeric_width
+        mark_had_own_cell = not cells[0] and len(cells) > numeric_width  # as in "#,phi,counts"
         if mark_had_own_cell:
             cells = cells[1:]
     is_one_cell = any(cells) and not any(cells[1:])
@@ -55,11 +55,12 @@ def _names_the_numeric_columns(grid: Grid, cells: list[str]) -> bool:
         return False
     names_most_columns = 2 * len(names) > len(grid.numeric_columns)
     # A title starts in the first cell, so even a single name further right is a header.
-    return names_most_columns or len(names) > 1 or not cells[0]
+    first_cell_is_empty = not cells[0]
+    return names_most_columns or len(names) > 1 or first_cell_is_empty
 
 
 def _measure_data_width(grid: Grid) -> int:
-    """The number of columns up to the last one that a complete row uses."""
+    """The number of columns up to the last one that a complete row uses, text or number."""
     is_used = grid.is_filled[:, grid.is_complete].any(axis=1)
     return int(np.flatnonzero(is_used).max(initial=0)) + 1
 
