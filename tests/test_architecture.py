@@ -38,13 +38,17 @@ LAYERS = [
     "simulation",
     "refinement plots",
     "analysis",
+    "reading",
     "wave_theory sweep",
     "files",
     "engine",
+    "estimate",
     "experiments",
     "wiring",
     "optics backends",
-    "errors versions",
+    "compiler",
+    "tables interrupts",
+    "arrays errors versions",
 ]
 HEIGHT = {name: -k for k, line in enumerate(LAYERS) for name in line.split()}
 
@@ -64,9 +68,39 @@ def test_imports_point_downwards():
     assert {_layer(name) for name in FILES} == set(HEIGHT)
 
 
-@pytest.mark.parametrize(("layer", "never"), [("analysis", "sweep"), ("wiring", "backends")])
+@pytest.mark.parametrize(
+    ("layer", "never"),
+    [
+        *(("analysis", never) for never in ("sweep", "engine", "files")),
+        *(("wiring", never) for never in ("backends", "compiler")),
+        ("optics", "compiler"),
+    ],
+)
 def test_what_a_layer_does_without(layer, never):
     assert never not in {_layer(o) for name in FILES if _layer(name) == layer for o in GRAPH[name]}
+
+
+def _calls_into_reading(function, module):
+    imports = [node for node in ast.walk(module) if isinstance(node, ast.ImportFrom)]
+    names = {a.name for node in imports if ".reading" in node.module for a in node.names}
+    calls = [node.func for node in ast.walk(function) if isinstance(node, ast.Call)]
+    called = [call.id for call in calls if isinstance(call, ast.Name)]
+    return [name for name in called if name in names and name.islower()]  # types have capitals
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if _layer(name) in ("analysis", "plots")])
+def test_only_public_functions_call_the_readers_and_each_does_so_once(name):
+    module = ast.parse(FILES[name].read_text())
+    for definition in module.body:
+        calls = _calls_into_reading(definition, module)
+        public = getattr(definition, "name", "") in set(qe.__all__) - {"draw"}
+        assert len(calls) == public, calls
+
+
+def test_every_folder_says_what_it_is_for():
+    for name, path in FILES.items():
+        if name.endswith(".__init__") and _layer(name) != "__init__":
+            assert "first" in ast.get_docstring(ast.parse(path.read_text())), name
 
 
 def test_the_manual_lists_every_layer():

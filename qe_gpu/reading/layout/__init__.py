@@ -52,7 +52,7 @@ from qe_gpu.reading.layout.header import find_header
 from qe_gpu.reading.text_files import Cells
 
 _MAX_ROWS_IN_NOTE = 6  # keeps the note to a line or two
-_SEPARATOR_HINT = "sep="  # Excel's way to name a file's separator, which needs no note
+_SEPARATOR_HINT = "sep="  # how Excel names a file's separator; skipping it needs no note
 
 
 def table_in(path: Path, cells: Cells, expected: Collection[str], strict: bool) -> pd.DataFrame:
