@@ -7,6 +7,7 @@ from itertools import product
 
 from benchmarks.timing import print_table
 from qe_gpu.compiler.cuda_source import cuda_source
+from qe_gpu.compiler.program import ShortcutSet
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.experiments.eraser import eraser
@@ -38,8 +39,10 @@ def main() -> None:
         print("\nThe kernel's figures need the wheels nvidia-cuda-nvrtc and nvidia-cuda-nvdisasm.")
         return
     rows = []
-    for precision, (source, kind) in product(PRECISIONS, {"pure": 0b11, "mixed": 0b10}.items()):
-        code = cuda_source(program_for(eraser, RunSettings(precision=precision)), kinds=[kind])
+    for precision, (source, bits) in product(PRECISIONS, {"pure": 0b11, "mixed": 0b10}.items()):
+        code = cuda_source(
+            program_for(eraser, RunSettings(precision=precision)), shortcut_sets=[ShortcutSet(bits)]
+        )
         built = [compile_cuda(code, architecture) for architecture in ARCHITECTURES]
         figures = [(b.registers, b.spilled_bytes, *loop_instructions(b.cubin)) for b in built]
         spans = [dict.fromkeys((min(each), max(each))) for each in zip(*figures, strict=True)]

@@ -25,8 +25,8 @@ class JaxArithmetic:
     real = np.dtype("float32")
     sqrt, where = staticmethod(jnp.sqrt), staticmethod(jnp.where)
 
-    def __init__(self, columns: int) -> None:
-        self.always, self.never = jnp.ones(columns, bool), jnp.zeros(columns, bool)
+    def __init__(self, networks: int) -> None:
+        self.always, self.never = jnp.ones(networks, bool), jnp.zeros(networks, bool)
 
     def to_real(self, word: Any) -> Any:
         return word.astype(jnp.int32).astype(jnp.float32)
@@ -37,16 +37,16 @@ def _advance() -> Any:
     program = program_for(eraser, RunSettings())
 
     def advance(values: dict[str, Any], events: int) -> Any:
-        columns = len(values[program.state[0]])
+        networks = len(values[program.state[0]])
 
         def event(_: int, carried: Any) -> Any:
             now = values | carried[0]
-            masks, _ = program.step(JaxArithmetic(columns), now, False)
+            masks, _ = program.step(JaxArithmetic(networks), now, False)
             counts = [count + mask for count, mask in zip(carried[1], masks, strict=True)]
             return {name: now[name] for name in program.state}, counts
 
         state = {name: values[name] for name in program.state}
-        zeros = [jnp.zeros(columns, jnp.int32)] * program.tallies
+        zeros = [jnp.zeros(networks, jnp.int32)] * program.tallies
         return jax.lax.fori_loop(0, events, event, (state, zeros))[1]
 
     return jax.jit(advance)

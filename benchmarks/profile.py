@@ -8,7 +8,8 @@ from benchmarks.timing import best_seconds, print_table
 from benchmarks.workload import SOURCES, compiled, configs
 from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
-from qe_gpu.compiler.trace import shortcuts_of, trace_estimate
+from qe_gpu.compiler.program import ShortcutSet, StepOptions
+from qe_gpu.compiler.trace import shortcut_bits, trace_estimate
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
@@ -24,7 +25,8 @@ def main() -> None:
     jobs, runs, limits = {}, {}, compiled("limits.c")
     for source, p_v in SOURCES.items():
         rows = checked(eraser, configs(p_v, 32))
-        runs[source] = Networks(eraser, rows, RunSettings(), SimdBackend(1), observed=False).columns
+        networks = Networks(eraser, rows, RunSettings(), SimdBackend(1), observed=False)
+        runs[source] = networks.on_backend
         runs[source].advance(10**6)  # past the start-up
         runs[source].restart_counting()
         runs[source].plain_events = 0
@@ -36,8 +38,9 @@ def main() -> None:
     root, product = (seconds[name] / _OPERATIONS for name in ("roots", "products"))
     table = []
     for source, run in runs.items():
-        shortcuts = int(shortcuts_of(run.program, run.values, run.size).min())
-        ops = Counter(node.op for node in trace_estimate(run.program, shortcuts, False, False).loop)
+        shortcuts = ShortcutSet(int(shortcut_bits(run.program, run.values, run.size).min()))
+        estimate = trace_estimate(run.program, shortcuts, StepOptions())
+        ops = Counter(node.op for node in estimate.loop)
         width = lanes(run.program, host())
         rates = [run.size * _EVENTS / seconds[source], width / ops.total() / product, width / root]
         redone = run.plain_events * width / (run.events * run.size)

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from qe_gpu.arrays import Array
-from qe_gpu.backends.base import Columns, Place
-from qe_gpu.compiler.program import Program
+from qe_gpu.backends.base import BackendNetworks, Device
+from qe_gpu.compiler.program import NO_SHORTCUTS, Program, ShortcutSet
 
 # Arrays this long hide Python's overhead, and an element's worth of them still fits in the cache.
 BLOCK_BYTES = 2**15
 
 
 class ArrayArithmetic:
-    def __init__(self, xp: Any, real: np.dtype[Any], columns: int) -> None:
+    def __init__(self, xp: Any, real: np.dtype[Any], networks: int) -> None:
         self._xp = xp
         self.real = real
-        self.never = xp.zeros(columns, np.bool_)
+        self.never = xp.zeros(networks, np.bool_)
         self.always = ~self.never
 
     def sqrt(self, value: Any) -> Any:
@@ -34,24 +34,24 @@ class ArrayArithmetic:
         return word.astype(self.real)
 
 
-class EagerColumns(Columns):
+class EagerNetworks(BackendNetworks):
     def __init__(
-        self, program: Program, values: Mapping[str, Array], place: Place, block: int
+        self, program: Program, values: Mapping[str, Array], device: Device, block: int
     ) -> None:
-        super().__init__(program, values, place)
+        super().__init__(program, values, device)
         self._block = block
 
     def launch(self, events: int, records: Any | None) -> None:
         run_eagerly(self, events, records, self._block)
 
 
-def run_eagerly(columns: Columns, events: int, records: Any | None, block: int) -> None:
-    program = columns.program
-    for start in range(0, columns.size, block):
-        stop = min(start + block, columns.size)
-        ops = ArrayArithmetic(columns.place.xp, program.real, stop - start)
-        stored = {name: value[start:stop] for name, value in columns.values.items()}
-        totals = [columns.tallies[k, start:stop] for k in range(program.tallies)]
+def run_eagerly(networks: BackendNetworks, events: int, records: Any | None, block: int) -> None:
+    program = networks.program
+    for start in range(0, networks.size, block):
+        stop = min(start + block, networks.size)
+        ops = ArrayArithmetic(networks.device.xp, program.real, stop - start)
+        stored = {name: value[start:stop] for name, value in networks.values.items()}
+        totals = [networks.tallies[k, start:stop] for k in range(program.tallies)]
         values = dict(stored)
         for event in range(events):
             masks, word = program.step(ops, values, records is not None)
@@ -66,8 +66,10 @@ def run_eagerly(columns: Columns, events: int, records: Any | None, block: int) 
 class NumpyBackend:
     name = "numpy"
 
-    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
-        return EagerColumns(program, values, Place(), BLOCK_BYTES // program.real.itemsize)
+    def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
+        return EagerNetworks(program, values, Device(), BLOCK_BYTES // program.real.itemsize)
 
-    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
+    def batch_limits(
+        self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
+    ) -> tuple[int, int]:
         return BLOCK_BYTES // program.real.itemsize, 2**16

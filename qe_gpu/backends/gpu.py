@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from qe_gpu.arrays import Array
-from qe_gpu.backends.base import Columns, Place, Unavailable
-from qe_gpu.backends.eager import EagerColumns
+from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.eager import EagerNetworks
 from qe_gpu.backends.gpu_faults import explain, import_cupy
 from qe_gpu.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
-from qe_gpu.compiler.program import Program
-from qe_gpu.compiler.trace import shortcuts_of
+from qe_gpu.compiler.program import NO_SHORTCUTS, TALLIES_ONLY, Program, ShortcutSet, StepOptions
+from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
-_MOST_COLUMNS = 2**18
+_MOST_NETWORKS = 2**18
 _BLOCK, _USUAL_BLOCKS = 128, 4
 
 
-class Card(Place):
+class Card(Device):
     """One GPU's memory."""
 
     def __init__(self, device: int | None) -> None:
@@ -29,8 +29,8 @@ class Card(Place):
             count = self.xp.cuda.runtime.getDeviceCount()
             if not (device or 0) < count:
                 raise Unavailable(f"there is no GPU {device or 0}: CUDA sees {count}, from 0 up")
-            self.device: int = self.xp.cuda.runtime.getDevice() if device is None else device
-            attributes = self.xp.cuda.Device(self.device).attributes
+            self.number: int = self.xp.cuda.runtime.getDevice() if device is None else device
+            attributes = self.xp.cuda.Device(self.number).attributes
         except Unavailable:
             raise
         except Exception as error:
@@ -43,14 +43,14 @@ class Card(Place):
             # A raw launch goes to the current device, wherever its arrays are. Going back to a
             # device that was not in use would open a context there, which a full one refuses.
             runtime = self.xp.cuda.runtime
-            before = runtime.getDevice() if self._in_use() else self.device
-            runtime.setDevice(self.device)
+            before = runtime.getDevice() if self._in_use() else self.number
+            runtime.setDevice(self.number)
             try:
                 yield
             finally:
                 runtime.setDevice(before)
         except MemoryError:
-            raise  # the caller can try fewer columns
+            raise  # the caller can try fewer networks
         except Exception as error:
             raise explain(self.xp, error) from error
 
@@ -74,29 +74,32 @@ class Card(Place):
 
 
 @lru_cache(maxsize=64)
-def _kernel(
-    cupy: Any, program: Program, record: bool, observed: bool, kinds: tuple[int, ...]
+def _compile_kernel(
+    cupy: Any, program: Program, options: StepOptions, shortcut_sets: tuple[ShortcutSet, ...]
 ) -> Any:
-    source = cuda_source(program, record, observed, kinds)
+    source = cuda_source(program, options, shortcut_sets)
     kernel = cupy.RawKernel(source, KERNEL_NAME, options=OPTIONS)
     kernel.compile()
     return kernel
 
 
-class FusedColumns(Columns):
-    place: Card
+class FusedNetworks(BackendNetworks):
+    device: Card
 
     def __init__(self, program: Program, values: Mapping[str, Array], card: Card) -> None:
         super().__init__(program, values, card)
-        self._kinds = tuple(np.unique(shortcuts_of(program, values, self.size)).tolist())
+        self._shortcut_sets = distinct_shortcut_sets(shortcut_bits(program, values, self.size))
 
-    def prepare(self, events: int, ahead: int, record: bool) -> None:
-        with self.place.current():
-            self._kernel = _kernel(self.place.xp, self.program, record, self.observed, self._kinds)
+    def prepare(self, events: int, events_to_come: int, record: bool) -> None:
+        options = StepOptions(record=record, observed=self.observed)
+        with self.device.current():
+            self._kernel = _compile_kernel(
+                self.device.xp, self.program, options, self._shortcut_sets
+            )
 
     def launch(self, events: int, records: Any | None) -> None:
-        # Small blocks spread a few thousand columns over all multiprocessors.
-        block = 32 if self.padded < 2 * _BLOCK * self.place.multiprocessors else _BLOCK
+        # Small blocks spread a few thousand networks over all multiprocessors.
+        block = 32 if self.padded < 2 * _BLOCK * self.device.multiprocessors else _BLOCK
         # CuPy checks no argument: whole contiguous arrays, and scalars of exactly the C type.
         never_written = self.tables["word_state"]
         arrays = (
@@ -115,19 +118,22 @@ class CupyBackend:
     def __init__(self, device: int | None = None) -> None:
         self.card = Card(device)
 
-    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
-        return FusedColumns(program, values, self.card)
+    def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
+        return FusedNetworks(program, values, self.card)
 
-    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
-        fitting = self.card.free_bytes() // (self._memory_factor * program.bytes_per_column)
-        wave = self._wave(program, kinds)
-        most = max(1, min(fitting, max(wave, _MOST_COLUMNS)))
+    def batch_limits(
+        self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
+    ) -> tuple[int, int]:
+        fitting = self.card.free_bytes() // (self._memory_factor * program.bytes_per_network)
+        wave = self._wave_size(program, shortcut_sets)
+        most = max(1, min(fitting, max(wave, _MOST_NETWORKS)))
         return min(wave, most), most // wave * wave or most
 
-    def _wave(self, program: Program, kinds: tuple[int, ...]) -> int:
-        """How many columns run at once. One more would take as long again as all of those."""
+    def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
+        """How many networks run at once. One more would take as long again as all of those."""
         with self.card.current():
-            function = _kernel(self.card.xp, program, False, False, kinds).kernel.ptr
+            compiled = _compile_kernel(self.card.xp, program, TALLIES_ONLY, shortcut_sets)
+            function = compiled.kernel.ptr
             driver, blocks = self.card.xp.cuda.driver, _USUAL_BLOCKS
             with suppress(RuntimeError):  # the answer affects only the speed
                 blocks = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, _BLOCK, 0)
@@ -138,8 +144,8 @@ class CupyEagerBackend(CupyBackend):
     name = "cupy-eager"
     _memory_factor = 6  # intermediate results are arrays too
 
-    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
-        return EagerColumns(program, values, self.card, _MOST_COLUMNS)
+    def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
+        return EagerNetworks(program, values, self.card, _MOST_NETWORKS)
 
-    def _wave(self, program: Program, kinds: tuple[int, ...]) -> int:
+    def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
         return 2**16  # long arrays, to hide the cost of a launch for each operation

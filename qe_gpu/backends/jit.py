@@ -61,7 +61,7 @@ def machine_for(target: Target) -> Any:
     )
 
 
-def parsed(source: str, target: Target) -> Any:
+def parse_module(source: str, target: Target) -> Any:
     # In LLVM's global context, because one of our own could be freed before the code in it.
     module = _llvm().parse_assembly(source)
     module.triple = target.triple
@@ -74,8 +74,10 @@ class Compiled:
 
     def __init__(self, modules: list[str], target: Target) -> None:
         with _LOCK:
-            self._engine = _llvm().create_mcjit_compiler(parsed("", target), machine_for(target))
+            self._engine = _llvm().create_mcjit_compiler(
+                parse_module("", target), machine_for(target)
+            )
             for source in modules:  # one at a time, so that Ctrl-C need not wait for all
-                self._engine.add_module(parsed(source, target))
+                self._engine.add_module(parse_module(source, target))
                 self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("run")

@@ -8,19 +8,21 @@ from typing import Any
 import numpy as np
 
 from qe_gpu.arrays import Array
-from qe_gpu.backends.base import Columns, Place
+from qe_gpu.backends.base import BackendNetworks, Device
 from qe_gpu.backends.eager import run_eagerly
 from qe_gpu.backends.jit import Compiled, Target, host
 from qe_gpu.backends.kernels import Step, kernels_for
 from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.compiler.llvm_driver import driver_source
-from qe_gpu.compiler.program import TABLES, Program
-from qe_gpu.compiler.trace import shortcuts_of
+from qe_gpu.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
+from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
 
-# Below this many column-steps, waking another thread costs more than it saves.
+# Below this many network-steps, waking another thread costs more than it saves.
 _WORTH_SHARING = 2**16
-# So many columns cost NumPy little more than one does.
-_EAGER_COLUMNS = 512
+# So many networks cost NumPy little more than one does.
+_EAGER_NETWORKS = 512
+# Where the driver looks for each of a vector's two steps.
+_PLAIN, _ESTIMATE = 0, 1
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
 _DRIVER = ctypes.CFUNCTYPE(_NUMBER, *[_POINTER] * 3, *[_NUMBER] * 4, *[_POINTER, _NUMBER] * 5)
 
@@ -36,23 +38,29 @@ def lanes(program: Program, target: Target) -> int:
     return target.vector_bytes // program.real.itemsize
 
 
-class SimdColumns(Columns):
-    """Each vector of columns gets the steps that suit it, so a slow one holds back no other."""
+class SimdNetworks(BackendNetworks):
+    """Each vector of networks gets the steps that suit it, so a slow one holds back no other."""
 
     def __init__(
         self, program: Program, values: Mapping[str, Array], target: Target, threads: int
     ) -> None:
-        self._target, self._threads, self._lanes = target, threads, lanes(program, target)
-        super().__init__(program, values, Place(), self._lanes)
+        self._target = target
+        self._threads = threads
+        self._lanes = lanes(program, target)
+        super().__init__(program, values, Device(), self._lanes)
         self.plain_events = 0  # summed over the vectors: those that no estimate could do
 
-    def prepare(self, events: int, ahead: int, record: bool) -> None:
-        program, tiles = self.program, self.padded // self._lanes
-        kernels = kernels_for(program, self._target, record, self.observed)
-        self._eager = self.size <= _EAGER_COLUMNS and not kernels.worth_starting(events, ahead)
+    def prepare(self, events: int, events_to_come: int, record: bool) -> None:
+        program = self.program
+        vector_count = self.padded // self._lanes
+        options = StepOptions(record=record, observed=self.observed)
+        kernels = kernels_for(program, self._target, options)
+        self._eager = self.size <= _EAGER_NETWORKS and not kernels.worth_starting(
+            events, events_to_come
+        )
         if self._eager:
             return
-        self._addresses = np.zeros((tiles, 2), np.uintp)
+        self._addresses = np.zeros((vector_count, 2), np.uintp)
         self._steps: list[Step] = []  # held, so that their code stays in memory
 
         def use(step: Step | None, where: Any, role: int) -> None:
@@ -60,39 +68,47 @@ class SimdColumns(Columns):
                 self._steps.append(step)
                 self._addresses[where, role] = step.code.address
 
-        for table in self.tables.values():  # a user may have changed the last column's state
+        for table in self.tables.values():  # a user may have changed the last network's state
             table[:, self.size :] = table[:, self.size - 1, None]
-        each = shortcuts_of(program, self.values, self.size)
+        each = shortcut_bits(program, self.values, self.size)
         common = np.bitwise_and.reduceat(each, np.arange(0, self.size, self._lanes))
-        for bits in np.unique(common).tolist():
-            columns = int((common == bits).sum()) * self._lanes
-            use(kernels.estimate(bits, events * columns, ahead * columns), common == bits, 1)
+        for shortcut_set in distinct_shortcut_sets(common):
+            vectors = common == shortcut_set.bits
+            networks = int(vectors.sum()) * self._lanes
+            estimate = kernels.estimate(shortcut_set, events * networks, events_to_come * networks)
+            use(estimate, vectors, _ESTIMATE)
         # Once a fading state is zero, part of the step folds away. The bits are the same.
         fading = [] if program.estimate else program.fading
         zero = frozenset(name for name in fading if not self.values[name].any())
-        use(kernels.plain(zero, events * self.padded, ahead * self.padded), slice(None), 0)
+        plain = kernels.plain(zero, events * self.padded, events_to_come * self.padded)
+        use(plain, slice(None), _PLAIN)
 
     def launch(self, events: int, records: Any | None) -> None:
         if self._eager:
             run_eagerly(self, events, records, self.size)
             return
-        program, tiles = self.program, len(self._addresses)
+        program = self.program
+        vector_count = len(self._addresses)
         _, driver = _driver(program.real.itemsize, self._target)
         tables = [(self.tables[table], len(program.rows[table])) for table in TABLES]
         tables.append((self.tallies, program.tallies))
         rest = [number for table, rows in tables for number in (table.ctypes.data, rows)]
         shared = (self._addresses.ctypes.data, None if records is None else records.ctypes.data)
-        frame_bytes, plain = max(step.frame_bytes for step in self._steps), []
+        frame_bytes = max(step.frame_bytes for step in self._steps)
+        plain: list[int] = []
 
         def run(first: int, last: int) -> None:
             frame = np.zeros(frame_bytes + 64, np.uint8)
             aligned = -(-frame.ctypes.data // 64) * 64
             plain.append(driver(aligned, *shared, self.padded, events, first, last, *rest))
 
-        threads = min(self._threads, tiles) if events * self.padded >= _WORTH_SHARING else 1
+        threads = min(self._threads, vector_count) if events * self.padded >= _WORTH_SHARING else 1
         # Many short pieces, so that a thread that is held up does not hold up the others.
-        piece = tiles if threads == 1 else max(1, tiles // (32 * threads))
-        share((partial(run, k, min(k + piece, tiles)) for k in range(0, tiles, piece)), threads)
+        piece = vector_count if threads == 1 else max(1, vector_count // (32 * threads))
+        share(
+            (partial(run, k, min(k + piece, vector_count)) for k in range(0, vector_count, piece)),
+            threads,
+        )
         self.plain_events += sum(plain)
 
 
@@ -103,9 +119,11 @@ class SimdBackend:
         self.target = target or host()
         self.threads = threads or usable_cores()
 
-    def start(self, program: Program, values: Mapping[str, Array]) -> Columns:
-        return SimdColumns(program, values, self.target, self.threads)
+    def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
+        return SimdNetworks(program, values, self.target, self.threads)
 
-    def batch_limits(self, program: Program, kinds: tuple[int, ...] = (0,)) -> tuple[int, int]:
+    def batch_limits(
+        self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
+    ) -> tuple[int, int]:
         fewest = self.threads * lanes(program, self.target)
-        return fewest, max(fewest, min(2**16, 2**27 // program.bytes_per_column))
+        return fewest, max(fewest, min(2**16, 2**27 // program.bytes_per_network))

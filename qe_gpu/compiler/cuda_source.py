@@ -1,4 +1,4 @@
-"""A program printed as one CUDA kernel: a thread per column, many events per launch.
+"""A program printed as one CUDA kernel: a thread per network, many events per launch.
 
 A thread runs the estimate until that is in doubt, gives a few events to the plain step, and so
 on. Its state passes between the two through the tables. The source needs no header.
@@ -7,7 +7,14 @@ on. Its state passes between the two through the tables. The source needs no hea
 from collections.abc import Iterable, Sequence
 
 from qe_gpu.compiler.graph import Node
-from qe_gpu.compiler.program import TABLES, Program
+from qe_gpu.compiler.program import (
+    NO_SHORTCUTS,
+    TABLES,
+    TALLIES_ONLY,
+    Program,
+    ShortcutSet,
+    StepOptions,
+)
 from qe_gpu.compiler.trace import Trace, after_event, trace, trace_estimate
 
 KERNEL_NAME = "advance"
@@ -45,12 +52,12 @@ _FORMS = {
 }
 
 
-def _indented(lines: Iterable[str]) -> list[str]:
+def _indent(lines: Iterable[str]) -> list[str]:
     return [f"    {line}" for line in lines]
 
 
 def _block(head: str, lines: Iterable[str]) -> list[str]:
-    return [f"{head} {{", *_indented(lines), "}"]
+    return [f"{head} {{", *_indent(lines), "}"]
 
 
 def _cell(table: str, row: int | str) -> str:
@@ -86,8 +93,8 @@ class _Printer:
 
     def fixed(self) -> list[str]:
         loads = [
-            f"const {self.types[node.kind]} {self.name(node)} = {_cell(*place)};  // {node.value}"
-            for node, place in self.code.inputs.items()
+            f"const {self.types[node.kind]} {self.name(node)} = {_cell(*cell)};  // {node.value}"
+            for node, cell in self.code.inputs.items()
         ]
         return loads + self.define(self.code.setup)
 
@@ -117,7 +124,7 @@ class _Printer:
         return [
             _FORGET,
             *self.define(after_event(self.code.stores.values())),
-            *(f"{_cell(*place)} = {self.name(node)};" for place, node in self.code.stores.items()),
+            *(f"{_cell(*cell)} = {self.name(node)};" for cell, node in self.code.stores.items()),
             *(f"{_cell('tallies', k)} += {n};" for k, n in enumerate(self.tallies)),
         ]
 
@@ -146,19 +153,21 @@ class _Printer:
         ]
 
 
-def _has(program: Program, shortcuts: int) -> str:
+def _shortcut_condition(program: Program, shortcut_set: ShortcutSet) -> str:
     assert program.estimate is not None
-    places = {name: (t, row) for t in TABLES for row, name in enumerate(program.rows[t])}
-    assumed = program.estimate.assumed(shortcuts)
-    tests = [f"{_cell(*places[name])} == {x:g}" for name, x in assumed.items()]
+    cells = program.cells
+    assumed = program.estimate.assumed_values(shortcut_set)
+    tests = [f"{_cell(*cells[name])} == {x:g}" for name, x in assumed.items()]
     return " && ".join(tests) or "true"
 
 
 def cuda_source(
-    program: Program, record: bool = False, observed: bool = False, kinds: Sequence[int] = (0,)
+    program: Program,
+    options: StepOptions = TALLIES_ONLY,
+    shortcut_sets: Sequence[ShortcutSet] = (NO_SHORTCUTS,),
 ) -> str:
-    """`kinds` are the sets of shortcuts that get an estimate each."""
-    plain = _Printer(trace(program, record))
+    """Each of the `shortcut_sets` gets an estimate. A network uses the largest set that it has."""
+    plain = _Printer(trace(program, record=options.record))
     body = [
         "const long long column = (long long)blockIdx.x * blockDim.x + threadIdx.x;",
         "if (column >= columns) return;",
@@ -173,9 +182,11 @@ def cuda_source(
             f"const unsigned end = events - done < {_ROUND}u ? events : done + {_ROUND}u;",
             "bool doubt = true;",
         ]
-        for k, kind in enumerate(sorted(kinds, key=int.bit_count, reverse=True)):
-            estimate = _Printer(trace_estimate(program, kind, record, observed)).estimate()
-            each_round += _block(f"{'else ' * bool(k)}if ({_has(program, kind)})", estimate)
+        for k, shortcut_set in enumerate(sorted(shortcut_sets, key=len, reverse=True)):
+            estimate = _Printer(trace_estimate(program, shortcut_set, options)).estimate()
+            keyword = "else if" if k else "if"
+            condition = _shortcut_condition(program, shortcut_set)
+            each_round += _block(f"{keyword} ({condition})", estimate)
         redo = [
             f"pause = done > begin ? {_CHUNK}u : pause < {_ROUND}u ? 2u * pause : pause;",
             "const unsigned length = events - done < pause ? events - done : pause;",

@@ -37,7 +37,7 @@ def _operator(op: str, swap: bool = False) -> Callable[[Node, Any], Node]:
 
 
 class Node:
-    """One value per column: an input, a literal, or an operation on other nodes."""
+    """One value per network: an input, a literal, or an operation on other nodes."""
 
     def __init__(
         self, graph: Graph, op: str, kind: Kind, args: tuple[Node, ...], value: Any, number: int
@@ -69,7 +69,7 @@ class Node:
         return self.graph.apply("not", self)
 
     def __bool__(self) -> bool:
-        raise TypeError("a traced step cannot branch on a column's value: use where()")
+        raise TypeError("a traced step cannot branch on a network's value: use where()")
 
     def equals(self, literal: float) -> bool:
         return self.op == "literal" and bool(self.value == literal)
@@ -99,7 +99,7 @@ class Graph:
             return a * b + c
         return self.intern("multiply_add", "real", (a, b, c))
 
-    def rebuilt(self, nodes: Iterable[Node], replaced: Mapping[Node, Node]) -> list[Node]:
+    def substitute(self, nodes: Iterable[Node], replaced: Mapping[Node, Node]) -> list[Node]:
         """The same expressions, with some of their parts replaced."""
         nodes, new = list(nodes), dict(replaced)
         special: dict[str, Callable[..., Node]] = {

@@ -1,6 +1,6 @@
 """The loop around the compiled steps, in LLVM IR. It is the same for every program.
 
-For each vector of columns it fills a frame from the tables, lets the estimate run until it is
+For each vector of networks it fills a frame from the tables, lets the estimate run until it is
 in doubt, gives those events to the plain step, and so on; then it writes the frame back.
 """
 

@@ -1,4 +1,4 @@
-"""A trace printed as LLVM IR: `run(frame, records, stride, events)`, for one vector of columns.
+"""A trace printed as LLVM IR: `run(frame, records, stride, events)`, for one vector of networks.
 
     work out what is fixed
     for each chunk of events:
@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeGuard
 
 from qe_gpu.compiler.graph import Node
 from qe_gpu.compiler.llvm_text import Text
-from qe_gpu.compiler.program import TABLES
+from qe_gpu.compiler.program import TABLES, Cell
 from qe_gpu.compiler.stages import Stage, stages
 from qe_gpu.compiler.trace import Trace, after_event
 
@@ -35,9 +35,9 @@ class _Printer:
         self.trace, self.vector_bytes = trace, vector_bytes
         *starts, self.tallies = accumulate((len(trace.program.rows[t]) for t in TABLES), initial=0)
         self.first = dict(zip(TABLES, starts, strict=True))
-        self.slots = {node: self.first[table] + row for node, (table, row) in trace.inputs.items()}
+        self.slots = {node: self.slot_of(cell) for node, cell in trace.inputs.items()}
         self.free = count(self.tallies + trace.program.tallies)
-        self.stores = {self.first[table] + row: node for (table, row), node in trace.stores.items()}
+        self.stores = {self.slot_of(cell): node for cell, node in trace.stores.items()}
         for initial, old, _ in trace.carried:
             # The plain step keeps its state where it found it.
             in_place = trace.doubt is None and self.stores.get(self.slots.get(initial, -1)) is old
@@ -46,6 +46,9 @@ class _Printer:
         self.chunk = _PLAIN_CHUNK if trace.doubt is None else CHUNK
         self.buffers: dict[Node, int] = {}
         self.functions: list[list[str]] = []
+
+    def slot_of(self, cell: Cell) -> int:
+        return self.first[cell.table] + cell.row
 
     def text(self) -> Text:
         return Text(self.trace.program.real.itemsize, self.vector_bytes, self.slots)
@@ -131,7 +134,10 @@ class _Printer:
         return self.define(out)
 
     def run(self) -> list[str]:
-        trace, out, setup, each_chunk = self.trace, self.text(), self.setup(), self.all_stages()
+        trace = self.trace
+        out = self.text()
+        setup = self.setup()
+        each_chunk = self.all_stages()
         add = out.lines.append
         arguments = "(i8* %frame, i32* {}, i64 %stride, i64 {})"
         # What must be taken back with a chunk: its slot, and the slot of its copy.

@@ -8,24 +8,59 @@ import numpy as np
 
 from qe_gpu.arrays import Array
 
-# A column's values live in four tables, with a row per name. Kernels take them in this order.
+# A network's values live in four tables, with a row per name. Kernels take them in this order.
 TABLES = ("real_constants", "word_constants", "real_state", "word_state")
+
+
+class Cell(NamedTuple):
+    """Where each network keeps one of its values."""
+
+    table: str  # one of TABLES
+    row: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class StepOptions:
+    """What a compiled step must give besides its tallies."""
+
+    record: bool = False  # a word for each event, from which clicks are made
+    observed: bool = False  # all of the state, even what can no longer affect a tally
+
+
+@dataclass(frozen=True)
+class ShortcutSet:
+    """Some of an estimate's shortcuts. Bit k stands for `Estimate.shortcuts[k]`."""
+
+    bits: int = 0
+
+    def __len__(self) -> int:
+        return self.bits.bit_count()
+
+    def __contains__(self, k: int) -> bool:
+        return bool(self.bits >> k & 1)
+
+    def includes(self, other: "ShortcutSet") -> bool:
+        return self.bits & other.bits == other.bits
+
+
+NO_SHORTCUTS = ShortcutSet()
+TALLIES_ONLY = StepOptions()
 
 
 class Estimate(NamedTuple):
     """A cheaper step that gives the same tallies, except where it says that it is in doubt.
 
-    `trace(loop, assumed, record, observed)` builds it in a `trace.Loop`. Unless the state is
-    `observed`, it may leave behind what can no longer affect a tally.
+    `trace(loop, assumed, options)` builds it in a `trace.Loop`, with the `assumed` values fixed.
     """
 
-    trace: Callable[[Any, dict[str, float], bool, bool], Any]
-    # Sets of values that make it cheaper still. Once a column has one, it keeps it.
+    trace: Callable[[Any, dict[str, float], StepOptions], Any]
+    # A shortcut is some values that make the estimate cheaper still, such as "all shutters open".
+    # Once a network has a shortcut, it keeps it.
     shortcuts: list[dict[str, float]]
 
-    def assumed(self, bits: int) -> dict[str, float]:
-        """The values of a column that has these shortcuts, a bit for each."""
-        taken = [values for k, values in enumerate(self.shortcuts) if bits >> k & 1]
+    def assumed_values(self, shortcut_set: ShortcutSet) -> dict[str, float]:
+        """The values of a network that has these shortcuts."""
+        taken = [values for k, values in enumerate(self.shortcuts) if k in shortcut_set]
         return {name: value for values in taken for name, value in values.items()}
 
 
@@ -49,11 +84,18 @@ class Program:
     def state(self) -> list[str]:
         return self.rows["real_state"] + self.rows["word_state"]
 
+    @property
+    def cells(self) -> dict[str, Cell]:
+        """Where each value is kept, by its name."""
+        return {
+            name: Cell(table, row) for table in TABLES for row, name in enumerate(self.rows[table])
+        }
+
     def dtype(self, table: str) -> np.dtype[Any]:
         return self.real if table.startswith("real") else np.dtype(np.uint32)
 
     @property
-    def bytes_per_column(self) -> int:
+    def bytes_per_network(self) -> int:
         values = sum(len(self.rows[table]) * self.dtype(table).itemsize for table in TABLES)
         return values + 8 * self.tallies
 

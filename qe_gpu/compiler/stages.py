@@ -27,31 +27,31 @@ class Stage:
 
 
 def stages(trace: Trace) -> list[Stage]:
-    home = _homes(trace)
-    result = [Stage() for _ in range(max(home.values(), default=0) + 1)]
+    stage_of = _assign_stages(trace)
+    result = [Stage() for _ in range(max(stage_of.values(), default=0) + 1)]
     for node in trace.loop:
-        result[home[node]].operations.append(node)
+        result[stage_of[node]].operations.append(node)
     for value in trace.carried:
-        result[home[value.old]].carried.append(value)
+        result[stage_of[value.old]].carried.append(value)
     for n, mask in enumerate(trace.tallies):
-        result[home.get(mask, 0)].tallies[n] = mask
+        result[stage_of.get(mask, 0)].tallies[n] = mask
     if trace.record is not None:
-        result[home.get(trace.record, 0)].record = trace.record
+        result[stage_of.get(trace.record, 0)].record = trace.record
     written: set[Node] = set()
     for k, stage in enumerate(result):
         used = [arg for node in stage.operations for arg in node.args]
         used += [value.new for value in stage.carried]
-        stage.reads = [node for node in dict.fromkeys(used) if home.get(node, k) < k]
+        stage.reads = [node for node in dict.fromkeys(used) if stage_of.get(node, k) < k]
         for node in stage.reads:
             if node not in written:
                 written.add(node)
-                result[home[node]].writes.append(node)
+                result[stage_of[node]].writes.append(node)
     return result
 
 
-def _homes(trace: Trace) -> dict[Node, int]:
+def _assign_stages(trace: Trace) -> dict[Node, int]:
     """The number of each value's stage: by depth, and within a depth by what hangs together."""
-    depth = _depths(trace)
+    depth = _measure_depths(trace)
     leader = {node: node for node in depth}
 
     def find(node: Node) -> Node:
@@ -67,17 +67,17 @@ def _homes(trace: Trace) -> dict[Node, int]:
     groups: dict[Node, list[Node]] = defaultdict(list)
     for node in sorted(depth, key=lambda node: (depth[node], node.number)):
         groups[find(node)].append(node)
-    home: dict[Node, int] = {}
+    stage_of: dict[Node, int] = {}
     stage, level, size = -1, -1, 0
     for group in groups.values():
         if depth[group[0]] != level or size + len(group) > _STAGE_SIZE:
             stage, level, size = stage + 1, depth[group[0]], 0
-        home |= dict.fromkeys(group, stage)
+        stage_of |= dict.fromkeys(group, stage)
         size += len(group)
-    return home
+    return stage_of
 
 
-def _depths(trace: Trace) -> dict[Node, int]:
+def _measure_depths(trace: Trace) -> dict[Node, int]:
     """How many slow operations lie before each value that changes from event to event."""
     users: dict[Node, list[Node]] = defaultdict(list)
     for node in trace.loop:

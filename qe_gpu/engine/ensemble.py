@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qe_gpu.backends.base import Columns
+from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.configs import Configs, check_runnable, checked, run_settings
 from qe_gpu.engine.networks import Networks
-from qe_gpu.engine.selection import choose
+from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.experiments.catalog import find
@@ -23,9 +23,9 @@ from qe_gpu.wiring.experiment import Experiment
 class _State(dict[str, Any]):
     """Assigning to a name writes into its array, so that the networks go on from there."""
 
-    def __init__(self, columns: Columns) -> None:
-        super().__init__({name: columns.values[name] for name in columns.program.state})
-        self._columns = columns
+    def __init__(self, networks: BackendNetworks) -> None:
+        super().__init__({name: networks.values[name] for name in networks.program.state})
+        self._on_backend = networks
 
     def __setitem__(self, name: str, value: Any) -> None:
         if name not in self:
@@ -36,9 +36,9 @@ class _State(dict[str, Any]):
             if not np.isfinite(entries).all():
                 raise ValueError("not all are finite")
         except (ValueError, TypeError, OverflowError) as error:
-            need = f"one number, or one for each of the {self._columns.size} networks"
+            need = f"one number, or one for each of the {self._on_backend.size} networks"
             raise InputError(f"{name} takes {need} ({first_line(error)})") from error
-        self._columns.assign(name, np.ascontiguousarray(entries))
+        self._on_backend.assign(name, np.ascontiguousarray(entries))
 
     def update(self, *others: Any, **named: Any) -> None:
         for name, value in dict(*others, **named).items():
@@ -74,7 +74,8 @@ class Ensemble:
         precision: str | None = None,
         output_rule: str | None = None,
     ) -> None:
-        self._experiment, table = find(experiment), as_table(configs)
+        self._experiment = find(experiment)
+        table = as_table(configs)
         self._configs = checked(self._experiment, table)
         self._settings = run_settings(
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
@@ -85,15 +86,17 @@ class Ensemble:
         self._networks.warm_up()
 
     def _start(self) -> None:
-        self._backend = choose(self._hardware, self._settings.precision, len(self._configs))
+        self._backend = choose_backend(self._hardware, self._settings.precision, len(self._configs))
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
 
     @property
-    def _columns(self) -> Columns:
-        return self._networks.columns
+    def _on_backend(self) -> BackendNetworks:
+        return self._networks.on_backend
+
+    _columns = _on_backend  # used under this name by tests/test_interrupts.py
 
     def __getstate__(self) -> tuple[Any, ...]:
-        saved = self._networks.saved()
+        saved = self._networks.save_state()
         return self._experiment, self._configs, self._settings, self._hardware, saved
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
@@ -112,19 +115,19 @@ class Ensemble:
 
         They are live views: copy one to keep its present values. Assigning to a name sets them.
         """
-        return _State(self._columns)
+        return _State(self._on_backend)
 
     def step(self) -> NDArray[np.str_]:
         """Send one photon through every network, and return the name of each one's outcome."""
         outcomes = self._experiment.outcomes
-        before = self._columns.totals()
-        self._columns.advance(1)
-        counted = (self._columns.totals() - before)[: len(outcomes)]
+        before = self._on_backend.totals()
+        self._on_backend.advance(1)
+        counted = (self._on_backend.totals() - before)[: len(outcomes)]
         return np.asarray(np.take(outcomes, counted.argmax(axis=0)))
 
     def advance(self, events: int) -> None:
         """Send `events` photons through every network."""
-        self._columns.advance(whole_number("events", events, 0))
+        self._on_backend.advance(whole_number("events", events, 0))
 
     def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
         """Send `events` photons, and give these values of `state` after each one.
@@ -135,23 +138,25 @@ class Ensemble:
         >>> ensemble.watch(["bs1.x0", "bs2.x0"], 40)["bs1.x0"].round(3).iloc[-1].item()
         1.0
         """
-        names, columns = [names] if isinstance(names, str) else list(names), self._columns
+        names = [names] if isinstance(names, str) else list(names)
+        networks = self._on_backend
         for name in names:
-            if name not in columns.program.state:
-                raise unknown("state value", name, columns.program.state)
-        first, events = columns.events + 1, whole_number("events", events, 0)
-        seen = {k: np.empty((events, columns.size), columns.values[k].dtype) for k in names}
+            if name not in networks.program.state:
+                raise unknown("state value", name, networks.program.state)
+        first = networks.events + 1
+        events = whole_number("events", events, 0)
+        seen = {k: np.empty((events, networks.size), networks.values[k].dtype) for k in names}
         for event in range(events):
-            columns.advance(1)
-            for name, value in columns.host_state(names).items():
+            networks.advance(1)
+            for name, value in networks.host_state(names).items():
                 seen[name][event] = value
-        numbers = [range(first, first + events), range(columns.size)]
+        numbers = [range(first, first + events), range(networks.size)]
         index = pd.MultiIndex.from_product(numbers, names=["event", "network"])
         table = pd.DataFrame({name: value.ravel() for name, value in seen.items()}, index)
-        return table.droplevel("network") if columns.size == 1 else table
+        return table.droplevel("network") if networks.size == 1 else table
 
     def counts(self) -> pd.DataFrame:
         """The counts table so far."""
         so_far = copy(self._settings)
-        so_far.events = self._columns.events
+        so_far.events = self._on_backend.events
         return counts_table(self._experiment, self._configs, so_far, self._networks.totals())

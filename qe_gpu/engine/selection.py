@@ -17,7 +17,7 @@ from qe_gpu.errors import warn
 NETWORKS_PER_CORE = 200
 
 
-def choose(hardware: Hardware, precision: str, networks: int) -> Backend:
+def choose_backend(hardware: Hardware, precision: str, networks: int) -> Backend:
     """The backend asked for, which never falls back, or for `auto` the fastest that works."""
     name = hardware.backend
     if name == "auto" and hardware.device is not None:
@@ -27,7 +27,7 @@ def choose(hardware: Hardware, precision: str, networks: int) -> Backend:
         order = ("cupy", "simd") if many else ("simd", "cupy")
         name = next((name for name in order if _works(name, precision)), "numpy")
     try:
-        return _trusted(name, hardware, precision)
+        return _create_and_verify(name, hardware, precision)
     except Unavailable as error:
         raise Unavailable(f"the backend {name} cannot be used: {error}") from error
 
@@ -36,7 +36,7 @@ def choose(hardware: Hardware, precision: str, networks: int) -> Backend:
 def _works(name: str, precision: str) -> bool:
     """Cached, so that a fallback is announced once."""
     try:
-        _trusted(name, Hardware(), precision)
+        _create_and_verify(name, Hardware(), precision)
     except Unavailable as error:
         if not isinstance(error, NotInstalled):
             warn(f"{name} is not used, because {error}")
@@ -52,9 +52,9 @@ def _create(name: str, hardware: Hardware) -> Backend:
     return (CupyBackend if name == "cupy" else CupyEagerBackend)(hardware.device)
 
 
-def _trusted(name: str, hardware: Hardware, precision: str) -> Backend:
+def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend:
     backend = _create(name, hardware)
-    if isinstance(backend, CupyBackend) and not _card_agrees(name, backend.card.device, precision):
+    if isinstance(backend, CupyBackend) and not _card_agrees(name, backend.card.number, precision):
         raise Unavailable(
             "its bits differ from numpy's in a trial run on this GPU: use the backend simd, "
             "and report the output of qe-gpu check"

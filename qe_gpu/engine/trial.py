@@ -4,7 +4,7 @@ from time import perf_counter
 
 import numpy as np
 
-from qe_gpu.backends.base import Backend, Columns
+from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
 from qe_gpu.engine.configs import checked
@@ -17,31 +17,33 @@ _TRIAL_EVENTS = 160
 
 def agrees(backend: Backend, precision: str) -> bool:
     try:
-        return _bits(backend, precision) == _bits(NumpyBackend(), precision)
+        return _run_trial(backend, precision) == _run_trial(NumpyBackend(), precision)
     except MemoryError as error:
         raise explain(None, error) from error
 
 
 def events_per_second(backend: Backend, networks: int) -> float:
-    columns, rates, events = _started(backend, networks, "float32"), [], 16
+    running = _start_networks(backend, networks, "float32")
+    rates = []
+    events = 16
     for_a_second = perf_counter() + 1
     while (begun := perf_counter()) < for_a_second:
-        columns.advance(events)
+        running.advance(events)
         rates.append(events * networks / (perf_counter() - begun))
         events = max(1, int(rates[-1] * 0.2 / networks))
     return max(rates)
 
 
-def _started(backend: Backend, networks: int, precision: str) -> Columns:
+def _start_networks(backend: Backend, networks: int, precision: str) -> BackendNetworks:
     k = np.arange(networks)
     # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
     swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
     fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
     configs = checked(eraser, {**swept, **fixed})
-    return Networks(eraser, configs, RunSettings(precision=precision), backend).columns
+    return Networks(eraser, configs, RunSettings(precision=precision), backend).on_backend
 
 
-def _bits(backend: Backend, precision: str) -> list[bytes]:
-    columns = _started(backend, 33, precision)
-    columns.advance(_TRIAL_EVENTS)
-    return [array.tobytes() for array in (columns.totals(), *columns.host_state().values())]
+def _run_trial(backend: Backend, precision: str) -> list[bytes]:
+    running = _start_networks(backend, 33, precision)
+    running.advance(_TRIAL_EVENTS)
+    return [array.tobytes() for array in (running.totals(), *running.host_state().values())]

@@ -1,1 +1,7 @@
-"""The faster step, derived from a network."""
+"""The estimate: a cheaper step that sends every photon the same way as the plain step does.
+
+In: a `Network`, and the `Program` that holds its plain step. Out: an `Estimate` for the compiler,
+or None if the network does not suit one.
+
+Read `derive.py` first: it gives the idea, an example, and the order of the other files.
+"""

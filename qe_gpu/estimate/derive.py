@@ -1,11 +1,50 @@
-"""Which networks get an estimate of their step, and which values make it cheaper still."""
+"""The idea of the estimate, and which networks get one.
+
+The *plain step* is one event as `optics/` writes it. At each splitter it works out both outgoing
+messages in full, only to compare one intensity with a random draw r. The *estimate* gets that
+intensity from a short formula, and calls on the plain step when the comparison is too close.
+
+An example: a Mach-Zehnder with phi = 60 degrees. The polarisation never changes, so a message is
+written here as one complex number, and the source sends 1.
+
+1. Nothing feeds input 1 of the first splitter, so its x1 decays to zero: that input has *faded*.
+   From then on the splitter always sends the message 1 along path 0, and i along path 1.
+2. So the registers of the second splitter always hold Y0 = 1 and, behind the phase shifter,
+   Y1 = i e^(i phi). Only its x0 and x1 change from event to event.
+3. Its output 0 has the amplitude w = (sqrt(x0) Y0 + i sqrt(x1) Y1) / sqrt(2), and the intensity
+
+       |w|^2 = A x0 + B x1 + C sqrt(x0 x1),    with A = B = 1/2 and C = -cos(phi) = -1/2.
+
+   A, B and C are worked out once, before the first event.
+4. Say that a photon has just brought x0 to 0.64 and x1 to 0.36. Then |w|^2 = 0.32 + 0.18 - 0.24
+   = 0.26, and the photon takes output 0 if the *distance* 0.26 - r is positive. With r = 0.7 the
+   distance is -0.44, so it takes output 1.
+5. The formula rounds differently from the plain step, but by less than the *margin*, which is
+   5.7e-6 here. With r = 0.260002 the distance is -2e-6, within the margin of zero, so the estimate
+   is *in doubt*. The backend then takes back the last few events, and runs them by the plain step.
+   So the estimate never changes a count.
+
+In larger networks, each splitter must be one of three kinds, and each kind has a file:
+
+- A *head* has one input, and its messages are among a few that are known before the first event.
+  The first splitter above is one. It decides exactly. See `head.py`.
+- A *mixer* has two inputs, both with such known messages. The second splitter above is one. The
+  light that leaves it, sqrt(x0) m0 + sqrt(x1) m1 with known m0 and m1, is called a *blend*. See
+  `mixer.py` and `blend.py`.
+- A *tail* has one input, which is fed by a blend, like the eraser's last PBS. Its outputs are
+  blends again, so it decides by the same formula with its own A, B and C. See `tail.py`.
+
+`step.py` goes through the network and calls these three. They share `sketch.py` (the estimate
+under construction), `decision.py` (distance, margin and doubt) and `one_input.py`.
+"""
 
 from functools import partial
 
-from qe_gpu.compiler.program import Estimate, Program
+from qe_gpu.compiler.program import Estimate, Program, StepOptions
 from qe_gpu.compiler.trace import Loop, Trace
 from qe_gpu.estimate.blend import Unsuited
 from qe_gpu.estimate.sketch import Sketch
+from qe_gpu.estimate.step import trace_step
 from qe_gpu.optics.absorbers import Shutter
 from qe_gpu.optics.sources import Source
 from qe_gpu.optics.splitters import Splitter
@@ -14,29 +53,34 @@ from qe_gpu.wiring.network import Network
 _MOST_SPLITTERS = 64  # beyond this, a close call would come in almost every chunk
 
 
-def estimate_of(network: Network, program: Program) -> Estimate | None:
+def derive_estimate(network: Network, program: Program) -> Estimate | None:
+    """None if the network has to use the plain step throughout."""
     splitters = [element for element in network.elements if isinstance(element, Splitter)]
     # The deterministic rule adds up exact probabilities, which an estimate does not have.
-    if len(splitters) > _MOST_SPLITTERS or any(s.place.deterministic for s in splitters):
+    deterministic = any(splitter.place.deterministic for splitter in splitters)
+    if deterministic or len(splitters) > _MOST_SPLITTERS or network.has_pairs:
         return None
-    if network.has_pairs:
-        return None
+    sketch = Sketch(network, Loop(program), {}, StepOptions())
     try:
-        sketch = Sketch(network, Loop(program), {}, False, False)
+        trace_step(sketch)
     except Unsuited:
         return None
     if not sketch.decisions:
         return None
-    kinds = [(element, element.place.name) for element in network.elements]
-    shortcuts = [
-        {f"{name}.below0": 1.0 for e, name in kinds if isinstance(e, Source) and e.states > 1},
-        {f"{name}.closed": 0.0 for e, name in kinds if isinstance(e, Shutter)},
-        dict.fromkeys(sketch.still_fading, 0.0),
-    ]
-    return Estimate(partial(_traced, network), [values for values in shortcuts if values])
+    return Estimate(partial(_trace_estimate, network), _list_shortcuts(network, sketch))
 
 
-def _traced(
-    network: Network, loop: Loop, assumed: dict[str, float], record: bool, observed: bool
+def _list_shortcuts(network: Network, sketch: Sketch) -> list[dict[str, float]]:
+    """The values that make the estimate cheaper still, for the networks that have them."""
+    mixtures = [e for e in network.elements if isinstance(e, Source) and e.states > 1]
+    shutters = [e for e in network.elements if isinstance(e, Shutter)]
+    pure_sources = {f"{source.place.name}.below0": 1.0 for source in mixtures}
+    open_shutters = {f"{shutter.place.name}.closed": 0.0 for shutter in shutters}
+    faded_tails = dict.fromkeys(sketch.still_fading, 0.0)
+    return [values for values in (pure_sources, open_shutters, faded_tails) if values]
+
+
+def _trace_estimate(
+    network: Network, loop: Loop, assumed: dict[str, float], options: StepOptions
 ) -> Trace:
-    return Sketch(network, loop, assumed, record, observed).trace
+    return trace_step(Sketch(network, loop, assumed, options))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.selection import choose
+from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.sweep.batches import Batch, LocalRun
@@ -43,7 +43,7 @@ class Job:
 
         # Each of a worker's threads gets a task of its own.
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)
-        backend = choose(hardware, self.settings.precision, self.share)
+        backend = choose_backend(hardware, self.settings.precision, self.share)
         rows = pd.DataFrame(self.parameters)
         run = LocalRun(self.experiment, rows, self.settings, backend, stop_if_abandoned)
         if self.only_ask:

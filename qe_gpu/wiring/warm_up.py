@@ -18,11 +18,15 @@ def arrivals_needed(gamma: Array, depth: int) -> Array:
 
 
 def next_stop(least: int, needed: Array) -> int:
-    return 1 << (max(least, int(needed.min())) - 1).bit_length()
+    """The first power of two, from `least` up, at which some network could be warm."""
+    earliest = max(least, int(needed.min()))
+    return 1 << (earliest - 1).bit_length()
 
 
-def finished(events: int, arrivals: Array, needed: Array) -> Array:
+def is_warm(events: int, arrivals: Array, needed: Array) -> Array:
     """For each network, from the arrivals so far at each of its machines."""
     unreached = (arrivals == 0) & (events >= _UNREACHED * needed)
-    done: Array = ((arrivals >= needed) | unreached).all(axis=0) | (events >= LONGEST * needed)
+    all_learnt = ((arrivals >= needed) | unreached).all(axis=0)
+    out_of_time = events >= LONGEST * needed
+    done: Array = all_learnt | out_of_time
     return done

@@ -120,8 +120,8 @@ def test_a_warm_up_is_run_but_not_counted(backend):
 
 def test_totals_have_64_bits(backend):
     ensemble = qe.Ensemble("eraser", {"block0": True, "block1": True}, backend=backend)
-    with ensemble._columns.place.current():
-        ensemble._columns.tallies.fill(2**32 - 5)  # as after a very long run
+    with ensemble._on_backend.device.current():
+        ensemble._on_backend.tallies.fill(2**32 - 5)  # as after a very long run
     ensemble.advance(50)
     assert ensemble.counts().n_blocked.tolist() == [2**32 + 45]
 

@@ -65,11 +65,11 @@ def test_a_card_with_other_bits_is_named_and_not_used(card, cli, monkeypatch, re
 @pytest.mark.parametrize("seconds_per_event", [1e-5, 1e-3, 2e-2])
 def test_launches_are_sized_by_time(card, monkeypatch, seconds_per_event):
     """The clock here is one that moves only with the events launched."""
-    columns = qe.Ensemble("eraser", {"phi": 0}, backend="cupy")._columns
-    sizes, launch = [], columns.launch
+    networks = qe.Ensemble("eraser", {"phi": 0}, backend="cupy")._on_backend
+    sizes, launch = [], networks.launch
     monkeypatch.setattr(base, "perf_counter", lambda: sum(sizes) * seconds_per_event)
-    monkeypatch.setattr(columns, "launch", lambda n, to: (sizes.append(n), launch(n, to)))
-    columns.advance(round(5 / seconds_per_event))
+    monkeypatch.setattr(networks, "launch", lambda n, to: (sizes.append(n), launch(n, to)))
+    networks.advance(round(5 / seconds_per_event))
     seconds = np.array(sizes) * seconds_per_event
     assert seconds[0] < 2  # a display's watchdog
     assert 0.02 < np.median(seconds) <= seconds[1:].max() < 0.1
@@ -88,7 +88,7 @@ def test_batches_are_whole_waves(card, monkeypatch, blocks):
     card.resident_blocks, wave = blocks, blocks * 128 * MULTIPROCESSORS
     sizes, run = [], batches.LocalRun._run
     monkeypatch.setattr(batches.LocalRun, "_run", lambda *a: sizes.append(len(a[1])) or run(*a))
-    monkeypatch.setattr(gpu, "_MOST_COLUMNS", 4000)
+    monkeypatch.setattr(gpu, "_MOST_NETWORKS", 4000)
     qe.simulate("eraser", qe.grid(phi=range(9000)), 3, backend="cupy")
     assert sizes[0] == wave
     assert {size % wave for size in sizes[:-1]} == {0}
@@ -133,7 +133,7 @@ def test_a_fault_in_mid_run_is_reported_and_not_counted(card, monkeypatch):
         raise CUDARuntimeError(700)
 
     ensemble = qe.Ensemble("eraser", CONFIGS, backend="cupy")
-    monkeypatch.setattr(ensemble._columns.place, "wait", fail)
+    monkeypatch.setattr(ensemble._on_backend.device, "wait", fail)
     with pytest.raises(InputError, match=r"illegal memory access.*new process"):
         ensemble.advance(10)
-    assert ensemble._columns.events == 0
+    assert ensemble._on_backend.events == 0

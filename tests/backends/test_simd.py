@@ -7,9 +7,10 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
-from qe_gpu.backends.jit import Target, host, machine_for, parsed
+from qe_gpu.backends.jit import Target, host, machine_for, parse_module
 from qe_gpu.backends.kernels import Kernels
 from qe_gpu.compiler.llvm_source import llvm_source
+from qe_gpu.compiler.program import NO_SHORTCUTS, StepOptions
 from qe_gpu.compiler.trace import trace, trace_estimate
 from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for
@@ -41,7 +42,9 @@ def test_it_compiles_for_aarch64_without_fused_arithmetic(precision):
     target = Target("aarch64-unknown-linux-gnu", "generic", "+neon")
     program = program_for(eraser, RunSettings(precision=precision))
     modules = llvm_source(trace(program, record=True), target.vector_bytes).modules
-    words = " ".join(machine_for(target).emit_assembly(parsed(m, target)) for m in modules).split()
+    words = " ".join(
+        machine_for(target).emit_assembly(parse_module(m, target)) for m in modules
+    ).split()
     assert any(a == "fsqrt" and b.startswith("v") for a, b in pairwise(words))
     assert not {"fmla", "fmls", "fmadd", "frsqrte", "frecpe"} & set(words)
 
@@ -73,11 +76,14 @@ def test_the_code_for_avx512_compiles_and_gives_numpys_bits(monkeypatch, every_k
     """It runs on any processor: LLVM splits vectors that are too wide."""
     target = Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f")
     program = program_for(eraser, RunSettings(precision=precision))
-    codes = trace(program), trace_estimate(program, 0, True, True)
+    codes = (
+        trace(program),
+        trace_estimate(program, NO_SHORTCUTS, StepOptions(record=True, observed=True)),
+    )
     for module in (m for code in codes for m in llvm_source(code, 64).modules[:-1]):
-        assert "zmm" in machine_for(target).emit_assembly(parsed(module, target))
+        assert "zmm" in machine_for(target).emit_assembly(parse_module(module, target))
 
-    machine_for(target).emit_object(parsed(llvm_source(codes[1], 64).modules[-1], target))
+    machine_for(target).emit_object(parse_module(llvm_source(codes[1], 64).modules[-1], target))
 
     class Wide(Target):
         vector_bytes = 64
@@ -89,7 +95,10 @@ def test_the_code_for_avx512_compiles_and_gives_numpys_bits(monkeypatch, every_k
     for ensemble in pair:
         ensemble.advance(900)
     assert bits(pair[0]) == bits(pair[1])
-    assert pair[0]._columns.plain_events < 900 * pair[0]._columns.padded / pair[0]._columns._lanes
+    assert (
+        pair[0]._on_backend.plain_events
+        < 900 * pair[0]._on_backend.padded / pair[0]._on_backend._lanes
+    )
 
 
 def _chain(splitters):
@@ -104,8 +113,8 @@ def _chain(splitters):
 
 
 def test_a_large_network_is_compiled_once_and_only_for_work_that_pays(monkeypatch):
-    made, compile_step = [], Kernels._compiled
-    monkeypatch.setattr(Kernels, "_compiled", lambda *a: made.append(1) or compile_step(*a))
+    made, compile_step = [], Kernels._compile
+    monkeypatch.setattr(Kernels, "_compile", lambda *a: made.append(1) or compile_step(*a))
     pair = [qe.Ensemble(_chain(52), {"gamma": 0.1}, backend=b) for b in ("simd", "numpy")]
     for events, compiled in ((20, 0), (130, 1)):
         for ensemble in pair:

@@ -8,7 +8,7 @@ import qe_gpu as qe
 from qe_gpu.backends.kernels import kernels_for
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
-from qe_gpu.estimate import sketch
+from qe_gpu.estimate import decision
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.experiments.eraser import eraser
 from tests.support.estimates import both_ways, differing, largest_error, random_rows
@@ -18,8 +18,8 @@ from tests.support.tools import PHASES, SHUTTERS
 pytestmark = pytest.mark.usefixtures("every_kernel")
 
 
-def _share_of_plain(columns):
-    return columns.plain_events * columns._lanes / (columns.padded * columns.events)
+def _share_of_plain(networks):
+    return networks.plain_events * networks._lanes / (networks.padded * networks.events)
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
@@ -58,12 +58,12 @@ def test_the_estimate_decides_nearly_every_photon(name):
 
 def test_a_slow_row_holds_back_only_its_own_vector():
     configs = qe.grid(phi=range(320)).assign(gamma=[0.9999] + [0.9] * 319)
-    (columns, _), _ = both_ways(eraser, configs, 10**5, False)
-    assert 1 <= columns.plain_events / 10**5 < 2
+    (networks, _), _ = both_ways(eraser, configs, 10**5, False)
+    assert 1 <= networks.plain_events / 10**5 < 2
 
 
 def test_without_a_margin_the_comparison_fails(monkeypatch):
-    monkeypatch.setattr(sketch, "margin", lambda elements: 0.0)
+    monkeypatch.setattr(decision, "margin", lambda elements: 0.0)
     kernels_for.cache_clear()
     try:
         assert differing(both_ways(eraser, random_rows(192, 2), 10**6, False))

@@ -8,11 +8,14 @@ import pandas as pd
 
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.compiler.graph import needed_for
+from qe_gpu.compiler.program import StepOptions
 from qe_gpu.compiler.trace import Loop
-from qe_gpu.engine.assembly import assembled, initial_values
+from qe_gpu.engine.assembly import assemble, initial_values
 from qe_gpu.engine.configs import checked
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.estimate.sketch import Sketch, margin
+from qe_gpu.estimate.decision import margin
+from qe_gpu.estimate.sketch import Sketch
+from qe_gpu.estimate.step import trace_step
 
 _OPERATIONS = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs", "xor")},
@@ -40,16 +43,16 @@ def random_rows(rows, seed, gammas=(0.5, 0.9, 0.99, 0.999)):
 
 
 def both_ways(experiment, configs, events, observed=True, record=False, **settings):
-    """The estimate's columns and the plain step's, each with what it recorded."""
+    """The estimate's networks and the plain step's, each with what it recorded."""
     settings, results = RunSettings(**settings), []
-    program = assembled(experiment, settings)[1]
+    program = assemble(experiment, settings).program
     values = initial_values(experiment, checked(experiment, configs), settings)
     for variant in (program, replace(program, estimate=None)):
-        columns, clicks = SimdBackend().start(variant, values), [np.zeros(0)]
-        columns.observed = observed
+        networks, clicks = SimdBackend().start(variant, values), [np.zeros(0)]
+        networks.observed = observed
         for part in (events // 3, events - events // 3):
-            columns.advance(part, record=clicks.append if record else None)
-        results.append((columns, b"".join(codes.tobytes() for codes in clicks)))
+            networks.advance(part, record=clicks.append if record else None)
+        results.append((networks, b"".join(codes.tobytes() for codes in clicks)))
     return results
 
 
@@ -66,24 +69,24 @@ def differing(results):
 def largest_error(experiment, configs, rounds, precision="float32"):
     """Of any estimate, as a share of its margin: the estimate's own operations, run in NumPy."""
     settings = RunSettings(precision=precision, warmup="auto")
-    network, program = assembled(experiment, settings)
+    network, program = assemble(experiment, settings)
     values = initial_values(experiment, checked(experiment, configs), settings)
-    columns, worst = SimdBackend().start(program, values), 0.0
-    sketch = Sketch(network, Loop(program), {}, False, False)
-    initial = {carried.old: carried.initial for carried in sketch.trace.carried}
-    wanted = [node for d in sketch.decisions for node in (*d[:3], *d.exact)]
+    networks, worst = SimdBackend().start(program, values), 0.0
+    sketch = Sketch(network, Loop(program), {}, StepOptions())
+    initial = {carried.old: carried.initial for carried in trace_step(sketch).carried}
+    wanted = [node for d in sketch.decisions for node in (d.arrived, d.distance, d.total, *d.plain)]
     nodes = needed_for(
         [*wanted, sketch.can_decide], lambda node: [initial[node]] if node in initial else node.args
     )
     rng = np.random.default_rng(0)
     for k in range(rounds):
-        columns.advance(37)
+        networks.advance(37)
         for name in sketch.still_fading if k % 2 else []:  # as behind a dim port
-            columns.values[name][:] = share = rng.random(columns.size).astype(program.real) ** 4
-            columns.values[name[:-1] + "10"[int(name[-1])]][:] = 1 - share
-        known = _evaluated(nodes, initial, columns.values, program.real)
-        for arrived, distance, total, elements, exact in sketch.decisions:
-            w, z, r = (np.asarray(known[node], np.longdouble) for node in exact)
+            networks.values[name][:] = share = rng.random(networks.size).astype(program.real) ** 4
+            networks.values[name[:-1] + "10"[int(name[-1])]][:] = 1 - share
+        known = _evaluated(nodes, initial, networks.values, program.real)
+        for arrived, distance, total, elements, plain in sketch.decisions:
+            w, z, r = (np.asarray(known[node], np.longdouble) for node in plain)
             error = abs(known[distance] - known[total] * (w / (w + z + 1e-300) - r))
             counts = known[arrived] & known[sketch.can_decide]
             worst = max(worst, np.where(counts, error, 0).max() / margin(elements))
