@@ -16,7 +16,7 @@ from qe_gpu.files.store import Store
 from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import PathLike, has_content, refuse_same_file, writable
 from qe_gpu.interrupts import terminating_late
-from qe_gpu.sweep.cluster import connected
+from qe_gpu.sweep.cluster import connect
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner
 from qe_gpu.tables.frames import as_table
@@ -102,7 +102,7 @@ def simulate(
             workspace = stack.enter_context(Workspace(out))
             runner.store = Store(workspace, experiment, settings, overwrite, alone)
         if client is not None:
-            runner.client = stack.enter_context(connected(client))
+            runner.client = stack.enter_context(connect(client))
         try:
             if clicks:
                 workspace = stack.enter_context(Workspace(clicks))

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -16,7 +16,7 @@ import pandas as pd
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
 from qe_gpu.sweep.batches import Batch
-from qe_gpu.sweep.remote import Job, errand, result_of
+from qe_gpu.sweep.remote import Job, make_worker_task, unpack_answer
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.parameters import as_arrays
 
@@ -27,7 +27,7 @@ _BACKLOG = 16
 
 
 @contextmanager
-def connected(client: Any) -> Iterator[Any]:
+def connect(client: Any) -> Iterator[Any]:
     """The client itself, or for an address a client that lasts as long as the block."""
     try:
         from distributed import Client
@@ -54,19 +54,27 @@ def connected(client: Any) -> Iterator[Any]:
             own.close(timeout=1)
 
 
+class _Submission(NamedTuple):
+    worker: str | None  # None if any worker will do
+    first_row: int | None  # None if it only asks for the size of a first batch
+
+
 class _Dispatcher:
     """Each worker is checked, asked how many networks it wants, and then kept supplied."""
 
     def __init__(self, client: Any, configs: pd.DataFrame, job: Job) -> None:
-        self._client, self._configs, self._job, self._errand = client, configs, job, errand()
+        self._client = client
+        self._configs = configs
+        self._job = job
+        self._worker_task = make_worker_task()
         self.threads: dict[str, int] = {}
         self._sizes: dict[str, int] = {}
-        self.running: dict[Any, tuple[str | None, int | None]] = {}  # its worker and first row
+        self.running: dict[Any, _Submission] = {}  # by Dask's future
         self._next = 0
 
     @property
     def unfinished(self) -> bool:
-        batches = any(first is not None for _, first in self.running.values())
+        batches = any(task.first_row is not None for task in self.running.values())
         return batches or self._next < len(self._configs)
 
     def meet_workers(self) -> None:
@@ -75,16 +83,16 @@ class _Dispatcher:
         known, self.threads = self.threads, self._client.nthreads(callback_timeout=30)
         self._job.share = -(-len(self._configs) // max(1, sum(self.threads.values())))
         if new := [address for address in self.threads if address not in known]:
-            answers = self._client.run(self._errand, None, workers=new, on_error="ignore")
+            answers = self._client.run(self._worker_task, None, workers=new, on_error="ignore")
             for address, answer in answers.items():
-                result_of(answer, address)
+                unpack_answer(answer, address)
         for address in new:
             self._submit(address, None)
         if not self.threads and not self.running:
             self._submit(None, None)  # with nothing submitted, an adaptive cluster starts no worker
 
     def supply(self) -> None:
-        queued = Counter(address for address, _ in self.running.values())
+        queued = Counter(task.worker for task in self.running.values())
         ready = [address for address in self.threads if address in self._sizes]
         asking = len(ready) < len(self.threads)
         while ready and self._next < len(self._configs):
@@ -102,16 +110,17 @@ class _Dispatcher:
         place = {"workers": [address], "allow_other_workers": size is not None} if address else {}
         key = f"{'ask' if size is None else 'simulate'}-{uuid4().hex}"
         future = self._client.submit(
-            self._errand, pickle.dumps(job), key=key, priority=int(size is None), **place
+            self._worker_task, pickle.dumps(job), key=key, priority=int(size is None), **place
         )
-        self.running[future] = address, None if size is None else self._next
+        self.running[future] = _Submission(address, None if size is None else self._next)
         self._next += 0 if size is None else len(rows)
 
-    def finished(self) -> Iterator[Batch]:
+    def collect_batches(self) -> Iterator[Batch]:
         for future in [future for future in self.running if future.done()]:
-            answer, (_, first) = future.result(), self.running.pop(future)
-            result = result_of(answer)
-            self._sizes[answer[0]] = result if first is None else result.next_size
+            answer = future.result()
+            first = self.running.pop(future).first_row
+            result = unpack_answer(answer)
+            self._sizes[answer["worker"]] = result if first is None else result.next_size
             if first is not None:
                 yield result._replace(rows=first + result.rows)
 
@@ -141,7 +150,7 @@ def run_on_cluster(
                 staffed = np.inf
             cluster.supply()
             sleep(0.02)
-            for batch in cluster.finished():
+            for batch in cluster.collect_batches():
                 tick(len(batch.rows) * settings.planned)
                 yield batch
     except (KilledWorker, CancelledError, OSError) as error:

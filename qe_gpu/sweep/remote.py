@@ -4,10 +4,12 @@ Jobs and their results travel as bytes, and errors as text. So the scheduler nee
 worker without it can say so, and a client needs no CuPy to read a worker's failure.
 """
 
+from __future__ import annotations
+
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -52,29 +54,45 @@ class Job:
         return Batch(np.hstack(order), np.hstack(totals), backend.name, max(sizes))
 
 
-def errand() -> Callable[[bytes | None], tuple[str, str, Any]]:
-    """The function that a worker runs. It is local, so that Dask sends its code along."""
+class Answer(TypedDict):
+    """What a worker sends back. It is a plain dict, which a worker without qe_gpu can make."""
+
+    worker: str  # its address, or "" if it was sent no job
+    state: Literal["done", "input", "failed"]  # "input" is a mistake that the user can mend
+    content: Any  # the pickled result, or what went wrong in words
+
+
+def make_worker_task() -> Callable[[bytes | None], Answer]:
+    """The function that a worker runs. With no job, it only checks the worker's qe_gpu.
+
+    It is local, so that Dask sends its code along. Its annotations stay text, so that they do not
+    make the worker import this module.
+    """
     ours = f"qe_gpu {__version__} with model version {MODEL_VERSION}"
 
-    def simulate(job: bytes | None) -> tuple[str, str, Any]:
+    def simulate(job: bytes | None) -> Answer:
         from distributed import get_worker
 
-        where = "" if job is None else get_worker().address
+        address = "" if job is None else get_worker().address
+
+        def answer(state: Literal["done", "input", "failed"], content: Any) -> Answer:
+            return {"worker": address, "state": state, "content": content}
+
         try:
             from qe_gpu import versions
 
             theirs = f"qe_gpu {versions.__version__} with model version {versions.MODEL_VERSION}"
             if theirs != ours:
-                return where, "input", f"has {theirs}, and this run {ours}: {_SAME}"
+                return answer("input", f"has {theirs}, and this run {ours}: {_SAME}")
             import qe_gpu.sweep.batches  # noqa: F401  (and with it every package that a job needs)
         except ImportError as error:
-            return where, "input", f"lacks the package {error.name}: {_SAME}"
+            return answer("input", f"lacks the package {error.name}: {_SAME}")
         try:
-            return where, "done", job and pickle.dumps(pickle.loads(job)())
+            return answer("done", job and pickle.dumps(pickle.loads(job)()))
         except Exception as error:
             mistake = isinstance(error, ValueError)
             kind = "" if mistake else f"{type(error).__name__}: "
-            return where, "input" if mistake else "failed", f"stopped: {kind}{error}"
+            return answer("input" if mistake else "failed", f"stopped: {kind}{error}")
 
     return simulate
 
@@ -82,9 +100,9 @@ def errand() -> Callable[[bytes | None], tuple[str, str, Any]]:
 _SAME = "install the same qe_gpu everywhere"
 
 
-def result_of(answer: tuple[str, str, Any], address: str = "") -> Any:
-    where, state, content = answer
-    if state != "done":
-        failure = InputError if state == "input" else ConnectionError
-        raise failure(f"the worker {where or address} {content.splitlines()[0]}")
+def unpack_answer(answer: Answer, address: str = "") -> Any:
+    content = answer["content"]
+    if answer["state"] != "done":
+        failure = InputError if answer["state"] == "input" else ConnectionError
+        raise failure(f"the worker {answer['worker'] or address} {content.splitlines()[0]}")
     return content and pickle.loads(content)
