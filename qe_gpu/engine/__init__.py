@@ -1,1 +1,7 @@
-"""Checked rows become columns on a backend."""
+"""Rows of parameters become networks that run on a backend.
+
+In: an experiment, a table with a row per network, and the run settings. Out: `Networks`, which
+warm up, advance and can be saved, and the table of their counts. `Ensemble` offers them to users.
+
+Read `networks.py` first, then `assembly.py`, which makes a `Program` of an experiment.
+"""
