@@ -48,8 +48,8 @@ def test_the_trial_runs_once_in_a_process(card):
 
 def test_a_card_with_other_bits_is_named_and_not_used(card, cli, monkeypatch, request):
     monkeypatch.setattr(gpu, "OPTIONS", ())  # the compiler then fuses products and sums
-    gpu._kernel.cache_clear()
-    request.addfinalizer(gpu._kernel.cache_clear)
+    gpu._compile_kernel.cache_clear()
+    request.addfinalizer(gpu._compile_kernel.cache_clear)
     with pytest.warns(Notice, match="bits differ"):
         assert qe.Ensemble("eraser", CONFIGS, threads=1).backend == "simd"
     # A second warning would be an error.

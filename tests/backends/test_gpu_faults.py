@@ -65,7 +65,7 @@ def test_driver_faults(card, cli, status, driver, words):
 )
 def test_faults_that_only_a_launch_shows(card, cli, monkeypatch, error, words):
     monkeypatch.setattr("cupy.RawKernel", _raising(error))
-    gpu._kernel.cache_clear()
+    gpu._compile_kernel.cache_clear()
     _assert_explained(cli, words)
 
 
