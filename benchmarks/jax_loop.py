@@ -11,7 +11,7 @@ import pandas as pd
 
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine.assembly import initial_values, program_for
-from qe_gpu.engine.configs import checked
+from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
 
@@ -53,7 +53,7 @@ def _advance() -> Any:
 
 
 def count_d0(configs: pd.DataFrame, events: int) -> np.ndarray:
-    values = initial_values(eraser, checked(eraser, configs), RunSettings())
+    values = initial_values(eraser, check_configs(eraser, configs), RunSettings())
 
     def block(first: int) -> np.ndarray:
         own = {name: value[first : first + BLOCK] for name, value in values.items()}

@@ -10,7 +10,7 @@ from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
 from qe_gpu.compiler.program import ShortcutSet, StepOptions
 from qe_gpu.compiler.trace import shortcut_bits, trace_estimate
-from qe_gpu.engine.configs import checked
+from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
@@ -24,7 +24,7 @@ def main() -> None:
         return
     jobs, runs, limits = {}, {}, compiled("limits.c")
     for source, p_v in SOURCES.items():
-        rows = checked(eraser, configs(p_v, 32))
+        rows = check_configs(eraser, configs(p_v, 32))
         networks = Networks(eraser, rows, RunSettings(), SimdBackend(1), observed=False)
         runs[source] = networks.on_backend
         runs[source].advance(10**6)  # past the start-up

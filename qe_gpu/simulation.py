@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from qe_gpu.engine.configs import Configs, check_runnable, checked, run_settings
+from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError
@@ -75,7 +75,7 @@ def simulate(
     """
     experiment, table = find(experiment), as_table(configs)
     check_size({"configs": len(table)})
-    configs = checked(experiment, table)
+    configs = check_configs(experiment, table)
     settings = run_settings(
         table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
     )

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.backends.base import Columns
+from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.errors import InputError
 
 
@@ -78,6 +78,6 @@ def test_float64_takes_a_gamma_that_float32_cannot():
     ],
 )
 def test_bad_input_is_refused_before_any_event(monkeypatch, configs, options, message):
-    monkeypatch.delattr(Columns, "advance")
+    monkeypatch.delattr(BackendNetworks, "advance")
     with pytest.raises(InputError, match=message):
         qe.simulate("eraser", configs, **options)

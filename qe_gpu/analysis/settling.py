@@ -6,13 +6,11 @@ import pandas as pd
 from qe_gpu.analysis.expectation import DARK
 from qe_gpu.analysis.fits import Fringes
 from qe_gpu.arrays import Array
-from qe_gpu.engine.cycles import CYCLES
-from qe_gpu.engine.settings import AUTO
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.start_up import mean_chances
 from qe_gpu.wiring import warm_up
 from qe_gpu.wiring.parameters import with_defaults
-from qe_gpu.wiring.scatter import allowed_spread, held_draws
+from qe_gpu.wiring.scatter import CYCLES, allowed_spread, held_draws
 
 _FEWEST_DRAWS = 10
 # The start-up's effect is an estimate, and so is the error that it is compared with.
@@ -28,7 +26,7 @@ def can_be_judged(fringes: Fringes) -> bool:
 def warm_ups(table: pd.DataFrame) -> Array:
     """The column `warmup` as numbers, whatever its type. An automatic one is infinite."""
     column = table["warmup"]
-    return np.where(column.astype(str) == AUTO, np.inf, column.to_numpy(object)).astype(float)
+    return np.where(column.astype(str) == "auto", np.inf, column.to_numpy(object)).astype(float)
 
 
 def settled(fringes: Fringes) -> Array:

@@ -89,7 +89,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.reading.loading import read_settings
     from qe_gpu.simulation import simulate
-    from qe_gpu.sweep.grids import check_size, crossed, grid
+    from qe_gpu.sweep.grids import check_size, cross_tables, grid
     from qe_gpu.wiring.parameters import convert_parameters
 
     if found is None:
@@ -117,5 +117,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
             warn("--phi is in degrees, but these look like radians: a whole fringe is 0:345:15")
 
     begun = perf_counter()
-    counts = simulate(found, crossed([*tables, grid(**axes)]), out=output, client=scheduler, **rest)
+    counts = simulate(
+        found, cross_tables([*tables, grid(**axes)]), out=output, client=scheduler, **rest
+    )
     click.echo(f"{output}: {options.summary(counts, perf_counter() - begun)}")

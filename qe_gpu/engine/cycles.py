@@ -6,12 +6,7 @@ from qe_gpu.errors import warn
 from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.scatter import allowed_spread
-
-CYCLES = (
-    "the deterministic rule has locked into cycles that depend on the seed, and their counts are "
-    "not long-run means. Use the random rule, or a gamma nearer to 1"
-)
+from qe_gpu.wiring.scatter import CYCLES, allowed_spread
 
 
 def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:

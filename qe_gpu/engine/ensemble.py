@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.engine.assembly import counts_table
-from qe_gpu.engine.configs import Configs, check_runnable, checked, run_settings
+from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
@@ -76,7 +76,7 @@ class Ensemble:
     ) -> None:
         self._experiment = find(experiment)
         table = as_table(configs)
-        self._configs = checked(self._experiment, table)
+        self._configs = check_configs(self._experiment, table)
         self._settings = run_settings(
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
         )
@@ -92,8 +92,6 @@ class Ensemble:
     @property
     def _on_backend(self) -> BackendNetworks:
         return self._networks.on_backend
-
-    _columns = _on_backend  # used under this name by tests/test_interrupts.py
 
     def __getstate__(self) -> tuple[Any, ...]:
         saved = self._networks.save_state()

@@ -7,7 +7,7 @@ import numpy as np
 from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
-from qe_gpu.engine.configs import checked
+from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
@@ -39,7 +39,7 @@ def _start_networks(backend: Backend, networks: int, precision: str) -> BackendN
     # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
     swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
     fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
-    configs = checked(eraser, {**swept, **fixed})
+    configs = check_configs(eraser, {**swept, **fixed})
     return Networks(eraser, configs, RunSettings(precision=precision), backend).on_backend
 
 

@@ -15,9 +15,9 @@ from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import (
     content_name,
     has_content,
+    overwrite_advice,
     parts_folder,
     replacing,
-    way_out,
     write_named,
 )
 from qe_gpu.tables.messages import format_value
@@ -42,7 +42,7 @@ class Saved(NamedTuple):
         return found
 
 
-def saved_parts(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
+def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
     for part in sorted(parts_folder(path).glob(_PART_PATTERN)):
         try:
             content = part.read_bytes()
@@ -96,7 +96,7 @@ class Store:
 
     @property
     def _advice(self) -> str:
-        return way_out(self._path, not self._alone or any(self._folder.glob("*-*")))
+        return overwrite_advice(self._path, not self._alone or any(self._folder.glob("*-*")))
 
     def _read_finished_file(self) -> Saved:
         try:
@@ -112,7 +112,7 @@ class Store:
 
     def _read_usable_parts(self) -> Iterator[Saved]:
         """Matching batches are kept even when overwriting, so that such a run can resume too."""
-        for saved in saved_parts(self._path, remove_damaged=True):
+        for saved in read_saved_batches(self._path, remove_damaged=True):
             if self._keep_if_same_run(saved.path, self._describe_difference(saved)):
                 self._parts.append(saved.path)
                 yield saved
@@ -125,7 +125,7 @@ class Store:
     def _keep_if_same_run(self, path: Path, difference: str | None) -> bool:
         """Whether the file is kept. One from another run is refused, or deleted if overwriting."""
         if difference and not self._overwrite:
-            advice = way_out(self._folder, not self._alone or has_content(self._path))
+            advice = overwrite_advice(self._folder, not self._alone or has_content(self._path))
             raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
         if difference:
             path.unlink()

@@ -50,7 +50,7 @@ def has_content(path: Path) -> bool:
     return path.exists() and path.stat().st_size > 0
 
 
-def way_out(path: Path, also_replaced: bool = False) -> str:
+def overwrite_advice(path: Path, also_replaced: bool = False) -> str:
     """The advice when `path` is in the way. It never costs anything but `path`."""
     if also_replaced:  # overwriting would hit another file too
         return f"Choose another name, or delete {path}"
@@ -60,7 +60,7 @@ def way_out(path: Path, also_replaced: bool = False) -> str:
 def refuse_foreign(path: Path, kind: str, is_ours: Callable[[Path], bool], alone: bool) -> None:
     """A result may replace an empty file or an earlier result of its kind, and nothing else."""
     if has_content(path) and not is_ours(path):
-        raise InputError(f"{path} exists, and is not {kind}. {way_out(path, not alone)}")
+        raise InputError(f"{path} exists, and is not {kind}. {overwrite_advice(path, not alone)}")
 
 
 @contextmanager

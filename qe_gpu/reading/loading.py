@@ -10,13 +10,13 @@ import pandas as pd
 from qe_gpu.errors import InputError, note, warn
 from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
-from qe_gpu.files.store import Saved, saved_parts
+from qe_gpu.files.store import Saved, read_saved_batches
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.reading import workbooks
 from qe_gpu.reading.column_values import STYLE, doubled, values_of
 from qe_gpu.reading.headers import column_name, is_unnamed, simulated_name
-from qe_gpu.reading.layout import table_in
-from qe_gpu.reading.text_files import Cells, text_cells
+from qe_gpu.reading.layout import find_table
+from qe_gpu.reading.text_files import Cells, read_text_cells
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
 from qe_gpu.wiring.experiment import COUNT
@@ -61,7 +61,7 @@ def read_file(
     path = as_path(path, "path")
     try:
         # The batches first: a run that is just finishing writes its file before it removes them.
-        parts = list(saved_parts(path))
+        parts = list(read_saved_batches(path))
         start = b"PAR1" if parts else _signature(path)
         if sheet is not None and start not in workbooks.SIGNATURES:
             raise InputError(f"{path} is not a workbook, so it has no sheet {sheet}")
@@ -70,7 +70,7 @@ def read_file(
             table.index = pd.RangeIndex(1, len(table) + 1)
         else:
             with _no_collecting():
-                table = table_in(path, _cells(path, start, sheet, expected), expected, strict)
+                table = find_table(path, _cells(path, start, sheet, expected), expected, strict)
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
         reason = "its run has not finished a batch yet" if started else "no such file"
@@ -109,8 +109,8 @@ def convert_text_columns(
 
 def _cells(path: Path, start: bytes, sheet: str | None, expected: Collection[str]) -> Cells:
     if start in workbooks.SIGNATURES:
-        return workbooks.workbook_cells(path, sheet)
-    return text_cells(path, expected)
+        return workbooks.read_workbook_cells(path, sheet)
+    return read_text_cells(path, expected)
 
 
 @contextmanager

@@ -31,7 +31,7 @@ class Cells(NamedTuple):
     delimiter: str
 
 
-def text_cells(path: Path, expected: Collection[str]) -> Cells:
+def read_text_cells(path: Path, expected: Collection[str]) -> Cells:
     """The `expected` names of columns help to find the separator."""
     text = _read_text(path).replace("\xa0", " ").replace("\ufeff", "")
     if not text.strip():

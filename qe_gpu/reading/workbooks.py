@@ -10,7 +10,7 @@ from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def workbook_cells(path: Path, sheet: str | None) -> Cells:
+def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:

@@ -24,7 +24,7 @@ def grid(**axes: Any) -> pd.DataFrame:
     """
     sized = {name: _sized(values) for name, values in axes.items()}
     check_size({name: _length(values) for name, values in sized.items()})
-    return crossed([_axis(name, values) for name, values in sized.items()])
+    return cross_tables([_axis(name, values) for name, values in sized.items()])
 
 
 def check_size(lengths: dict[str, int]) -> None:
@@ -40,7 +40,7 @@ def check_size(lengths: dict[str, int]) -> None:
         )
 
 
-def crossed(tables: list[pd.DataFrame]) -> pd.DataFrame:
+def cross_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Every row of each table with every row of the others."""
     size = inner = math.prod(map(len, tables))
     columns = {}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.engine.configs import Configs, checked
+from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.experiments.catalog import find
 from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, send
 from qe_gpu.wiring.experiment import Experiment
@@ -21,7 +21,7 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     [0.0, 0.25, 1.0]
     """
     experiment = find(experiment)
-    table = checked(experiment, configs)
+    table = check_configs(experiment, configs)
     return table.assign(**{f"p_{k}": p for k, p in probabilities(experiment, table).items()})
 
 

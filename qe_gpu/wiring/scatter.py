@@ -29,3 +29,9 @@ def allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
     events, gamma = (counts[name].to_numpy(float) for name in ("events", "gamma"))
     spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
     return spread
+
+
+CYCLES = (
+    "the deterministic rule has locked into cycles that depend on the seed, and their counts are "
+    "not long-run means. Use the random rule, or a gamma nearer to 1"
+)

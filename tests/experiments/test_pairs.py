@@ -8,8 +8,8 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends.eager import ArrayArithmetic
-from qe_gpu.engine.assembly import assembled, initial_values
-from qe_gpu.engine.configs import checked
+from qe_gpu.engine.assembly import assemble, initial_values
+from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.experiments.epr_bohm import epr_bohm
@@ -122,8 +122,8 @@ def test_a_cold_start_looks_like_eve():
 
 
 def test_bobs_angle_changes_nothing_at_alices_station():
-    configs, settings = checked(epr_bohm, qe.grid(alice=10, bob=[0, 33, 80])), RunSettings()
-    network, program = assembled(epr_bohm, settings)
+    configs, settings = check_configs(epr_bohm, qe.grid(alice=10, bob=[0, 33, 80])), RunSettings()
+    network, program = assemble(epr_bohm, settings)
     values = initial_values(epr_bohm, configs, settings)
     for name in program.state:  # the same random numbers, and the same machines
         values[name][:] = values[name][0]

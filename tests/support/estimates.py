@@ -11,7 +11,7 @@ from qe_gpu.compiler.graph import needed_for
 from qe_gpu.compiler.program import StepOptions
 from qe_gpu.compiler.trace import Loop
 from qe_gpu.engine.assembly import assemble, initial_values
-from qe_gpu.engine.configs import checked
+from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.estimate.decision import margin
 from qe_gpu.estimate.sketch import Sketch
@@ -46,7 +46,7 @@ def both_ways(experiment, configs, events, observed=True, record=False, **settin
     """The estimate's networks and the plain step's, each with what it recorded."""
     settings, results = RunSettings(**settings), []
     program = assemble(experiment, settings).program
-    values = initial_values(experiment, checked(experiment, configs), settings)
+    values = initial_values(experiment, check_configs(experiment, configs), settings)
     for variant in (program, replace(program, estimate=None)):
         networks, clicks = SimdBackend().start(variant, values), [np.zeros(0)]
         networks.observed = observed
@@ -70,7 +70,7 @@ def largest_error(experiment, configs, rounds, precision="float32"):
     """Of any estimate, as a share of its margin: the estimate's own operations, run in NumPy."""
     settings = RunSettings(precision=precision, warmup="auto")
     network, program = assemble(experiment, settings)
-    values = initial_values(experiment, checked(experiment, configs), settings)
+    values = initial_values(experiment, check_configs(experiment, configs), settings)
     networks, worst = SimdBackend().start(program, values), 0.0
     sketch = Sketch(network, Loop(program), {}, StepOptions())
     initial = {carried.old: carried.initial for carried in trace_step(sketch).carried}

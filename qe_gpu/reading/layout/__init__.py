@@ -55,11 +55,11 @@ _MAX_ROWS_IN_NOTE = 6  # keeps the note to a line or two
 _SEPARATOR_HINT = "sep="  # how Excel names a file's separator; skipping it needs no note
 
 
-def table_in(path: Path, cells: Cells, expected: Collection[str], strict: bool) -> pd.DataFrame:
+def find_table(path: Path, cells: Cells, expected: Collection[str], strict: bool) -> pd.DataFrame:
     """Columns of text under the file's own headers, indexed by the file's row numbers.
 
-    `expected` are names of columns that help to find the header, such as `phi`. A table of settings is
-    read as `strict`: it has no footer, since a row such as "none,none" holds no number either.
+    `expected` are names of columns that help to find the header, such as `phi`. A table of settings
+    is read as `strict`: it has no footer, since a row such as "none,none" holds no number either.
     """
     grid = Grid(path, cells)
     header = find_header(grid, expected)
