@@ -20,6 +20,7 @@ def margin(elements: int) -> float:
 
 
 def is_nearly_one(value: Node, *, roundings: int) -> Node:
+    """The margin allows for so much, and a user may have set the state to anything."""
     near: Node = abs(value - 1) < roundings * _ROUNDING
     return near
 
@@ -81,4 +82,5 @@ def trace_doubt(sketch: Sketch) -> Node:
     # Any real distance is below _NOT_DECIDED, and even "no decision yet" is below twice that.
     limit = graph.where(sketch.can_decide, widest_margin, _NOT_DECIDED)
     limit = graph.where(sketch.can_start, limit, 2 * _NOT_DECIDED)
+    # This is read between events, when the carried variable has taken the last event's value.
     return closest_before < limit

@@ -4,11 +4,16 @@ The *plain step* is one event as `optics/` writes it. At each splitter it works 
 messages in full, only to compare one intensity with a random draw r. The *estimate* gets that
 intensity from a short formula, and calls on the plain step when the comparison is too close.
 
+A photon's *message* is its phase and polarisation: four reals. A splitter keeps the last message
+from each of its inputs in the *registers* Y0 and Y1. It also keeps x0 and x1, running averages of
+how often each input is fed, whose sum is 1. A tiny x is set to zero, so a decay ends at exactly 0.
+
 An example: a Mach-Zehnder with phi = 60 degrees. The polarisation never changes, so a message is
 written here as one complex number, and the source sends 1.
 
 1. Nothing feeds input 1 of the first splitter, so its x1 decays to zero: that input has *faded*.
-   From then on the splitter always sends the message 1 along path 0, and i along path 1.
+   Until then the plain step runs. From then on the splitter always sends the message 1 along
+   path 0, and i along path 1.
 2. So the registers of the second splitter always hold Y0 = 1 and, behind the phase shifter,
    Y1 = i e^(i phi). Only its x0 and x1 change from event to event.
 3. Its output 0 has the amplitude w = (sqrt(x0) Y0 + i sqrt(x1) Y1) / sqrt(2), and the intensity
@@ -22,7 +27,7 @@ written here as one complex number, and the source sends 1.
 5. The formula rounds differently from the plain step, but by less than the *margin*, which is
    5.7e-6 here. With r = 0.260002 the distance is -2e-6, within the margin of zero, so the estimate
    is *in doubt*. The backend then takes back the last few events, and runs them by the plain step.
-   So the estimate never changes a count.
+   So the estimate never changes a count. docs/performance.md adds up the roundings in the margin.
 
 In larger networks, each splitter must be one of three kinds, and each kind has a file:
 
@@ -33,6 +38,9 @@ In larger networks, each splitter must be one of three kinds, and each kind has 
   `mixer.py` and `blend.py`.
 - A *tail* has one input, which is fed by a blend, like the eraser's last PBS. Its outputs are
   blends again, so it decides by the same formula with its own A, B and C. See `tail.py`.
+
+A *shortcut* is a fact about a network, such as "all shutters are open", that makes its estimate
+cheaper still. The backend checks which ones each network has, and compiles a step for each set.
 
 `step.py` goes through the network and calls these three. They share `sketch.py` (the estimate
 under construction), `decision.py` (distance, margin and doubt) and `one_input.py`.

@@ -31,6 +31,8 @@ class _Match(NamedTuple):
 def trace_mixer(
     sketch: Sketch, splitter: Splitter, event: Event, memory: Memory, beams: list[Beam]
 ) -> list[Beam]:
+    # `memory` is the state that goes from event to event. `machine` is a scratch copy, so that the
+    # learning rule can be given looked-up registers without their being carried too.
     machine = sketch.memory_at_entry(splitter)
     sketch.can_decide &= is_nearly_one(machine["x0"] + machine["x1"], roundings=2)
     y0 = _trace_register(sketch, splitter, 0, beams[0])
@@ -47,6 +49,7 @@ def trace_mixer(
     w1, z1 = splitter.transform(memory, DARK, y1)
     one = sketch.graph.node(1, "real")
     gain = intensity_gain(splitter, memory)
+    # The two intensities sum to 1, so the formula is needed for only one: here that of output 1.
     z = Blend(z0, z1, gain, learnt.x0, learnt.x1, total=one, elements=0)
     z = z._replace(total=z.intensity(units=(y0, y1)))
     w = z._replace(m0=w0, m1=w1, total=1 - z.total)
@@ -88,6 +91,7 @@ def _trace_register(sketch: Sketch, splitter: Splitter, channel: int, beam: Beam
     if sketch.options.observed:
         sketch.store_last_message(splitter, channel, beam.has_photon, Message.of(*message))
     else:
+        # It is stored after the loop, when `before` holds the answers of the last arrival.
         remembered = Message.of(*graph.substitute(message, before))
         last = choose(graph, usable, remembered, held)
         sketch.state_to_store |= last.named(f"{splitter.place.name}.y{channel}")
@@ -119,4 +123,5 @@ def _match_register(
 
 
 def _mask_to_word(mask: Node) -> Node:
+    """Only reals and words can be carried from one event to the next."""
     return mask.graph.where(mask, np.uint32(2**32 - 1), np.uint32(0))

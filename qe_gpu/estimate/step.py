@@ -2,6 +2,12 @@
 
 Splitters are handed to `head.py`, `mixer.py` and `tail.py`. Every other element acts as it is
 written, and this file only follows what it does to a blend.
+
+All of this runs once, at compile time, and builds expressions. `loop.entry` holds the values as
+they are before the first event. `loop.carry(x)` makes a variable that starts as x and lives from
+one event to the next, and `loop.update` says what an event makes of it. What depends on no such
+variable is computed once, before the loop. If `options.observed`, a user can look at the state
+afterwards, so all of it is kept exact; otherwise only what can still affect a count.
 """
 
 from functools import partial
@@ -58,7 +64,8 @@ def _trace_element(
 
     outputs = element.act(event, memory, beams)
     if isinstance(element, Source) and f"{name}.below0" in sketch.assumed:
-        # The source always picks its first state, so its draw affects no count.
+        # The first state has the chance `below0` = 1. So neither the source's draw, nor the number
+        # of photons `left` in its group, affects a count.
         if not sketch.options.observed:
             del sketch.state_to_store[f"{name}.draw"]
             del sketch.state_to_store[f"{name}.left"]
