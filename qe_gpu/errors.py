@@ -1,8 +1,16 @@
 """How the package tells users about their input."""
 
 import difflib
+import json
+import shlex
+import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_NOT_USERS = ("qe_gpu", "contextlib", "functools")
 
 
 class InputError(ValueError):
@@ -18,11 +26,40 @@ class Note(Notice):
 
 
 def note(message: str) -> None:
-    warnings.warn(message, Note, stacklevel=3)
+    warnings.warn(message, Note, stacklevel=_depth_of_users_code())
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, Notice, stacklevel=3)
+    warnings.warn(message, Notice, stacklevel=_depth_of_users_code())
+
+
+def _depth_of_users_code() -> int:
+    """So that a warning names the user's own line, and not one inside the package."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_USERS:
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+@contextmanager
+def speaking_of_flags() -> Iterator[None]:
+    """Inside this block, advice names the command line's flags in place of Python's keywords."""
+    token = ON_COMMAND_LINE.set(True)
+    try:
+        yield
+    finally:
+        ON_COMMAND_LINE.reset(token)
+
+
+def option(name: str, value: object = None) -> str:
+    """An argument as the user would write it: `--period 2pi`, or `period="2pi"`."""
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    if ON_COMMAND_LINE.get():
+        flag = f"--{name.replace('_', '-')}"
+        return flag if value is None or value is True else f"{flag} {shlex.quote(text)}"
+    if isinstance(value, str):
+        text = json.dumps(value, ensure_ascii=False)
+    return f"{name}=" if value is None else f"{name}={text}"
 
 
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:

@@ -21,7 +21,7 @@ from qe_gpu.cli.plot import plot
 from qe_gpu.cli.run import run
 from qe_gpu.cli.visibility import visibility
 from qe_gpu.cli.which_way import which_way
-from qe_gpu.errors import InputError, Note, first_line
+from qe_gpu.errors import InputError, Note, first_line, speaking_of_flags
 from qe_gpu.interrupts import Terminated, terminate
 from qe_gpu.versions import __version__
 
@@ -48,7 +48,8 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = _show
     try:
-        sys.exit(cli.main(prog_name="qe-gpu", standalone_mode=False))
+        with speaking_of_flags():
+            sys.exit(cli.main(prog_name="qe-gpu", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         _stop(2, error.format_message())
     except click.ClickException as error:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, TypeAlias
 from uuid import uuid4
 
-from qe_gpu.errors import InputError, first_line
+from qe_gpu.errors import InputError, first_line, option
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -54,7 +54,7 @@ def overwrite_advice(path: Path, also_replaced: bool = False) -> str:
     """The advice when `path` is in the way. It never costs anything but `path`."""
     if also_replaced:  # overwriting would hit another file too
         return f"Choose another name, or delete {path}"
-    return "Choose another file, or replace this one with --overwrite (overwrite=True)"
+    return f"Choose another file, or replace this one with {option('overwrite', True)}"
 
 
 def refuse_foreign(path: Path, kind: str, is_ours: Callable[[Path], bool], alone: bool) -> None:

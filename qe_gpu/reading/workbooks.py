@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.errors import InputError, first_line, option, unknown
 from qe_gpu.reading.cells import is_number
 from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
 
@@ -32,7 +32,7 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
     if len(tables) > 1:
         raise InputError(
             f"{path} has a table on several sheets ({', '.join(tables)}): "
-            f'choose one, as in --sheet "{tables[0]}" (sheet=)'
+            f"choose one, as in {option('sheet', tables[0])}"
         )
     rows = texts[tables[0]]
     return Cells(rows, list(range(1, len(rows) + 1)), ";")

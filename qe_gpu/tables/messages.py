@@ -1,11 +1,12 @@
 """Values, rows and cells as they are named in messages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qe_gpu.errors import ON_COMMAND_LINE, option
 from qe_gpu.tables.rows import varying_columns
 
 # In `attrs`: the file that a table was read from. Its index then holds the file's row numbers.
@@ -40,3 +41,20 @@ def cell_prefix(table: pd.DataFrame, position: int, column: str) -> str:
     if SOURCE in table.attrs:
         return f"{table.attrs[SOURCE]}, row {table.index[position]}, column {column}: "
     return ""
+
+
+def format_where(wanted: Mapping[str, Sequence[Any]]) -> str:
+    """The `where` that keeps these values, as the user would write it."""
+    if ON_COMMAND_LINE.get():
+        picks = (f"{name}={','.join(map(format_value, values))}" for name, values in wanted.items())
+        return " ".join(option("where", pick) for pick in picks)
+    lists = {name: [_as_literal(value) for value in values] for name, values in wanted.items()}
+    return f"where={lists}"
+
+
+def _as_literal(value: Any) -> Any:
+    """Whose repr can be typed again."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return None if np.isnan(value) else int(value) if value.is_integer() else value
+    return value

@@ -64,7 +64,7 @@ def test_an_existing_file_is_reused_or_refused():
     counts = qe.simulate("eraser", qe.grid(phi=PHASES), 100, clicks=FILE)
     before = FILE.read_bytes()
     assert qe.simulate("eraser", counts, clicks=FILE).attrs["computed"] == 0
-    with pytest.raises(InputError, match="--overwrite"):
+    with pytest.raises(InputError, match="overwrite=True"):
         qe.simulate("eraser", counts, 200, clicks=FILE)
     with pytest.raises(InputError, match="also the counts file"):
         qe.simulate("eraser", counts, clicks=FILE, out=FILE, overwrite=True)

@@ -95,7 +95,7 @@ def test_an_unfinished_run_is_readable_and_resumes():
 def test_another_run_is_refused_unless_it_overwrites(finished, change, named):
     _run() if finished else _stop_after(1)
     before = qe.load(OUT)
-    with pytest.raises(InputError, match=f"{named}.*--overwrite"):
+    with pytest.raises(InputError, match=f"{named}.*overwrite=True"):
         _run(**change)
     assert_frame_equal(qe.load(OUT), before)
     assert_frame_equal(_run(overwrite=True, **change), qe.load(OUT))
