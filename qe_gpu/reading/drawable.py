@@ -12,10 +12,10 @@ from qe_gpu.files.clicks import ClickFile, click_file
 from qe_gpu.reading.counts import tidy_counts
 from qe_gpu.reading.headers import column_name
 from qe_gpu.reading.loading import convert_text_columns
-from qe_gpu.reading.pair_tables import is_pair_table, tidy_pairs
+from qe_gpu.reading.pair_tables import is_pair_table, select_pair_rows, tidy_pairs
 from qe_gpu.reading.request import Request
 from qe_gpu.reading.selection import select_rows
-from qe_gpu.reading.sources import Counts, open_table
+from qe_gpu.reading.sources import Counts, open_tables
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE
@@ -39,17 +39,24 @@ class DrawableResults(NamedTuple):
 
 def read_drawable(counts: Counts, request: Request) -> DrawableCounts | DrawableResults:
     clicks = None
-    if isinstance(counts, str | os.PathLike):
+    if isinstance(counts, str | os.PathLike) and not Path(counts).expanduser().is_dir():
         clicks = click_file(Path(counts).expanduser())
-    table = open_table(clicks.counts() if clicks else counts, request.sheet)
-    if request.scan is None and (main_column := _main_result(table)):
-        return _tidy_results(table, main_column, request)
-    are_pairs = request.detector is None and request.scan is None and _holds_pairs(table)
-    data, *others = tidy_pairs(table) if are_pairs else tidy_counts(table, request)
+
+    def are_pairs(table: pd.DataFrame) -> bool:
+        return request.detector is None and request.scan is None and _holds_pairs(table)
+
+    def select(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+        crossed = are_pairs(table) and not _main_result(table)
+        return (select_pair_rows if crossed else select_rows)(table, request)
+
+    tables = open_tables(clicks.counts() if clicks else counts, request, select)
+    first = next(iter(tables.values()))
+    if request.scan is None and (main_column := _main_result(first)):
+        return _tidy_results(list(tables.values()), main_column)
+    data, *others = tidy_pairs(tables) if are_pairs(first) else tidy_counts(tables, request)
     if others:
-        raise InputError("the table holds several experiments: plot one at a time")
-    data.table = select_rows(request.where or {}, data.table)
-    return DrawableCounts(data, are_pairs, clicks)
+        raise InputError("the counts are of several experiments or forms: plot one at a time")
+    return DrawableCounts(data, are_pairs(first), clicks)
 
 
 def _main_result(table: pd.DataFrame) -> str | None:
@@ -58,10 +65,11 @@ def _main_result(table: pd.DataFrame) -> str | None:
     return next((name for name in _MAIN_RESULTS if name in table.columns), None)
 
 
-def _tidy_results(table: pd.DataFrame, main_column: str, request: Request) -> DrawableResults:
-    from_file = SOURCE in table.attrs
-    table = convert_text_columns(table) if from_file else without_index(table).rename(columns=str)
-    table = select_rows(request.where or {}, table)
+def _tidy_results(tables: list[pd.DataFrame], main_column: str) -> DrawableResults:
+    table = pd.concat(
+        convert_text_columns(t) if SOURCE in t.attrs else without_index(t).rename(columns=str)
+        for t in tables
+    )
     experiment = known(table["experiment"].iloc[0]) if "experiment" in table else None
     return DrawableResults(table, main_column, experiment)
 

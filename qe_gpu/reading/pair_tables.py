@@ -9,10 +9,13 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note, warn
 from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
-from qe_gpu.reading.counts import tidy_counts
+from qe_gpu.reading.counts import tidy_table
+from qe_gpu.reading.derived import theory_outcomes
 from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unnamed, name_and_unit
+from qe_gpu.reading.joining import join_tables
 from qe_gpu.reading.request import Needs, Request
-from qe_gpu.reading.sources import Counts, open_table
+from qe_gpu.reading.selection import select_rows
+from qe_gpu.reading.sources import Counts, open_tables
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix, format_settings
@@ -27,16 +30,30 @@ VARIANCES = [f"{name} variance" for name in FOUR]
 _KEPT = ("window", "exponent", "xi", "eve", "events", "seed", "experiment")
 
 
-def read_pairs(counts: Counts, sheet: str | None = None) -> list[TidyTable]:
+def read_pairs(counts: Counts, request: Request) -> list[TidyTable]:
     """A tidy table for each experiment in `counts`, with the outcomes pp, pm, mp and mm."""
-    return tidy_pairs(open_table(counts, sheet))
+    return tidy_pairs(open_tables(counts, request, select_pair_rows))
 
 
-def tidy_pairs(table: pd.DataFrame) -> list[TidyTable]:
+def select_pair_rows(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """With one column of coincidences, an angle's result needs the rows 90 further on too."""
+    names = [name_and_unit(str(header))[0] for header in table.columns]
+    has_four_counts = (
+        set(FOUR) <= set(names) or set(COINCIDENT) <= set(names) or theory_outcomes(table)
+    )
+    angles = [k for k, name in enumerate(names) if name in SIDES and not has_four_counts]
+    return select_rows(table, request, angles)
+
+
+def tidy_pairs(tables: dict[str, pd.DataFrame]) -> list[TidyTable]:
+    return join_tables({source: _tidy_pair_table(table) for source, table in tables.items()})
+
+
+def _tidy_pair_table(table: pd.DataFrame) -> list[TidyTable]:
     simulated = {"experiment", "precision", *FOUR} <= set(table.columns)
-    if not simulated:
+    if not simulated and not theory_outcomes(table):
         table = _tidy_measured_pairs(table)
-    tables = tidy_counts(table, Request(needs=Needs.COUNT_COLUMNS))
+    tables = tidy_table(table, Request(needs=Needs.COUNT_COLUMNS))
     for data in tables:
         if not set(COINCIDENT) <= set(data.outcomes):
             raise InputError(f"{file_prefix(data.table)}the table mixes pairs with single photons")

@@ -12,6 +12,7 @@ from qe_gpu.errors import InputError
 
 Column: TypeAlias = str | int  # a header's text, or its number from 1
 Columns: TypeAlias = Column | Sequence[Column]
+Where: TypeAlias = Mapping[Any, Any]  # for each column: a value, a list of values, or a slice
 
 
 class Needs(Enum):
@@ -32,13 +33,17 @@ class Request:
     by: Columns | None = None
     background: float | str | None = None
     sheet: str | None = None
+    where: Where | None = None
     verb: str = "visibility"  # for the example in an error
     needs: Needs = Needs.FRINGE
-    where: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":
             self.period = _parse_period(self.period)
+        if not isinstance(self.where, Mapping | None):
+            raise InputError(
+                f"where must map columns to values, as in {{'hwp1': 10}}, got {self.where!r}"
+            )
 
 
 def _parse_period(given: object) -> float:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from qe_gpu.errors import InputError, note
+from qe_gpu.errors import InputError, note, option
 from qe_gpu.reading.column_values import doubled, numbers, values_of
 from qe_gpu.reading.guessing import find_max_and_min, guess_scan_and_counts
 from qe_gpu.reading.headers import full_turn, is_count, name_and_unit
 from qe_gpu.reading.loading import NUMERIC, convert_text_columns
 from qe_gpu.reading.lookup import Lookup, Positions
 from qe_gpu.reading.request import Needs, Request
-from qe_gpu.reading.tidy import BACKGROUND
+from qe_gpu.reading.tidy import BACKGROUND, NOTE
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix
 from qe_gpu.wiring.experiment import COUNT
 
+_MOST_NOTES = 20  # unused columns that are kept, in case they explain a misfit
 # The names of a column that only numbers repeated readings.
 _REPEAT = re.compile(
     r"|(trial|run|repeat|reading|measurement|no?|nr|i|index)(_?(no|nr|number))?\.?"
@@ -88,6 +89,8 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
         needed[name] = positions.scan
     if positions.background is not None:
         needed[BACKGROUND] = positions.background
+    for k in lookup.other_columns(positions.taken())[:_MOST_NOTES]:
+        columns[NOTE + lookup.headers[k]] = source.iloc[:, k].array
     table = pd.DataFrame(columns, source.index)
     table.attrs = {key: source.attrs[key] for key in source.attrs if key == SOURCE}
 
@@ -136,9 +139,8 @@ def _describe_roles(lookup: Lookup, positions: Positions, table: pd.DataFrame) -
         roles.axis = lookup.scan_name(positions.scan)
         roles.turn = full_turn(unit) if name in ("phi", "phase") else None
         if name == "phi" and unit and roles.turn is None and request.period is None:
-            raise InputError(
-                f"{file_prefix(table)}phi is in {unit}: give --period, or --period auto"
-            )
+            advice = f"give {option('period')}, or {option('period', 'auto')}"
+            raise InputError(f"{file_prefix(table)}phi is in {unit}: {advice}")
         if lookup.names[positions.scan] != "phi":
             roles.labels[roles.axis] = header
     return roles

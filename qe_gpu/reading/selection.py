@@ -1,36 +1,123 @@
 """Keeping only the rows that `where` asks for."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.errors import InputError, unknown
-from qe_gpu.reading.headers import column_name
+from qe_gpu.arrays import Array
+from qe_gpu.errors import InputError, note
+from qe_gpu.reading.column_values import numbers, values_of
+from qe_gpu.reading.lookup import Lookup
+from qe_gpu.reading.request import Request
 from qe_gpu.sweep.grids import grid
-from qe_gpu.tables.messages import format_value
+from qe_gpu.tables.messages import file_prefix, format_value
+from qe_gpu.tables.spelling import remove_rounding_errors
 
 
-def select_rows(where: Mapping[str, Any], table: pd.DataFrame) -> pd.DataFrame:
-    for given, values in where.items():
-        name = given if given in table else column_name(str(given))
-        if name not in table:
-            raise unknown("column", given, table.columns)
-        column, wanted = table[name], _wanted(values, table[name])
-        keep = np.any([column.isna() if pd.isna(v) else column == v for v in wanted], axis=0)
-        if not keep.any():
-            present = [format_value(value) for value in column.unique()[:8]]
-            raise InputError(
-                f"no row has {name}={','.join(map(format_value, wanted))}; "
-                f"its values include {', '.join(present)}"
+class NoRows(InputError):
+    """`where` leaves nothing of a table. Among several tables, that is no mistake."""
+
+
+class Typed(NamedTuple):
+    """Values from the command line, where 1.10 may be a number or a label."""
+
+    text: str
+    values: list[Any]  # numbers and slices; empty if the text is none of those
+    whole_ranges: list[slice]  # written as 4:6, which leaves out 4.5
+
+
+def select_rows(table: pd.DataFrame, request: Request, angles: Iterable[int] = ()) -> pd.DataFrame:
+    """In the columns at the positions `angles`, a value brings along those 90 further on."""
+    if not request.where:
+        return table
+    lookup, keep = Lookup(table, request), np.ones(len(table), bool)
+    for name, wanted in request.where.items():
+        k = (
+            list(table.columns).index(name)
+            if isinstance(name, str) and name in table
+            else lookup.find(name)
+        )
+        codes, distinct = pd.factorize(pd.Series(values_of(table, k, ())), use_na_sentinel=False)
+        values = _comparable(pd.Series(distinct))
+        items = _items(wanted, values)
+        if any(isinstance(item, slice) for item in items) and values.dtype.kind not in "fiub":
+            numbers(table, k, "other")  # this names the cell that is no number
+        matches = _matches(values, items)
+        if k in angles:
+            bases = (values % 90).round(6) % 90
+            matches = bases.isin(bases[matches]).to_numpy()
+        _note_values_between(name, wanted, values[~matches])
+        if not (keep & matches[codes]).any():
+            present = ", ".join(map(format_value, values.iloc[pd.unique(codes[keep])[:8]]))
+            raise NoRows(
+                f"{file_prefix(table)}no row has {name}={_format_items(wanted, items)}; "
+                f"its values include {present}"
             )
-        table = table[keep]
-    return table
+        keep &= matches[codes]
+    selected: pd.DataFrame = table[keep]
+    return selected
 
 
-def _wanted(values: Any, column: "pd.Series[Any]") -> list[Any]:
-    """For a column of labels, the command line's own text counts: 1.10 is not 1.1."""
-    if column.dtype.kind not in "fiub" and hasattr(values, "text"):
-        return [*values.text.split(","), *(values if column.dtype == object else [])]
-    return grid(values=values)["values"].tolist()
+def _comparable(values: "pd.Series[Any]") -> "pd.Series[Any]":
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = pd.Series(np.asarray(values))
+    if values.dtype.kind != "f":
+        return values
+    numbers = values.to_numpy(float, na_value=np.nan)
+    # A measured 1e-10 W is no rounding error of zero.
+    cleaned = remove_rounding_errors(numbers)
+    return pd.Series(
+        np.where(
+            (cleaned == 0) & (abs(numbers) > 1e-3 * np.nanmax(abs(numbers), initial=0)),
+            numbers,
+            cleaned,
+        )
+    )
+
+
+def _items(wanted: Any, values: "pd.Series[Any]") -> list[Any]:
+    if isinstance(wanted, Typed):
+        if values.dtype.kind in "fiub":
+            return wanted.values
+        return [*wanted.text.split(","), *wanted.values]
+    if isinstance(wanted, slice):
+        return [wanted]
+    slices = [x for x in wanted if isinstance(x, slice)] if isinstance(wanted, list | tuple) else []
+    rest = [x for x in wanted if not isinstance(x, slice)] if slices else wanted
+    return slices + ([] if slices and not rest else grid(values=rest)["values"].tolist())
+
+
+def _matches(values: "pd.Series[Any]", items: list[Any]) -> Array:
+    single = pd.Series([item for item in items if not isinstance(item, slice)], dtype=object)
+    matches = values.astype(object).isin(single.dropna()) | (
+        values.isna() & bool(single.isna().any())
+    )
+    for interval in (item for item in items if isinstance(item, slice)):
+        matches |= _within(values, interval)
+    return np.asarray(matches, bool)
+
+
+def _within(values: "pd.Series[Any]", interval: slice) -> "pd.Series[bool]":
+    ends = [end for end in (interval.start, interval.stop) if end is not None]
+    if interval.step is not None or not all(isinstance(end, Real) for end in ends):
+        raise InputError(f"where takes slice(low, high), with numbers or None, got {interval}")
+    low = -np.inf if interval.start is None else interval.start
+    high = np.inf if interval.stop is None else interval.stop
+    return pd.to_numeric(values, errors="coerce").astype(float).between(low, high)
+
+
+def _note_values_between(name: object, wanted: Any, left_out: "pd.Series[Any]") -> None:
+    for interval in wanted.whole_ranges if isinstance(wanted, Typed) else []:
+        if (between := left_out[_within(left_out, interval)]).size:
+            low, high = format_value(interval.start), format_value(interval.stop)
+            note(
+                f"{name}={low}:{high} goes in steps of 1, and leaves out values such as "
+                f"{format_value(between.iloc[0])}. For all values in between, write {low}..{high}"
+            )
+
+
+def _format_items(wanted: Any, items: list[Any]) -> str:
+    return wanted.text if isinstance(wanted, Typed) else ",".join(map(format_value, items[:8]))

@@ -1,24 +1,97 @@
-"""Opening what a user hands over: a path, or any kind of table in memory."""
+"""Opening what a user hands over: paths, folders, and any kind of table in memory."""
 
 import os
-from typing import TypeAlias
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, note
+from qe_gpu.files import parquet
+from qe_gpu.files.export import is_any_result
 from qe_gpu.files.writing import PathLike
 from qe_gpu.reading.loading import read_file
+from qe_gpu.reading.request import Request
+from qe_gpu.reading.selection import NoRows
 from qe_gpu.tables.frames import as_table, is_table
+from qe_gpu.tables.messages import SOURCE
 
-Counts: TypeAlias = pd.DataFrame | PathLike
+OneSource: TypeAlias = pd.DataFrame | PathLike
+Counts: TypeAlias = OneSource | Sequence[OneSource]
+Select: TypeAlias = Callable[[pd.DataFrame, Request], pd.DataFrame]
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", *parquet.SUFFIXES)
 
 
-def open_table(counts: Counts, sheet: str | None = None) -> pd.DataFrame:
-    if isinstance(counts, str | os.PathLike):
-        return read_file(counts, sheet)
-    if not is_table(counts):
-        raise InputError(f"counts must be a DataFrame or a path, got {type(counts).__name__}")
-    table = as_table(counts, keep_columns=True)
+def open_tables(counts: Counts, request: Request, select: Select) -> dict[str, pd.DataFrame]:
+    """The rows that `select` keeps of each table, by the table's path or its number in the list."""
+    tables, empty = {}, []
+    for number, source in enumerate(list_sources(counts), 1):
+        table = _open_table(source, request.sheet)
+        try:
+            tables[table.attrs.get(SOURCE, f"table {number}")] = select(table, request)
+        except NoRows as error:
+            empty.append(error)
+    if not tables:
+        raise empty[0]
+    return tables
+
+
+def list_sources(counts: Counts) -> list[OneSource]:
+    given: list[Any] = list(counts) if isinstance(counts, list | tuple) else [counts]
+    if not given:
+        raise InputError("counts is an empty list: give at least one table or path")
+    sources: list[OneSource] = []
+    paths_seen: set[Path] = set()
+    for source in given:
+        if not isinstance(source, str | os.PathLike):
+            sources.append(source)
+            continue
+        path = Path(source).expanduser()
+        for file in _files_in(path) if path.is_dir() else [path]:
+            if file.resolve() not in paths_seen:
+                paths_seen.add(file.resolve())
+                sources.append(file)
+    return sources
+
+
+def _files_in(folder: Path) -> list[Path]:
+    """The folder's simulated counts, those of unfinished runs too; if it has none, its tables."""
+    names = {path.name.removesuffix(".parts") for path in folder.iterdir()}
+    files = [folder / name for name in sorted(names) if not name.startswith((".", "~$"))]
+    tables = [f for f in files if f.suffix.lower() in _TABLE_SUFFIXES and not f.is_dir()]
+    kinds = {path: _kind_of_file(path) for path in tables}
+    by_kind = {
+        kind: [f for f in tables if kinds[f] == kind] for kind in ("counts", "clicks", "other")
+    }
+    chosen = by_kind["counts"] or by_kind["clicks"] or by_kind["other"]
+    if not chosen:
+        raise InputError(f"the folder {folder} holds no counts file and no table")
+    if left_out := [path.name for path in by_kind["other"] if path not in chosen]:
+        note(f"{folder}: only its counts files are read, and not {', '.join(left_out[:6])}")
+    return chosen
+
+
+def _kind_of_file(path: Path) -> str:
+    if not path.exists():
+        return "counts"  # only its saved batches exist so far
+    if is_any_result(path):
+        return "result"
+    if path.suffix.lower() not in parquet.SUFFIXES:
+        return "other"
+    with parquet.opened(path) as (_, header):
+        return str(header.get("kind")) if header else "other"
+
+
+def _open_table(source: OneSource, sheet: str | None) -> pd.DataFrame:
+    if isinstance(source, str | os.PathLike):
+        return read_file(source, sheet)
+    if not is_table(source):
+        raise InputError(
+            f"counts must be a DataFrame or a path, or a list of them, got {type(source).__name__}"
+        )
+    table = as_table(source, keep_columns=True)
     if not len(table):
         raise InputError("the counts table has no rows")
     if {"network", "event", "outcome"} <= set(table.columns):

@@ -1,5 +1,6 @@
 """The tidy table: what `reading` hands to the analysis and the pictures."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -8,10 +9,14 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
+from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 from qe_gpu.wiring.parameters import convert_column
 
 BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
+NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
+# The analysis takes about so many rows at a time, so that its memory does not grow with the table.
+PIECE_ROWS = 2**16
 
 
 @dataclass
@@ -40,6 +45,23 @@ class TidyTable:
     asked_for: list[str] | None = None  # the detectors that the user named
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
+    axis_factor: float = 1  # from the axis's unit to that of the experiment's parameter
+    exact: bool = False  # true if the "counts" are wave theory's probabilities
+    caveats: dict[str, str] = field(default_factory=dict)  # a status for every result, explained
+
+    @property
+    def has_seeds(self) -> bool:
+        """Whether the rows come from a simulation, even if its experiment is not known."""
+        return "seed" in self.table or self.simulated
+
+    @property
+    def used_columns(self) -> list[str]:
+        return [name for name in self.table.columns if not name.startswith(NOTE)]
+
+    @property
+    def notes(self) -> pd.DataFrame:
+        names = [name for name in self.table.columns if name.startswith(NOTE)]
+        return self.table[names].rename(columns=lambda name: name.removeprefix(NOTE))
 
     @property
     def simulated(self) -> bool:
@@ -72,6 +94,15 @@ class TidyTable:
         columns = [convert_column(self.table, prefix + d, domain, clean=False) for d in detectors]
         return np.asarray(sum(columns))
 
+    def header_of_detector(self, name: str) -> str:
+        return self.labels.get(COUNT + name, name)
+
+    def switch(self, name: str) -> Array:
+        """A column of true and false. One that is missing is false throughout."""
+        if name not in self.table:
+            return np.zeros(len(self.table), bool)
+        return convert_column(self.table, name, "switch")
+
     def background(self) -> Array | float:
         if BACKGROUND not in self.table:
             return 0.0
@@ -86,6 +117,19 @@ class TidyTable:
         """`rows` is a mask, or positions."""
         table = self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
         return replace(self, table=table)
+
+    def pieces(self) -> Iterator[Self]:
+        """The table in pieces that each hold whole fringes, in the order of their first rows."""
+        return map(self.subset, self.rows_of_pieces(self.settings))
+
+    def rows_of_pieces(self, together: list[str]) -> Iterator[Array]:
+        """Positions. Rows that agree in the columns `together` stay in one piece."""
+        ids = row_ids(self.table, together)
+        sizes = np.bincount(ids)
+        piece_of_id = (sizes.cumsum() - sizes) // PIECE_ROWS
+        piece = piece_of_id.astype(np.min_scalar_type(piece_of_id[-1]))[ids]
+        order, ends = np.argsort(piece, kind="stable"), np.bincount(piece).cumsum()
+        return (rows for rows in np.split(order, ends[:-1]) if len(rows))
 
     def first_row_along(self, name: str, values: Array) -> pd.DataFrame:
         """The first row, once for each of these values of a column."""
