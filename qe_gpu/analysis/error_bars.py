@@ -34,6 +34,7 @@ fit through three points, which leaves no residual, gets an error bar of NaN.
 """
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
@@ -103,11 +104,6 @@ def _point_variances(fits: Sinusoids, residuals: Array, shape: Array) -> Array:
     return variances
 
 
-def visibility_error(fits: Sinusoids, y: Array, bars: ErrorBars) -> Array:
-    """The error bar of each fringe's visibility."""
-    return reach_down_to_zero(fits.visibility(y), bars.of(fits.visibility_gradient(y)))
-
-
 def reach_down_to_zero(visibility: Array, error: Array) -> Array:
     """Widen the bar of a fringe that is no deeper than noise alone would make it.
 
@@ -120,10 +116,8 @@ def reach_down_to_zero(visibility: Array, error: Array) -> Array:
 
 
 def student_factor(freedom: Array) -> Array:
-    """How much a 68% bar grows when sigma is estimated: Student's t, by a series good to 2%.
+    """How much a 68% bar grows when sigma is estimated: the quantile of Student's t.
 
     The rule for the degrees of freedom is too rough below one, so they are taken as at least one.
     """
-    x = 1 / np.maximum(freedom, 1)
-    factor: Array = 1 + x / 2 + x**2 / 4 + x**3 / 16
-    return factor
+    return np.asarray(stdtrit(np.maximum(freedom, 1), ndtr(1)))

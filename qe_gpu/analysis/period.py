@@ -1,9 +1,10 @@
-"""Finding the period of one fringe, and judging whether a fit describes it."""
+"""Finding the period of one fringe."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betainc
 
 from qe_gpu.arrays import Array
 
@@ -22,6 +23,11 @@ class Period(NamedTuple):
     by_chance: float  # that noise alone would fit one of them as well
 
 
+class _Fit(NamedTuple):
+    fringes: float  # in the scan
+    misfit: float
+
+
 def sinusoid_terms(t: Array, fringes: float) -> Array:
     angle = 2 * np.pi * fringes * t
     return np.stack([np.ones(len(t)), np.cos(angle), np.sin(angle)], axis=1)
@@ -38,14 +44,10 @@ def least_squares(basis: Array, y: Array) -> tuple[Array, float]:
 
 
 def chance_of_gain(before: float, after: float, added: int, spare: int) -> float:
-    """The F test: that `added` terms, an even number, would lower the misfit as much by chance."""
+    """The F test: that `added` terms would lower the misfit as much by chance."""
     if spare < 1 or after >= before:
         return 1.0
-    x, total, term = max(after, 0) / before, 0.0, 1.0
-    for j in range(added // 2):
-        total += term
-        term *= (spare / 2 + j) / (j + 1) * (1 - x)
-    return math.pow(x, spare / 2) * total
+    return float(betainc(spare / 2, added / 2, max(after, 0) / before))
 
 
 def fringe_period(x: Array, y: Array) -> Period:
@@ -80,8 +82,8 @@ def best_period(x: Array, y: Array) -> Period:
     enough = least * (1 + _DECISIVE / max(spare, 1)) + 1e-12 * whole
     # Only a period beyond the sampling's own limit can be the alias of a longer one.
     limit = _nyquist(t)
-    longer = [fit for fit in fits if fit[1] <= enough and fit[0] <= limit]
-    count, misfit = min(longer or fits, key=lambda fit: fit[1])
+    longer = [fit for fit in fits if fit.misfit <= enough and fit.fringes <= limit]
+    count, misfit = min(longer or fits, key=lambda fit: fit.misfit)
     chance = trials * chance_of_gain(whole, misfit, 2, spare)
     return Period(float(np.ptp(x)) / count, misfit, trials, chance)
 
@@ -116,22 +118,16 @@ def _periodogram(t: Array, y: Array, most: float) -> tuple[Array, Array]:
     return k / _TRIALS_PER_FRINGE, (turned.real**2 / wide + turned.imag**2 / narrow) / len(t)
 
 
-def _refine_period(t: Array, y: Array, fringes: float) -> tuple[float, float]:
-    """Gauss-Newton steps from a trial, to the number of fringes and the misfit there."""
-    basis = sinusoid_terms(t, fringes)
-    (_, a, b), misfit = least_squares(basis, y)
-    reach = 1 / _TRIALS_PER_FRINGE
-    for _ in range(40):
-        size = math.hypot(a, b) or 1.0
-        slope = 2 * np.pi * t * (b * basis[:, 1] - a * basis[:, 2]) / size
-        step = least_squares(np.column_stack([basis, slope]), y)[0][3] / size
-        trial = max(fringes + float(np.clip(step, -reach, reach)), _FEWEST_FRINGES)
-        if abs(trial - fringes) < 1e-7:
-            break
-        tried = sinusoid_terms(t, trial)
-        coefficients, after = least_squares(tried, y)
-        if after < misfit:
-            fringes, basis, misfit, (_, a, b) = trial, tried, after, coefficients
-        else:
-            reach = abs(trial - fringes) / 4
-    return fringes, misfit
+def _refine_period(t: Array, y: Array, fringes: float) -> _Fit:
+    """The best number of fringes within two steps of a trial."""
+    from scipy.optimize import minimize_scalar  # slow to load, and seldom needed
+
+    reach = 2 / _TRIALS_PER_FRINGE
+    # By its offset, because the search's precision is relative.
+    found = minimize_scalar(
+        lambda offset: least_squares(sinusoid_terms(t, fringes + offset), y)[1],
+        bounds=(max(-reach, _FEWEST_FRINGES - fringes), reach),
+        method="bounded",
+        options={"xatol": 1e-7},
+    )
+    return _Fit(fringes + float(found.x), float(found.fun))

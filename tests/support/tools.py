@@ -56,3 +56,8 @@ def swept(experiment, values, **axes):
     """A grid over the first parameter of a built-in experiment that is an angle."""
     name = next(k for k, p in BUILT_IN[experiment].parameters.items() if p.domain == "number")
     return qe.grid(**{name: values}, **axes)
+
+
+def allow_status(word):
+    """Lets pass a warning about this status, and no warning that names another status too."""
+    return pytest.mark.filterwarnings(f'ignore:.*status.. "{word}"(?!.*[.] ")')
