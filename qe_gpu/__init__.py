@@ -26,9 +26,10 @@ __all__ = [
 ]
 
 if _TYPE_CHECKING:
-    from qe_gpu.analysis.correlations import chsh, correlation
+    from qe_gpu.analysis.chsh import chsh
+    from qe_gpu.analysis.correlations import correlation
     from qe_gpu.analysis.fringes import visibility
-    from qe_gpu.analysis.knowledge import which_way
+    from qe_gpu.analysis.which_way import which_way
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.experiments.circuits import circuit
     from qe_gpu.plots.choice import plot
@@ -44,7 +45,7 @@ else:
     _HOMES = {
         "Bench": "wiring.bench",
         "Ensemble": "engine.ensemble",
-        "chsh": "analysis.correlations",
+        "chsh": "analysis.chsh",
         "circuit": "experiments.circuits",
         "correlation": "analysis.correlations",
         "draw": "plots.diagram",
@@ -55,7 +56,7 @@ else:
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",
         "visibility": "analysis.fringes",
-        "which_way": "analysis.knowledge",
+        "which_way": "analysis.which_way",
     }
 
     def __getattr__(name: str) -> object:

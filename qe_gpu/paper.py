@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.fringes import FittedFringes, fit_fringes, theory_curve
+from qe_gpu.analysis.fringes import FittedFringes, fit_and_check, theory_curve
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser
@@ -67,13 +67,15 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
     (data,) = read_counts(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
-    curves = {c: fit_fringes(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
+    curves = {c: fit_and_check(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
     for name, title in _FIGURES.items():
         own = {curve: fitted for curve, fitted in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
         saving.save(_figure(own, title), folder / f"{name}.png")
-    deviations = pd.DataFrame([_deviation(curve, fitted.table) for curve, fitted in curves.items()])
-    tables = [fitted.table for fitted in curves.values()]
+    deviations = pd.DataFrame(
+        [_deviation(curve, fitted.results.table()) for curve, fitted in curves.items()]
+    )
+    tables = [fitted.results.table() for fitted in curves.values()]
     export(pd.concat(tables, ignore_index=True), folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")
     return deviations
@@ -100,16 +102,17 @@ def _figure(curves: dict[Curve, FittedFringes], title: str) -> Figure:
     hwp1, words = np.linspace(0, 90, 721), Words(eraser)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
         own = [(curve, fitted) for curve, fitted in curves.items() if curve.panel == panel]
-        for k, (curve, (fringes, table, _)) in enumerate(own):
+        for k, (curve, (fringes, results)) in enumerate(own):
+            table = results.table()
             data, look = fringes.data, style.look(k, 2, len(_HWP1))
             points = 2 * table["hwp1"], table["visibility"], table["visibility_err"]
             axes.errorbar(*points, label=words.setting("hwp0", curve.hwp0), **look)
-            theory = theory_curve(fringes, data, "hwp1", hwp1)
+            theory = theory_curve(data, ["d0"], "hwp1", hwp1)
             axes.plot(2 * hwp1, theory, color=look["color"], alpha=0.7, linewidth=1.2)
         if curve.p_xi not in (1, 1 / 2):  # the paper sets the partly mixed state between these two
             for k, (p, name, line) in enumerate([(1, "V", "--"), (1 / 2, "mixed", ":")], 1):
                 other = replace(data, table=data.table.assign(p_xi=p))
-                theory = theory_curve(fringes, other, "hwp1", hwp1)
+                theory = theory_curve(other, ["d0"], "hwp1", hwp1)
                 axes.plot(2 * hwp1, theory, line, color=style.COLOURS[k], label=f"theory, {name}")
         source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
         axes.set_title(f"({panel}) {source}", fontsize="medium")

@@ -8,11 +8,11 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fringes import fit_fringes
+from qe_gpu.analysis.fringes import compute_visibility
 from qe_gpu.analysis.sinusoid import within_a_turn
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import whole_number
-from qe_gpu.errors import InputError, warn
+from qe_gpu.errors import InputError, option, warn
 from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Request
 from qe_gpu.tables.messages import format_varying_settings
@@ -66,7 +66,7 @@ def _add_seeds_until_precise(
         warn(
             f"{(~settled).sum()} of {len(settled)} settings did not reach an error of {target:g}, "
             f"because the machines' start-up moves their visibility by more ({example}). Seeds "
-            'cannot mend that: run again with --warmup auto (warmup="auto")'
+            f"cannot mend that: run again with {option('warmup', 'auto')}"
         )
     _warn_of_missed_target(configs, first_rows(setting), np.where(settled, error, 0), target, most)
     return counts
@@ -79,11 +79,18 @@ def _settings(configs: pd.DataFrame) -> list[str]:
 def _largest_errors(counts: pd.DataFrame) -> tuple[Array, Array]:
     """Each setting's largest error (zero if dark, infinite if unknown), and if it is settled."""
     (data,) = read_counts(counts, Request())
-    tables = [fit_fringes(data, [name]).table for name in data.main_detectors()]
-    errors = [t["visibility_err"].fillna(np.inf).where(t["visibility"].notna(), 0) for t in tables]
+    results = [compute_visibility(data, [name]).values for name in data.main_detectors()]
+    errors = [
+        np.where(
+            np.isnan(r["visibility"]),
+            0,
+            np.nan_to_num(r["visibility_err"], nan=np.inf, posinf=np.inf),
+        )
+        for r in results
+    ]
     # The start-up of pairs is not judged.
-    settled = [table.get("visibility_settled", np.ones(len(table), bool)) for table in tables]
-    return np.max(errors, axis=0), np.all(np.array(settled), axis=0)
+    settled = [r.get("visibility_settled", np.ones(len(errors[0]), bool)) for r in results]
+    return np.max(errors, axis=0), np.all(settled, axis=0)
 
 
 def _warn_of_missed_target(
@@ -98,5 +105,5 @@ def _warn_of_missed_target(
         more = "; and more: see visibility_err" if len(short) > 10 else ""
         warn(
             f"{len(short)} of {len(error)} settings did not reach an error of {target:g} within "
-            f"the cap of {most} seeds (max_seeds): {'; '.join(named)}{more}"
+            f"the cap of {most} seeds ({option('max_seeds')}): {'; '.join(named)}{more}"
         )

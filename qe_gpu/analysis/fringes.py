@@ -1,26 +1,26 @@
 """The visibility of interference fringes."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis import misfit, settling
+from qe_gpu.analysis import coverage, settling
 from qe_gpu.analysis.error_bars import student_factor
-from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.expectation import DARK, theory_chance, with_unit_of_axis
 from qe_gpu.analysis.fits import Fringes, ideal_visibility
+from qe_gpu.analysis.hints import likely_causes
+from qe_gpu.analysis.misfit import find_misfits
 from qe_gpu.analysis.sinusoid import Sinusoids
-from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError, warn
+from qe_gpu.analysis.status import Doubt, Results, Weight, join_results, lacks_error_bar, report
+from qe_gpu.arrays import Array, ratio
+from qe_gpu.errors import InputError, option
 from qe_gpu.reading.counts import read_counts
-from qe_gpu.reading.request import Column, Columns, Request
+from qe_gpu.reading.request import Column, Columns, Request, Where
 from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.messages import file_prefix, format_varying_settings
-from qe_gpu.tables.rows import first_rows, row_ids, varying_columns
-
-_FIRST_RESULTS = ("visibility", "visibility_err", "visibility_minmax", "phase", "mean_count")
+from qe_gpu.tables.messages import file_prefix
+from qe_gpu.tables.rows import first_rows, row_ids
 
 
 def visibility(
@@ -32,131 +32,148 @@ def visibility(
     by: Columns | None = None,
     background: float | str | None = None,
     sheet: str | None = None,
+    where: Where | None = None,
 ) -> pd.DataFrame:
     """V = sqrt(a^2 + b^2) / c, from a least-squares fit of N = c + a cos(phi) + b sin(phi).
 
     A column is named by its header, in any letter case, or by its number from 1.
 
     Args:
-        counts: a counts table, or the path of a counts file, clicks file or laboratory table.
+        counts: a table of counts or from `theory`; the path of a counts file, a clicks file or a
+            laboratory's table; a list of those; or a folder.
         detector: an outcome such as "d0" or a column, or a list of them to be summed.
         scan: the column along which the fringe runs, if it is not `phi`.
         period: in the units of `scan`, or "auto" to fit it. It is 360 for `phi`, else fitted.
         by: the columns that tell one of a laboratory's fringes from another.
-        background: a number or a column, to be subtracted from the counts.
+        background: a number or a column, to be subtracted once from the summed counts.
         sheet: of a workbook that has a table on several.
+        where: for each column named, the value, list of values or `slice(low, high)` to keep.
 
     Returns:
         A row for each setting of everything but the scan and `seed`, with `visibility`,
-        `visibility_err`, `visibility_minmax`, `phase`, `phase_err` and `mean_count`. Simulated
-        counts also get `visibility_theory` and `visibility_settled`, and `scan` or `period` adds
-        `period` and `period_err`. A dark detector has a visibility of NaN.
+        `visibility_err`, `visibility_minmax`, `phase`, `phase_err`, `mean_count`, `detector` and
+        `status`, which is "ok" or says why the row cannot be trusted. Simulated counts also get
+        `visibility_theory` and `visibility_settled`, and `scan` or `period` adds `period` and
+        `period_err`. A dark detector has a visibility of NaN.
 
-    >>> counts = qe.simulate("eraser", qe.grid(hwp1=[0, 22.5], phi=range(0, 360, 30)))
-    >>> qe.visibility(counts).visibility.round(1).tolist()
-    [0.0, 1.0]
+    >>> configs = qe.grid(hwp1=[0, 22.5], phi=range(0, 360, 30))
+    >>> counts = qe.simulate("eraser", configs, warmup="auto")
+    >>> qe.visibility(counts)[["visibility", "status"]].round(1).values.tolist()
+    [[0.0, 'ok'], [1.0, 'ok']]
     """
     detector = "d0" if detector is None else detector
-    tables = [
-        fit_and_check(data, data.detectors()).table if data.axis else _from_extremes(data)
-        for data in read_counts(counts, Request(detector, scan, period, by, background, sheet))
-    ]
-    return pd.concat(tables, ignore_index=True)
+    tables = read_counts(counts, Request(detector, scan, period, by, background, sheet, where))
+    return report(compute_visibility(data, data.detectors()) for data in tables)
 
 
-def _from_extremes(data: TidyTable) -> pd.DataFrame:
-    """A table of repeated readings at the maximum and the minimum, with no scan to fit."""
-    setting = row_ids(data.table, data.settings)
-    high, low = (pd.Series(data.counts([name]) - data.background()) for name in data.detectors())
-    mean = ((high + low) / 2).groupby(setting).transform("mean")
-    value = ((high - low) / 2).groupby(setting).transform("mean") / mean
-    pull = (((high - low) - value * (high + low)) / (2 * mean)).groupby(setting)
-    first = first_rows(setting)
-    results = {
-        "visibility": value.to_numpy()[first],
-        "visibility_err": pull.sem().to_numpy() * student_factor(pull.size().to_numpy() - 1),
-        "visibility_minmax": value.to_numpy()[first],
-        "mean_count": mean.to_numpy()[first],
-    }
-    return join_results(data.table[data.settings].iloc[first], results)
+def compute_visibility(data: TidyTable, detectors: list[str]) -> Results:
+    if not data.axis:
+        return _from_max_and_min(data)
+    data = with_unit_of_axis(data, detectors)
+    return join_results([fit_and_check(piece, detectors).results for piece in data.pieces()])
 
 
 class FittedFringes(NamedTuple):
     fringes: Fringes
-    table: pd.DataFrame
-    fitted: Array  # the settings that have a visibility
+    results: Results
 
 
 def fit_and_check(data: TidyTable, detectors: list[str]) -> FittedFringes:
-    """The fits and their table, with a warning for every reason to doubt them."""
-    result = fit_fringes(data, detectors)
-    fringes, table, fitted = result
-    misfit.check_shape(fringes, fitted | (fringes.unfixed & (fringes.span >= misfit.RADIANS)))
-    if "visibility_settled" in table:
-        settling.warn_of_start_up(fringes, ~table["visibility_settled"].to_numpy())
-        settling.warn_of_scatter(fringes, fitted)
-    return result
-
-
-def fit_fringes(data: TidyTable, detectors: list[str]) -> FittedFringes:
+    """Fit every fringe of the table at once, and collect every reason to doubt each one."""
     if data.axis not in data.table:
         raise InputError(
-            f"{file_prefix(data.table)}a fringe needs a column phi, in degrees, or --scan (scan=) "
-            f"to name another. The columns are: {', '.join(data.table.columns)}"
+            f"{file_prefix(data.table)}a fringe needs a column phi, in degrees, or "
+            f"{option('scan')} to name another. The columns are: {', '.join(data.used_columns)}"
         )
     fringes = Fringes(data, detectors)
-    _check_phases(fringes)
-    results, fits = dict(fringes.results), fringes.fits
-    periods = {name: results.pop(name) for name in ("period", "period_err")}
-    dark, theory = fits.total(abs(fringes.y)) == 0, {}
+    theory = ideal_visibility(fringes.fits, fringes.chances)
+    # A few photons do reach a dark detector while the machines learn. They make no fringe.
+    dark = fringes.fits.mean(abs(fringes.y)) <= DARK * data.exact
+    dark |= np.isnan(theory) & data.has_theory & (fringes.fits.phases >= 3)
+    doubts = coverage.doubts_that_leave_no_value(fringes, dark)
+    unfit = np.any([dark, *(doubt.rows for doubt in doubts)], axis=0)
+    doubts.append(Doubt("dark", dark, "no light reaches the detector", Weight.QUIET))
+
+    values = _result_columns(fringes, unfit | np.isnan(fringes.results["visibility"]))
     if data.experiment:
-        theory["visibility_theory"] = ideal_visibility(fits, fringes.chances)
-        # A few photons do reach a dark detector while the machines learn. They make no fringe.
-        dark |= np.isnan(theory["visibility_theory"]) & data.has_theory
-    undefined = np.isnan(results["visibility"]) | dark | misfit.unfit(fringes, dark)
-    results = {name: np.where(undefined, np.nan, values) for name, values in results.items()}
-    results["mean_count"] = fits.total(fringes.y) / fits.points
-    results |= (periods if data.reports_period else {}) | theory
-    if settling.can_be_judged(fringes):
-        results["visibility_settled"] = settling.settled(fringes) | undefined
-    return FittedFringes(
-        fringes, join_results(data.table[data.settings].iloc[fringes.first], results), ~undefined
+        values["visibility_theory"] = theory
+    has_value = ~np.isnan(values["visibility"])
+    # A scan that seems short may only be in another unit, which the misfit's hint then names.
+    seems_short = next(doubt.rows for doubt in doubts if doubt.word == coverage.SHORT_SCAN)
+    doubts.append(_misfit(fringes, has_value | seems_short))
+    about_values = coverage.doubts_about_a_value(fringes)
+    about_values.append(lacks_error_bar((values["visibility"], values["visibility_err"])))
+    if settling.can_be_judged(data):
+        unsettled = settling.unsettled_fringes(fringes)
+        values["visibility_settled"] = ~(unsettled.rows & has_value)
+        about_values += [unsettled, settling.few_groups(fringes)]
+    doubts += [doubt._replace(rows=doubt.rows & has_value) for doubt in about_values]
+    doubts.append(_below_zero(values, ~unfit & (fringes.level <= 0)))
+
+    values["detector"] = _detector_column(data, detectors, len(fringes))
+    results = Results(data.table[data.settings].iloc[fringes.first_row], values, doubts)
+    results.add_doubts_of_table(data)
+    return FittedFringes(fringes, results)
+
+
+def _result_columns(fringes: Fringes, no_value: Array) -> dict[str, Array]:
+    values = dict(fringes.results)
+    if fringes.data.exact:  # theory has no noise, so three phases are enough
+        values["visibility_err"] = np.nan_to_num(values["visibility_err"])
+    periods = {name: values.pop(name) for name in ("period", "period_err")}
+    values = {name: np.where(no_value, np.nan, column) for name, column in values.items()}
+    values["mean_count"] = fringes.fits.mean(fringes.y)
+    return values | (periods if fringes.data.reports_period else {})
+
+
+def _detector_column(data: TidyTable, detectors: list[str], rows: int) -> Array:
+    """In the form that the argument `detector` takes."""
+    return np.full(rows, ",".join(data.header_of_detector(name) for name in detectors), object)
+
+
+def _misfit(fringes: Fringes, examined: Array) -> Doubt:
+    misfit = find_misfits(fringes) & examined
+    explanation = "the fitted sinusoid does not describe the points, so the visibility may be wrong"
+    return Doubt("misfit", misfit, explanation, hints=likely_causes(fringes, misfit))
+
+
+def _below_zero(values: dict[str, Array], negative_level: Array) -> Doubt:
+    """Noise can take a visibility a little above 1, but no further."""
+    beyond_one = values["visibility"] - 1 > np.maximum(4 * values["visibility_err"], 0.03)
+    explanation = (
+        "the fringe goes well below zero, so its visibility means nothing. If an offset was "
+        f"subtracted, add it back with a negative {option('background')}"
     )
+    return Doubt("below zero", beyond_one | negative_level, explanation)
 
 
-def join_results(settings: pd.DataFrame, results: Mapping[str, Array]) -> pd.DataFrame:
-    """A user's own column keeps its name, and the result beside it gets `_fit`.
-
-    The first release's results keep their names, so there the user's column gets `_given`.
-    """
-    table = settings.reset_index(drop=True)
-    table = table.rename(columns={k: f"{k}_given" for k in _FIRST_RESULTS if k in results})
-    table.attrs = {}
-    return table.assign(**{k + "_fit" * (k in table): values for k, values in results.items()})
-
-
-def _check_phases(fringes: Fringes) -> None:
-    data, phases = fringes.data, fringes.fits.phases
-    short = (phases < 3) & ~np.isnan(fringes.period)
-    if short.any():
-        at = int(short.argmax())
-        modulo = f"{data.axis}, modulo {fringes.period[at]:g}"
-        need = f"a fringe needs at least 3 distinct phases ({modulo})"
-        setting = format_varying_settings(data.table, fringes.first[at], data.settings)
-        example = f"{setting} has {phases[at]}"
-        if short.all():
-            others = varying_columns(data.table, data.settings) if not data.simulated else []
-            advice = f". To ignore {', '.join(others)}, add --scan {data.axis} (scan=)"
-            raise InputError(
-                f"{file_prefix(data.table)}{need}, but {example}{advice if others else ''}"
-            )
-        warn(f"{need}: {short.sum()} of {len(short)} settings get NaN; {example}")
+def _from_max_and_min(data: TidyTable) -> Results:
+    """A table of repeated readings at the maximum and the minimum, with no scan to fit."""
+    setting = row_ids(data.table, data.settings)
+    high, low = (data.counts([name]) - data.background() for name in data.detectors())
+    repeats = np.bincount(setting)
+    level = np.bincount(setting, (high + low) / 2) / repeats
+    value = ratio(np.bincount(setting, (high - low) / 2) / repeats, level)
+    influence = ratio((high - low) - value[setting] * (high + low), 2 * level[setting])
+    error = pd.Series(influence).groupby(setting).sem().to_numpy() * student_factor(repeats - 1)
+    values = {
+        "visibility": value,
+        "visibility_err": error,
+        "visibility_minmax": value,
+        "mean_count": level,
+        "detector": _detector_column(data, data.detectors(), len(value)),
+    }
+    doubts = [lacks_error_bar((value, error)), _below_zero(values, level < 0)]
+    doubts.append(Doubt("dark", level == 0, "no light reaches the detector", Weight.QUIET))
+    doubts.append(Doubt("swapped", value < -4 * error, "the minima lie above the maxima"))
+    return Results(data.table[data.settings].iloc[first_rows(setting)], values, doubts)
 
 
-def theory_curve(fringes: Fringes, data: TidyTable, axis: str, values: Array) -> Array:
-    """Theory's visibility along `axis`, with all else as in the first row of `data`."""
+def theory_curve(data: TidyTable, detectors: list[str], name: str, values: Array) -> Array:
+    """Theory's visibility for these values of a setting, over the scan of the fringe in `data`."""
+    assert data.period is not None
     scanned = data.table[data.axis].unique()
-    along, x = np.repeat(values, len(scanned)), np.tile(scanned, len(values))
-    rows = data.first_row_along(axis, along).assign(**{data.axis: x})
-    fits = Sinusoids(np.arange(len(x)) // len(scanned), len(values), fringes.degrees(x, 0))
-    return ideal_visibility(fits, theory_chance(data, fringes.detectors, rows))
+    x = np.tile(scanned, len(values))
+    rows = data.first_row_along(name, np.repeat(values, len(scanned))).assign(**{data.axis: x})
+    fits = Sinusoids(np.arange(len(x)) // len(scanned), len(values), x * (360 / data.period))
+    return ideal_visibility(fits, theory_chance(data, detectors, rows))

@@ -7,17 +7,14 @@ import click
 from qe_gpu.cli import options
 
 
-@click.command(short_help="Give the CHSH sum of photon pairs.")
-@click.argument("file")
+@click.command("chsh", short_help="Give the CHSH sum of photon pairs.")
+@options.files
 @options.sheet
+@options.where
 @options.table_output
 @options.overwrite
-def chsh(file: str, sheet: str | None, output: str | None, overwrite: bool) -> None:
+def chsh(**arguments: Any) -> None:
     """S for each setting in FILE that has two angles a side, and the share of the pairs kept."""
-    from qe_gpu.analysis import correlations
-    from qe_gpu.reading import sources
+    from qe_gpu.analysis import chsh
 
-    def analyse() -> Any:
-        return correlations.chsh(sources.open_table(file, sheet))
-
-    options.report("chsh", analyse, file, output, overwrite)
+    options.report("chsh", chsh.chsh, **arguments)

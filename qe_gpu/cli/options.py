@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qe_gpu.cli.values import parse_number
+from qe_gpu.cli.values import parse_interval, parse_number, parse_values
 from qe_gpu.engine.settings import AUTO, BACKENDS, OUTPUT_RULES, PRECISIONS, RunSettings
+from qe_gpu.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,26 @@ def _count(context: click.Context, option: click.Parameter, text: str | None) ->
         return AUTO
     number = parse_number(option.opts[0], text)
     return int(number) if number.denominator == 1 else float(number)
+
+
+def _parse_where(text: str) -> tuple[str, Any]:
+    from qe_gpu.reading.selection import Typed
+    from qe_gpu.sweep.grids import check_size
+
+    name, _, wanted = text.partition("=")
+    if not wanted:
+        raise InputError(f"--where takes NAME=VALUES, such as hwp0=45, got {text!r}")
+    items = wanted.split(",")
+    try:
+        intervals = [parse_interval("--where", item) for item in items if ".." in item]
+        singles = [parse_values("--where", item) for item in items if ".." not in item]
+    except InputError:
+        return name.strip(), Typed(wanted, [], [])  # labels
+    check_size({name: len(intervals) + sum(values.length for values in singles)})
+    numbers = [value for values in singles for value in values]
+    in_whole_steps = [item.replace(":", "..") for item in items if item.count(":") == 1]
+    whole_ranges = [parse_interval("--where", item) for item in in_whole_steps]
+    return name.strip(), Typed(wanted, [*intervals, *numbers], whole_ranges)
 
 
 def count_option(flag: str, help: str, default: str | None = None) -> Callable[[Any], Any]:
@@ -36,6 +57,14 @@ output_rule = click.option(
     "--output-rule",
     type=click.Choice(OUTPUT_RULES),
     help="How a splitter picks its output.  [default: random]",
+)
+files = click.argument("files", nargs=-1, required=True, metavar="FILE [FILE ...]")
+where = click.option(
+    "--where",
+    multiple=True,
+    metavar="NAME=VALUES",
+    callback=lambda _context, _option, texts: dict(map(_parse_where, texts)),
+    help="Keep only these rows: hwp0=45, hwp0=10,45 or, for all from 4 to 6, time=4..6.",
 )
 sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
@@ -84,21 +113,45 @@ def summary(counts: "pd.DataFrame", seconds: float) -> str:
 
 
 def report(
-    kind: str, analyse: Callable[[], "pd.DataFrame"], file: str, output: str | None, overwrite: bool
+    kind: str,
+    analyse: Callable[..., "pd.DataFrame"],
+    files: tuple[str, ...],
+    output: str | None,
+    overwrite: bool,
+    **arguments: Any,
 ) -> None:
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
     from qe_gpu.files.export import as_csv, export, export_path
+
+    path = None
+    if output is not None:
+        refuse_input_as_output(output, files)
+        path = export_path(output, kind, overwrite)
+    table = analyse(as_counts(files), **arguments)
+    if path:
+        export(table, path)
+    elif sys.stdout.isatty():
+        click.echo(_without_fixed_settings(table, kind).to_string(index=False))
+    else:
+        click.echo(as_csv(table), nl=False)
+
+
+def as_counts(files: tuple[str, ...]) -> str | list[str]:
+    return files[0] if len(files) == 1 else list(files)
+
+
+def refuse_input_as_output(output: str, files: tuple[str, ...]) -> None:
     from qe_gpu.files.writing import refuse_same_file
+    from qe_gpu.reading.sources import list_sources
+
+    for source in list_sources(files):
+        refuse_same_file(output, str(source), "the input")
+
+
+def _without_fixed_settings(table: "pd.DataFrame", kind: str) -> "pd.DataFrame":
+    from qe_gpu.files.export import first_result_column
     from qe_gpu.tables.rows import varying_columns
 
-    if output is not None:
-        refuse_same_file(output, file, "the input")
-        path = export_path(output, kind, overwrite)
-        export(analyse(), path)
-    elif sys.stdout.isatty():
-        table = analyse()
-        results = [k for k, c in enumerate(table.columns) if c in ("visibility", "knowledge", kind)]
-        settings, values = list(table.columns[: results[0]]), list(table.columns[results[0] :])
-        click.echo(table[varying_columns(table, settings) + values].to_string(index=False))
-    else:
-        click.echo(as_csv(analyse()), nl=False)
+    names = list(table.columns)
+    first = first_result_column(kind, names)
+    return table[varying_columns(table, names[:first]) + names[first:]]

@@ -50,6 +50,12 @@ def parse_values(flag: str, text: str) -> Values:
     return Values(items, text)
 
 
+def parse_interval(flag: str, text: str) -> slice:
+    """4..6, 4.. or ..6"""
+    low, _, high = text.partition("..")
+    return slice(*(float(parse_number(flag, end)) if end.strip() else None for end in (low, high)))
+
+
 def _multiplying(flag: str, *texts: str) -> list[float]:
     start, stop, factor = (parse_number(flag, text) for text in texts)
     if start * stop <= 0 or factor <= 0 or factor == 1 or (stop / start - 1) * (factor - 1) < 0:

@@ -7,13 +7,14 @@ import click
 from qe_gpu.cli import options
 
 
-@click.command(short_help="Fit each setting's fringe, and give its visibility.")
-@click.argument("file")
+@click.command("visibility", short_help="Fit each setting's fringe, and give its visibility.")
+@options.files
 @options.fringe_flags
+@options.where
 @options.table_output
 @options.overwrite
-def visibility(file: str, output: str | None, overwrite: bool, **rest: Any) -> None:
-    """The visibility of each setting in FILE: counts, clicks, or a laboratory's table."""
+def visibility(**arguments: Any) -> None:
+    """The visibility of each setting in FILE: counts, clicks, a laboratory's table or a folder."""
     from qe_gpu.analysis import fringes
 
-    options.report("visibility", lambda: fringes.visibility(file, **rest), file, output, overwrite)
+    options.report("visibility", fringes.visibility, **arguments)

@@ -1,12 +1,14 @@
-"""What makes counts scatter in ways that an error bar does not expect."""
+"""Warning of a run in which the deterministic rule has locked into cycles."""
 
+import numpy as np
 import pandas as pd
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import warn
 from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.scatter import CYCLES, allowed_spread
+from qe_gpu.wiring.scatter import held_draws
 
 
 def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
@@ -20,7 +22,23 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
         row_ids(counts, [*settings, "events", "warmup", "output_rule"])
     )
     spread = (seeds.transform("max") - seeds.transform("min")).max(axis=1).to_numpy()
-    locked = deterministic & (spread > 2 * allowed_spread(experiment, counts))
+    locked = deterministic & (spread > 2 * _allowed_spread(experiment, counts))
     if locked.any():
         example = format_varying_settings(counts, int(locked.argmax()), settings)
-        warn(f"in {locked.sum()} rows (such as {example}), {CYCLES}")
+        warn(f"in {locked.sum()} rows (such as {example}), {_CYCLES}")
+
+
+def _allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
+    """Five times the most that chance gives a count, and what the start-up may add."""
+    together = np.ones(len(counts))
+    for hold, rarest in held_draws(experiment, counts):
+        together = np.maximum(together, np.where(rarest > 0, hold, 1))
+    events, gamma = (counts[name].to_numpy(float) for name in ("events", "gamma"))
+    spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
+    return spread
+
+
+_CYCLES = (
+    "the deterministic rule has locked into cycles that depend on the seed, and their counts are "
+    "not long-run means. Use the random rule, or a gamma nearer to 1"
+)

@@ -11,7 +11,8 @@ import pandas as pd
 from qe_gpu.files import parquet
 from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 
-# The columns that mark each kind of result. The last one that a result has is among its own.
+# The columns that mark each kind of result. Its last column is `status`, or in the files of
+# earlier releases one of the second group.
 _RESULTS = {
     "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
@@ -19,6 +20,7 @@ _RESULTS = {
     "chsh": ("chsh chsh_err", "kept"),
     "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
+_FIRST_COLUMNS = {"which-way": "knowledge"}  # where that is not the name of the kind
 
 
 def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) -> Path:
@@ -34,13 +36,23 @@ def _is_result(kind: str, path: Path) -> bool:
     try:
         if path.suffix.lower() == ".csv":
             with path.open(encoding="utf-8", newline="") as file:
-                names = next(csv.reader(file))
+                names = next(csv.reader(file), [])
         else:
             with parquet.opened(path) as (file, header):
                 names = [] if header else file.schema_arrow.names
     except (ValueError, csv.Error):
         return False
-    return set(marks.split()) <= set(names) and bool(re.match(last, names[-1]))
+    return set(marks.split()) <= set(names) and bool(re.match(f"status|{last}", names[-1]))
+
+
+def first_result_column(kind: str, names: list[str]) -> int:
+    """The columns before this position are settings."""
+    first = _FIRST_COLUMNS.get(kind, kind)
+    return names.index(f"{first}_fit" if f"{first}_fit" in names else first)
+
+
+def is_any_result(path: Path) -> bool:
+    return any(_is_result(kind, path) for kind in _RESULTS)
 
 
 def export(table: pd.DataFrame, path: Path) -> None:

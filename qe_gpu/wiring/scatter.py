@@ -1,4 +1,4 @@
-"""How widely a wiring's counts can scatter, given the draws that it holds for many photons."""
+"""The random draws that a wiring holds for many photons, which make its counts scatter more."""
 
 from collections.abc import Iterator
 
@@ -19,19 +19,3 @@ def held_draws(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[
             values = part.values(parameters)
             chances = np.array(element.chances(values))
             yield values["hold"], np.where(chances > 0, chances, 1).min(axis=0) % 1
-
-
-def allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
-    """Five times the most that chance gives a count, and what the start-up may add."""
-    together = np.ones(len(counts))
-    for hold, rarest in held_draws(experiment, counts):
-        together = np.maximum(together, np.where(rarest > 0, hold, 1))
-    events, gamma = (counts[name].to_numpy(float) for name in ("events", "gamma"))
-    spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
-    return spread
-
-
-CYCLES = (
-    "the deterministic rule has locked into cycles that depend on the seed, and their counts are "
-    "not long-run means. Use the random rule, or a gamma nearer to 1"
-)

@@ -11,6 +11,7 @@ from tests.support.tools import PHASES, simulated
 UNEVEN = [0, 20, 35, 80, 100, 150, 170, 200, 215, 260, 300, 340]
 
 
+@pytest.mark.filterwarnings('ignore:.*status.. "(no error bar|few points)"')
 @given(
     phi=st.lists(st.integers(0, 71), min_size=3, max_size=20, unique=True),
     visibility=st.floats(0.01, 1),
@@ -58,7 +59,7 @@ def test_too_few_phases(phi):
 
 def test_one_setting_with_too_few_phases_does_not_spoil_the_others():
     counts = pd.concat([simulated(1000, hwp1=20), simulated(1000, hwp1=30, phi=[0, 90])])
-    with pytest.warns(Notice, match="hwp1=30 has 2"):
+    with pytest.warns(Notice, match="hwp1=30: .* has 2"):
         assert qe.visibility(counts).visibility.isna().tolist() == [False, True]
 
 

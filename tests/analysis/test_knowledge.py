@@ -27,7 +27,7 @@ def test_rows_with_both_shutters_closed_are_ignored():
 
 def test_missing_runs_are_named():
     counts = simulated(1000, hwp1=[0, 10], **SHUTTERS).query("not (block1 and hwp1 == 10)")
-    with pytest.warns(Notice, match="block1=true are missing for 1 of 2 settings.*hwp1=10"):
+    with pytest.warns(Notice, match='block1=true" in 1 of 2 settings.*hwp1=10.*are missing'):
         table = qe.which_way(counts)
     assert table.knowledge.isna().tolist() == [False, True]
     assert table.knowledge_tracked.notna().all()
@@ -65,5 +65,39 @@ def test_analyser_settings_that_miss_the_best_are_named():
 def test_a_dark_detector_gives_no_knowledge():
     counts = simulated(1000, hwp0=0, hwp1=[0, 45], warmup=0, **SHUTTERS)
     assert counts.query("hwp1 == 45").n_d0.any()
-    table = qe.which_way(counts, "d0").filter(like="knowledge")
+    with pytest.warns(Notice, match="still learning"):
+        table = qe.which_way(counts, "d0").filter(like="knowledge")
     assert table.isna().to_numpy().tolist() == [[False] * 5, [True] * 5]
+
+
+def test_the_roles_come_from_the_wiring_and_not_from_the_names():
+    @qe.experiment
+    def renamed(bench, delay=0, marker=22.5, turn=0, left=False, right=False):
+        a, b = bench.beam_splitter(bench.source())
+        a = bench.half_wave_plate(bench.shutter(a, left), marker)
+        spare, port = bench.beam_splitter(a, bench.phase_shifter(bench.shutter(b, right), delay))
+        bench.discard(spare)
+        beams = bench.polarising_beam_splitter(in1=bench.half_wave_plate(port, turn))
+        bench.detector(beams[0], "up")
+        bench.detector(beams[1], "down")
+
+    both = [False, True]
+    configs = qe.grid(turn=[0, 33.75], left=both, right=both, delay=range(0, 360, 30))
+    table = qe.which_way(qe.simulate(renamed, configs, 1e5, warmup="auto"))
+    assert table.status.tolist() == ["ok", "ok"]
+    assert (abs(table.complementarity - 0.9975) < 3.5 * table.complementarity_err).all()
+    assert table.complementarity_err.max() < 0.005
+
+
+def test_v_and_d_belong_to_all_photons_of_the_port_whichever_detector_is_asked_for():
+    counts = simulated(10**4, hwp0=45, hwp1=[0, 22.5], **SHUTTERS)
+    one, both = qe.which_way(counts, "d0"), qe.which_way(counts)
+    np.testing.assert_allclose(one.complementarity, 1, atol=0.001)
+    assert one.complementarity.equals(both.complementarity)
+
+
+def test_a_cold_start_that_lowers_the_knowledge_is_flagged():
+    with pytest.warns(Notice, match="still learning"):
+        table = qe.which_way(simulated(2000, warmup=0, **SHUTTERS))
+    assert table.knowledge[0] < 0.95
+    assert table.status[0] == "unsettled"

@@ -16,7 +16,7 @@ def _lab(phi, period=360, visibility=0.5, seed=0):
 
 def test_radians_give_no_number_until_they_are_declared():
     table = _lab(np.arange(12) * np.pi / 6, 2 * np.pi)
-    with pytest.raises(InputError, match=r"radians.*--period 2pi"):
+    with pytest.raises(InputError, match=r'radians.*period="2pi"'):
         qe.visibility(table)
     (row,) = qe.visibility(table, period="2pi").itertuples()
     assert abs(row.visibility - 0.5) < 3.5 * row.visibility_err
@@ -27,7 +27,7 @@ def test_radians_give_no_number_until_they_are_declared():
 def test_several_turns_in_radians_are_named_too(turns):
     with pytest.warns(Notice) as notices:
         qe.visibility(_lab(np.arange(12 * turns) * np.pi / 6, 2 * np.pi))
-    assert any("--period 2pi" in str(notice.message) for notice in notices)
+    assert any('period="2pi"' in str(notice.message) for notice in notices)
 
 
 def test_radians_on_the_command_line(cli):
@@ -52,7 +52,7 @@ def test_another_period_is_named_and_can_be_given(factor, stop):
 
     step = 15 if factor < 24 else 7
     counts = simulated(10**5, scaled, warmup="auto", phi=range(0, stop, step))
-    with pytest.warns(Notice, match=f"a period of {360 / factor:g} fits"):
+    with pytest.warns(Notice, match=f"another period: try period={360 / factor:g}$"):
         qe.visibility(counts)
     (row,) = qe.visibility(counts, period=360 / factor).itertuples()
     assert row.visibility_theory == pytest.approx(1)
@@ -73,7 +73,7 @@ def test_without_a_fringe_there_is_no_phase():
 @pytest.mark.parametrize("period", [None, 180])
 def test_a_fringe_of_coincidences_that_the_window_has_bent(period):
     def fringe(window):
-        configs = qe.grid(bob=range(0, 180, 10), window=window)
+        configs = qe.grid(bob=range(0, 360, 10), window=window)
         counts = qe.simulate("epr-bohm", configs, 1e5, warmup="auto")
         return qe.visibility(counts, "pp", scan="bob", period=period).iloc[0]
 

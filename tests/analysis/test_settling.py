@@ -35,7 +35,7 @@ def test_every_visibility_far_from_its_long_run_is_flagged(long_run, events, war
     assert not table.visibility_settled[far].any()
     (notice,) = notices
     assert f"in {(~table.visibility_settled).sum()} of 27 settings" in str(notice.message)
-    assert "--warmup auto" in str(notice.message)
+    assert 'warmup="auto"' in str(notice.message)
 
 
 def test_an_automatic_warm_up_gives_the_long_run(long_run):

@@ -182,7 +182,9 @@ def test_from_the_command_line(cli):
 
 def test_no_coincidence_gives_nan_and_a_short_cold_run_a_warning():
     counts = _pairs(5, window=1e-8, exponent=0, **CHSH)
-    assert qe.chsh(counts)[["chsh", "chsh_err"]].isna().all(axis=None)
-    assert (qe.correlation(counts).kept == 0).all()
+    with pytest.warns(Notice, match="few pairs"):
+        sums, correlations = qe.chsh(counts), qe.correlation(counts)
+    assert sums[["chsh", "chsh_err"]].isna().all(axis=None)
+    assert (correlations.kept == 0).all()
     with pytest.warns(Notice, match="still learning"):
         qe.correlation(qe.simulate("epr-bohm", qe.grid(bob=0, window=1, seed=range(99)), 1000))

@@ -22,7 +22,9 @@ def stored(request, tmp_path):
 @pytest.mark.parametrize(
     "name", ["eraser", "mach-zehnder", "delayed-choice", "switched-phase", "own"]
 )
-@pytest.mark.filterwarnings("ignore:.*(still learning|groups of photons)")  # they are short runs
+@pytest.mark.filterwarnings(
+    "ignore:.*(still learning|groups of photons|no error bar)"
+)  # they are short runs
 def test_counts_open_whole_and_the_model_still_gives_them(stored, name):
     counts = qe.load(f"{name}.parquet")
     pd.testing.assert_frame_equal(counts, pd.read_parquet(f"{name}.parquet"))

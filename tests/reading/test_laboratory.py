@@ -13,7 +13,10 @@ import xlwt
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
-from tests.support.tools import ROOT
+from tests.support.tools import ROOT, allow_status
+
+# Most scans here are a single fringe long.
+pytestmark = allow_status("one fringe")
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +62,7 @@ def test_each_form_gives_its_visibility(cli, words, visibility, error, period, s
     [
         ("radians.csv", 2, "radians.*--period 2pi"),
         ("piezo.tsv --scan 1 --detector marked", 0, "no period can be told from noise"),
-        ("piezo.tsv --scan 1 --detector erased --period 30", 0, "a period of 25.5. fits much"),
+        ("piezo.tsv --scan 1 --detector erased --period 30", 0, "try --period 25.5"),
         ("piezo.tsv --scan 9 --detector 2", 2, "unknown column '9'"),
         ("piezo.tsv --scan 1 --detector 1", 2, "cannot serve twice"),
         ("piezo.tsv --scan 1 --detector 3 --period 0", 2, "must be a positive number"),
@@ -192,7 +195,7 @@ def test_workbooks(suffix):
 
 def test_with_a_scan_other_columns_are_ignored_and_without_one_that_is_suggested():
     frame = pd.DataFrame({"phi": X, "n_d0": Y, "time": X + 7})
-    with pytest.raises(InputError, match="To ignore time, add --scan phi"):
+    with pytest.raises(InputError, match='To ignore time, add scan="phi"'):
         qe.visibility(frame)
     assert qe.visibility(frame, scan="phi").visibility[0] == pytest.approx(0.6, abs=0.001)
 

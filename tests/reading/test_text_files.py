@@ -12,8 +12,12 @@ from hypothesis import strategies as st
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.files.export import as_csv
+from tests.support.tools import allow_status
 
-LAB = "hwp1,phi,n_d0\n22.5,0,510\n22.5,120,1930\n22.5,240,75\n22.5,300.5,82\n"
+# The tables here are as short as a fit allows.
+pytestmark = allow_status("no error bar")
+
+LAB = "hwp1,phi,n_d0\n22.5,0,510\n22.5,120,1930\n22.5,240,550\n22.5,300.5,30\n"
 SETTINGS = "hwp1,phi,qwp\n22.5,0,none\n22.5,120,\n-7.25,240,0\n"
 COMMANDS = {
     "visibility": (LAB, "visibility table.csv"),

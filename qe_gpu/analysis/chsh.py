@@ -1,0 +1,103 @@
+"""The CHSH sum of four correlations."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.analysis.correlations import compute_correlations
+from qe_gpu.analysis.status import Doubt, Results, Weight, report
+from qe_gpu.arrays import Array
+from qe_gpu.errors import InputError
+from qe_gpu.reading.pair_tables import SIDES, read_pairs
+from qe_gpu.reading.request import Request, Where
+from qe_gpu.reading.sources import Counts
+from qe_gpu.tables.messages import format_value, format_where
+from qe_gpu.tables.rows import first_rows, row_ids
+
+_MOST_ANGLES_TRIED = 200
+
+
+def chsh(counts: Counts, *, sheet: str | None = None, where: Where | None = None) -> pd.DataFrame:
+    """S = |E(a, b) + E(a, b') + E(a', b) + E(a', b')|, with one minus sign where it gives the most.
+
+    It takes what `correlation` takes, with two angles on each side. The result has a row for each
+    setting of the rest, with `chsh`, `chsh_err`, `chsh_theory`, `kept` and `status`. The model
+    passes S = 2 only by discarding pairs, so read `kept` beside it.
+
+    >>> counts = qe.simulate("epr-bohm", qe.grid(window=[0.01, 1], alice=[0, 45], bob=[22.5, 67.5]))
+    >>> qe.chsh(counts)[["chsh", "kept"]].round(1).values.tolist()
+    [[2.7, 0.1], [1.4, 1.0]]
+    """
+    tables = read_pairs(counts, Request(sheet=sheet, where=where))
+    return report(compute_chsh(compute_correlations(data)) for data in tables)
+
+
+def compute_chsh(correlations: Results) -> Results:
+    table, values = correlations.settings, correlations.values
+    if not set(SIDES) <= set(table.columns):
+        raise InputError("a CHSH sum needs the analysers' angles under the names alice and bob")
+    rest = [name for name in table.columns if name not in SIDES]
+    setting = row_ids(table, rest)
+    is_set = _is_chsh_set(table, setting)
+    in_order = np.argsort(setting, kind="stable")
+    fours = in_order[np.repeat(is_set, np.bincount(setting))].reshape(-1, 4)
+
+    found = {"chsh": _largest_sum(values["correlation"][fours])}
+    found["chsh_err"] = np.sqrt((values["correlation_err"][fours] ** 2).sum(axis=1))
+    if "correlation_theory" in values:
+        found["chsh_theory"] = _largest_sum(values["correlation_theory"][fours])
+    found["kept"] = values["kept"][fours].mean(axis=1)
+    sums = {name: np.full(len(is_set), np.nan) for name in found}
+    for name, column in found.items():
+        sums[name][is_set] = column
+
+    doubts = [d._replace(rows=np.bincount(setting, d.rows) > 0) for d in correlations.doubts]
+    if not is_set.all():
+        explanation = _explain_missing_set(table.loc[setting == is_set.argmin(), SIDES])
+        doubts.append(Doubt("no CHSH set", ~is_set, explanation, Weight.REFUSES))
+    return Results(table[rest].iloc[first_rows(setting)], sums, doubts)
+
+
+def _is_chsh_set(table: pd.DataFrame, setting: Array) -> Array:
+    angles = table[SIDES].groupby(setting).nunique()
+    bases = (table[SIDES] % 90).round(9).groupby(setting).nunique()
+    two_each = ((angles == 2) & (bases == 2)).all(axis=1).to_numpy()
+    return np.asarray(two_each & (np.bincount(setting) == 4))
+
+
+def _largest_sum(terms: Array) -> Array:
+    return np.asarray(abs(terms.sum(axis=1, keepdims=True) - 2 * terms).max(axis=1))
+
+
+def _explain_missing_set(angles: pd.DataFrame) -> str:
+    alice, bob = (", ".join(map(format_value, angles[side].unique()[:6])) for side in SIDES)
+    text = (
+        "these angles make no CHSH set: it needs two for alice and two for bob, not 90 apart, in "
+        f"all four combinations. Alice has {alice}; bob {bob}"
+    )
+    if best := _best_set(angles):
+        text += f". Pick a set, as in {format_where(best)}"
+    return text
+
+
+def _best_set(angles: pd.DataFrame) -> dict[str, list[float]]:
+    """The set that would give a singlet the largest S. The counts have no say in the choice."""
+    ideal = angles.assign(e=np.cos(np.radians(2 * (angles["alice"] - angles["bob"]))))
+    grid = ideal.pivot_table("e", "alice", "bob").iloc[:_MOST_ANGLES_TRIED]
+    alice, bob, e = grid.index.to_numpy(), grid.columns.to_numpy(), grid.to_numpy()
+    best, largest = {}, 0.0
+    for first, second in combinations(range(len(alice)), 2):
+        # S is the sum of the two correlations at one of bob's angles, and their difference at
+        # another.
+        total = np.nan_to_num(abs(e[first] + e[second]), nan=-np.inf).round(9)
+        difference = np.nan_to_num(abs(e[first] - e[second]), nan=-np.inf).round(9)
+        b = total.argmax()
+        difference[((bob - bob[b]).round(9) % 90) == 0] = -np.inf
+        other_b = difference.argmax()
+        if (alice[first] - alice[second]).round(9) % 90 and total[b] + difference[
+            other_b
+        ] > largest + 1e-8:
+            largest = total[b] + difference[other_b]
+            best = {"alice": [alice[first], alice[second]], "bob": sorted([bob[b], bob[other_b]])}
+    return best
