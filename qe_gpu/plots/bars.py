@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.plots import style
-from qe_gpu.plots.quantities import mean_counts
+from qe_gpu.plots.quantities import are_coincidences, mean_counts
 from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 from qe_gpu.reading.tidy import TidyTable
@@ -17,11 +18,14 @@ _MOST_BARS = 64
 
 def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) -> Figure:
     """A group of bars for each outcome, with a bar for each setting."""
-    left_out = []
+    remarks = []
     if len(outcomes) > _MOST_BARS:
         largest = sorted(outcomes, key=lambda name: -data.counts([name]).sum())[:_MOST_BARS]
-        left_out = [f"the {_MOST_BARS} most frequent of {len(outcomes)} outcomes"]
+        remarks = [f"the {_MOST_BARS} most frequent of {len(outcomes)} outcomes"]
         outcomes = [name for name in outcomes if name in largest]
+    if are_coincidences(data, outcomes) and "events" in data.table:
+        kept = data.counts([*COINCIDENT]).sum() / np.sum(data.emitted())
+        remarks.append(f"{kept:.2g} of the pairs were coincident")
     each = [mean_counts(data, [name], words) for name in outcomes]
     settings = each[0].settings
     swept = find_sweep(settings).free
@@ -45,7 +49,7 @@ def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) ->
     size = "x-small" if len(labels) > 32 else "medium"
     canvas.axes.set_xticks(range(len(labels)), labels, rotation=90 * crowded, fontsize=size)
     canvas.axes.set(xlabel="outcome", ylabel=each[0].axis_label, xlim=(-0.6, len(labels) - 0.4))
-    return canvas.finish(words.title(settings) + left_out)
+    return canvas.finish(words.title(settings) + remarks)
 
 
 def outcome_labels(outcomes: list[str], words: Words) -> list[str]:

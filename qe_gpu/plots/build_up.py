@@ -14,8 +14,10 @@ from PIL import Image
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.arrays import Array
 from qe_gpu.files.clicks import ClickFile
+from qe_gpu.optics.pairs import APART, COINCIDENT
 from qe_gpu.plots import style
 from qe_gpu.plots.bars import outcome_labels
+from qe_gpu.plots.quantities import are_coincidences
 from qe_gpu.plots.saving import MARK
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.words import Words
@@ -56,6 +58,17 @@ class BuildUp:
                 theory_chance(self.data, [name], self.data.table)[0] for name in self.detectors
             ]
             self._theory = self._x, np.array(chances)
+        if are_coincidences(self.data, self.detectors):
+            self._theory = self._theory[0], self._theory[1] * self._share_kept()
+
+    def _share_kept(self) -> Array:
+        """At theory's points. Theory has every pair coincident that reaches both stations."""
+        reaching = self.data.counts([*COINCIDENT, APART])
+        kept = self.data.counts([*COINCIDENT]) / np.maximum(reaching, 1)
+        if not self._scale:
+            return kept
+        order = self._x.argsort()
+        return np.asarray(np.interp(self._theory[0], self._x[order], kept[order]))
 
     def figure(self) -> Figure:
         early = np.geomspace(min(10, self._events), self._events, 4)[:-1]

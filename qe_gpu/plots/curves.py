@@ -4,15 +4,24 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qe_gpu.analysis.expectation import with_unit_of_axis
 from qe_gpu.analysis.fringes import FittedFringes, fit_and_check
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
+from qe_gpu.analysis.status import OK, warn_of_doubts
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style
-from qe_gpu.plots.quantities import Quantity, mean_counts
+from qe_gpu.plots.quantities import (
+    Quantity,
+    counted_out_of,
+    doubts_label,
+    mean_counts,
+    not_ok_label,
+)
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, count_groups, find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
@@ -38,6 +47,8 @@ def draw_points(
     if np.isnan(quantity.value[rows]).all():
         label += ": dark" if quantity.theory_along else ": no value"
     axes.errorbar(x, quantity.value[rows], quantity.error[rows], label=label, **look)
+    if (doubtful := quantity.doubtful()[rows]).any():
+        axes.plot(x[doubtful], quantity.value[rows][doubtful], **style.DOUBT_MARK)
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
 
 
@@ -47,12 +58,11 @@ def draw_theory(
     if quantity.theory is None:
         return
     x, y = scale.at(quantity.settings[scale.name].iloc[rows]), quantity.theory[rows]
-    if dense and quantity.theory_along and not scale.stepped:
-        x, y = (
-            scale.at(scale.dense()),
-            quantity.theory_along(int(rows[0]), scale.name, scale.dense()),
-        )
-    if scale.stepped or len(x) == 1:
+    is_line = not scale.stepped and len(x) > 1
+    if is_line and dense and quantity.theory_along:
+        x = scale.at(scale.dense())
+        y = quantity.theory_along(int(rows[0]), scale.name, scale.dense())
+    elif not (is_line and np.allclose(y, y[0])):  # what lies between the points is not known
         line |= {"linestyle": "none", "marker": "_", "markersize": 18}
     axes.plot(x[x.argsort()], y[x.argsort()], **line)
 
@@ -66,7 +76,7 @@ def curves(
 ) -> Figure:
     """Against the first free column, a curve for each value of the others."""
     canvas = style.Canvas(ax, (1,) if below is None else (2, 1))
-    scale = Scale(quantities[0].settings[sweep.free[0]], words)
+    scale = Scale(pd.concat([q.settings[sweep.free[0]] for q in quantities]), words)
     _draw_series(canvas, quantities, sweep, words, scale)
     if below is not None:
         _draw_below(canvas, below, sweep.free[1:], scale)
@@ -113,6 +123,8 @@ def _draw_series(
         draw_theory(axes, quantities[0], np.arange(len(settings)), scale, dense, **_THEORY)
     if any(quantity.theory is not None for quantity in quantities):
         axes.plot([], [], label=quantities[0].theory_name, **_THEORY)
+    if label := doubts_label(quantities):
+        axes.plot([], [], label=label, **style.DOUBT_MARK)
     for label, level in quantities[0].levels.items():
         axes.axhline(level, color="0.4", linestyle=":", label=label)
     return looks
@@ -139,6 +151,9 @@ def title_items(quantity: Quantity, sweep: Sweep, words: Words) -> list[str]:
 
 def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | None) -> Figure:
     """Counts along the scan, with the fitted sinusoid and with theory."""
+    data = with_unit_of_axis(data, series[0])
+    if data.axis_factor != 1:
+        words = Words(data.experiment, data.labels | {data.axis: data.axis})  # it has another unit
     canvas, quantities = style.Canvas(ax), [mean_counts(data, names, words) for names in series]
     sweep = find_sweep(quantities[0].settings, data.axis)
     # Each setting is a fringe of its own, even if its points fall between another's.
@@ -152,25 +167,28 @@ def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | N
     has_period = data.period or len(scale.values) >= FEWEST_FOR_A_PERIOD
     for names in series if fits and has_period else []:
         found = fit_and_check(data, names)
-        for k in range(len(found.table)):
+        warn_of_doubts([found.results])
+        for k in range(len(found.fringes)):
             _draw_fit(canvas.axes, found, k, next(looks)["color"])
     return _finish_axes(canvas, quantities[0], sweep, words, scale)
 
 
 def _draw_fit(axes: Axes, found: FittedFringes, k: int, colour: Any) -> None:
-    fringes, row = found.fringes, found.table.iloc[k]
-    if not found.fitted[k]:
+    fringes, values, status = found.fringes, found.results.values, found.results.status()[k]
+    if np.isnan(values["visibility"][k]):
         return
     turns = fringes.span[k] / fringes.period[k]
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, int(min(400 + 24 * turns, 2e5)))
-    c, a, b = fringes.fits.coefficients(fringes.y)[k]
-    phi, per = np.radians(fringes.degrees(x, k)), row.get("events", 1)
-    label = rf"fit: $\mathcal{{V}}$ = {_with_error(row['visibility'], row['visibility_err'])}"
-    if fringes.free:
+    visibility = _with_error(values["visibility"][k], values["visibility_err"][k])
+    label = rf"fit: $\mathcal{{V}}$ = {visibility}"
+    if fringes.period_is_fitted:
         period, error = (fringes.results[name][k] for name in ("period", "period_err"))
         label += f", period {_with_error(period, error)}"
-    y = (c + a * np.cos(phi) + b * np.sin(phi)) / per
-    axes.plot(x, y, color=colour, linewidth=1.2, label=label)
+    if status != OK:
+        label += f"\n{not_ok_label([status])}"
+    total = counted_out_of(fringes.data, fringes.detectors)[fringes.rows_of(k)].mean()
+    line = "-" if status == OK else ":"
+    axes.plot(x, fringes.curve_at(x, k) / total, line, color=colour, linewidth=1.2, label=label)
 
 
 def _with_error(value: float, error: float) -> str:

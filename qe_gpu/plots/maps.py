@@ -3,16 +3,19 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots import style
 from qe_gpu.plots.curves import split_into_series, title_items
-from qe_gpu.plots.quantities import Quantity
+from qe_gpu.plots.quantities import Quantity, doubts_label
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, count_groups, too_much_swept
 from qe_gpu.plots.words import Words
@@ -21,7 +24,9 @@ _MASKED = "0.6"  # a grey that neither colour scale contains
 _MOST_ROWS, _PIXELS = 6, 240
 
 
-def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None) -> Figure:
+def maps(
+    quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None, left_out: list[str]
+) -> Figure:
     """The first two free columns span the maps. Each value of the others gets a row of them."""
     first = quantities[0]
     if len(sweep.free) < 2:
@@ -30,7 +35,7 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
     if by and len(quantities) * count_groups(first.settings, by) > (1 if ax else _MOST_ROWS):
         raise too_much_swept(first.settings, sweep.free, by)
     series = list(split_into_series(quantities, by))[: 1 if ax else _MOST_ROWS]
-    scales = [Scale(first.settings[name], words) for name in (x, y)]
+    scales = [Scale(pd.concat([q.settings[name] for q in quantities]), words) for name in (x, y)]
     looks, bars = _colour_scales(quantities, with_theory=first.theory is not None and not ax)
     if ax is None:
         figure: Figure = style.new_figure(1.6 + 3.2 * len(looks), 1.9 + 2.7 * len(series))
@@ -57,6 +62,7 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
             scales[1].apply(axes, "y", ticks=5)
             if ax is None:
                 axes.label_outer()
+        _mark_doubts(panels[0], quantity, rows, scales)
     # Below the maps, where a label cannot be taken for the axis of the next one.
     below: dict[str, Any] = {
         "location": "bottom",
@@ -68,12 +74,39 @@ def maps(quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None
     figure.colorbar(meshes[0], ax=grid[:, :2].ravel().tolist(), **bars[0])
     if len(looks) > 1:
         figure.colorbar(meshes[2], ax=grid[:, 2].tolist(), **bars[1], **below)
-    if ax is None:
-        style.add_title(figure, title_items(first, sweep, words))
-        if grey:
-            patch = Patch(color=_MASKED, label="no value: a dark detector, or no data")
-            figure.legend(handles=[patch], loc="outside lower center", frameon=False)
+    keys: list[Artist] = []
+    if label := doubts_label(quantities):
+        keys.append(Line2D([], [], label=label, **style.DOUBT_MARK))
+    omitted = [_not_shown(left_out)] if left_out else []
+    if ax is not None:
+        ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
+        if keys:
+            ax.legend(handles=keys, fontsize="small")
+        return figure
+    style.add_title(figure, title_items(first, sweep, words) + omitted)
+    if grey:
+        keys.append(Patch(color=_MASKED, label="no value: a dark detector, or no data"))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure
+
+
+def _not_shown(names: list[str]) -> str:
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    return f"not shown: {', '.join(names[:6])}{more}"
+
+
+def _mark_doubts(axes: Axes, quantity: Quantity, rows: Array, scales: list[Scale]) -> None:
+    doubtful = quantity.settings.iloc[rows[quantity.doubtful()[rows]]]
+    if len(doubtful):
+        size = float(np.clip(100 / np.sqrt(len(rows)), 1.5, 8))  # within its cell
+        look: dict[str, Any] = style.DOUBT_MARK | {"markersize": size, "markeredgewidth": size / 6}
+        axes.plot(
+            *(scale.at(doubtful[scale.name]) for scale in scales),
+            scalex=False,
+            scaley=False,
+            **look,
+        )
 
 
 def _colour_scales(

@@ -1,6 +1,6 @@
 """Pictures of what the analysis gives: visibilities, knowledge, correlations and CHSH sums."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,14 +8,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.correlations import compute_chsh, compute_correlations, ideal_correlation
-from qe_gpu.analysis.fringes import join_results
+from qe_gpu.analysis.chsh import compute_chsh
+from qe_gpu.analysis.correlations import compute_correlations, ideal_correlation
+from qe_gpu.analysis.status import Results, warn_of_doubts
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
+from qe_gpu.plots.result_theory import add_smooth_theory
 from qe_gpu.plots.sweeps import FEW, Sweep, count_groups, find_sweep
 from qe_gpu.plots.words import BETWEEN, Words
 from qe_gpu.reading.drawable import DrawableResults
@@ -28,25 +30,65 @@ _OTHER_RESULTS = ("phase", "period", "mean_count")
 
 def plot_results(given: DrawableResults, kind: str | None, ax: Axes | None) -> Figure:
     table, main, experiment = given
-    own = experiment.parameters if experiment else {}
-    results = [
-        c for c in table.columns if c.startswith((*RESULTS, *_OTHER_RESULTS)) and c not in own
-    ]
-    settings = [c for c in table.columns if c not in results]
+    words = Words(experiment)
     if main in ("chsh", "correlation"):
-        return _plot_pair_results(table, settings, main, Words(experiment), kind, ax)
-    columns = [main]
-    if main == "knowledge" and len(find_sweep(table[settings]).free) < 2:
-        # The last three do not depend on the analyser.
-        by_analyser = varying_columns(table, [name for name in ("hwp1", "qwp") if name in table])
+        (quantity, kept) = (_table_quantity(given, column) for column in (main, "kept"))
+        return _plot_pair_results(quantity, kept, words, kind, ax)
+    if main == "visibility":
+        return plot_curves_or_maps(_visibility_by_detector(given, words), words, kind, ax)
+    quantities = [_table_quantity(given, main)]
+    settings = quantities[0].settings
+    if len(find_sweep(settings).free) < 2:
         more = ["knowledge_tracked", "distinguishability", "visibility", "complementarity"]
-        columns += [
-            c for c in more[: 1 if by_analyser else 4] if c in table and table[c].notna().any()
-        ]
-    quantities = [result_quantity(table, settings, column) for column in columns]
-    if len(columns) > 2:
+        more = [column for column in more if column in table and table[column].notna().any()]
+        if "visibility" in more and table["visibility"].nunique() < len(table):
+            more = [
+                column for column in more if column == "knowledge_tracked"
+            ]  # the analyser turns
+        quantities += [_table_quantity(given, column) for column in more]
+    if len(quantities) > 2:
         quantities[0].axis_label = "knowledge and visibility"
-    return plot_curves_or_maps(quantities, Words(experiment), kind, ax)
+    return plot_curves_or_maps(quantities, words, kind, ax)
+
+
+def _result_named(table: pd.DataFrame, name: str) -> str:
+    """Where a user's setting has a result's name, the result's ends in _fit."""
+    return f"{name}_fit" if f"{name}_fit" in table else name
+
+
+def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -> Quantity:
+    table, main, experiment = given
+    parameters = experiment.parameters if experiment else {}
+    status, period = (_result_named(table, name) for name in ("status", "period"))
+    texts = [status, *[_result_named(table, "detector")] * (main == "visibility")]
+    numbers = [
+        c for c in table if str(c).startswith((*RESULTS, *_OTHER_RESULTS)) and c not in parameters
+    ]
+    settings = table.drop(
+        columns=[c for c in (*numbers, *texts) if c in table and c not in parameters]
+    )
+    wanted = {column: _result_named(table, column)} | {
+        k: k for k in (f"{column}_err", f"{column}_theory")
+    }
+    values = {k: table[name].to_numpy(float) for k, name in wanted.items() if name in table}
+    has_status = status in table and status not in parameters
+    statuses = table[status].to_numpy(object) if has_status else None
+    quantity = result_quantity(Results(settings, values), column, statuses)
+    turn = float(table[period].iloc[0]) if period in numbers else 360
+    add_smooth_theory(quantity, column, experiment, detector, turn)
+    return quantity
+
+
+def _visibility_by_detector(given: DrawableResults, words: Words) -> list[Quantity]:
+    """Tables of several detectors that were joined give a curve each."""
+    table, name = given.table, _result_named(given.table, "detector")
+    if name not in table or (given.experiment and name in given.experiment.parameters):
+        return [_table_quantity(given, "visibility")]
+    quantities = []
+    for detector, rows in table.groupby(table[name].fillna("d0").astype(str), sort=False):
+        quantities.append(_table_quantity(given._replace(table=rows), "visibility", str(detector)))
+        quantities[-1].name = words.detectors(str(detector).split(","))
+    return quantities
 
 
 def plot_curves_or_maps(
@@ -56,65 +98,57 @@ def plot_curves_or_maps(
     ax: Axes | None,
     below: Quantity | None = None,
     first: str | None = None,
+    left_out: Sequence[str] = (),
 ) -> Figure:
+    """`left_out` names outcomes that have no place among the quantities."""
     if kind in ("bars", "build-up"):
         raise InputError(f"{kind} needs counts: this table can be drawn as curves or as a map")
-    settings = quantities[0].settings
+    settings = pd.concat([quantity.settings for quantity in quantities])
     sweep = find_sweep(settings, first)
     if not sweep.free:  # a single point
         name = first or next(iter(settings.columns), "result")
         for quantity in [*quantities, *filter(None, [below])]:
-            quantity.settings = settings.assign(**{name: settings.get(name, "")})
+            quantity.settings = quantity.settings.assign(**{name: quantity.settings.get(name, "")})
         sweep = Sweep([name], {})
     others = [name for name in sweep.free[1:] if name not in RUN_SETTINGS]
     if kind == "map" or (kind is None and count_groups(settings, others) > FEW):
-        return maps(quantities[:2], sweep, words, ax)
+        shown = 1 if ax else 2
+        left_out = [*(quantity.name for quantity in quantities[shown:]), *left_out]
+        return maps(quantities[:shown], sweep, words, ax, left_out)
     return curves(quantities, sweep, words, ax, below)
 
 
 def plot_pairs(data: TidyTable, words: Words, kind: str | None, ax: Axes | None) -> Figure:
     """S if the angles make a CHSH set and something else was swept; otherwise the correlation."""
-    found = compute_correlations(data)
-    if varying_columns(data.table, [name for name in data.settings if name not in SIDES]):
-        sums = None
-        with suppress(InputError):
-            sums = compute_chsh(found)
-        if sums is not None:
-            return _plot_pair_results(
-                join_results(*sums), list(sums.settings.columns), "chsh", words, kind, ax
-            )
-    return _plot_pair_results(
-        join_results(*found), data.settings, "correlation", words, kind, ax, data
-    )
+    results, column = compute_correlations(data), "correlation"
+    if set(SIDES) <= set(data.settings) and varying_columns(
+        data.table, [name for name in data.settings if name not in SIDES]
+    ):
+        sums = compute_chsh(results)
+        if not np.isnan(sums.values["chsh"]).all():
+            results, column = sums, "chsh"
+    warn_of_doubts([results])
+    quantity = result_quantity(results, column)
+    if data.has_theory and column == "correlation":
+        quantity.theory_along = partial(along, partial(ideal_correlation, data), results.settings)
+    return _plot_pair_results(quantity, result_quantity(results, "kept"), words, kind, ax)
 
 
 def _plot_pair_results(
-    table: pd.DataFrame,
-    settings: list[str],
-    column: str,
-    words: Words,
-    kind: str | None,
-    ax: Axes | None,
-    data: TidyTable | None = None,
+    quantity: Quantity, kept: Quantity, words: Words, kind: str | None, ax: Axes | None
 ) -> Figure:
-    quantity, first = (
-        result_quantity(table, settings, column),
-        "window" if "window" in table else None,
-    )
-    if data and data.has_theory:
-        quantity.theory_along = partial(along, partial(ideal_correlation, data), table)
-    if set(SIDES) <= set(settings) and varying_columns(table, SIDES) and kind != "map":
+    settings = quantity.settings
+    first = "window" if "window" in settings else None
+    if set(SIDES) <= set(settings) and varying_columns(settings, SIDES) and kind != "map":
         quantity, first, kind = _by_angle_between(quantity), BETWEEN, kind or "curves"
-    below = None
-    if "kept" in table and table["kept"].notna().any():
-        below = result_quantity(table, settings, "kept")
-        below.settings = quantity.settings
-        if kind == "map":  # it has no panel for this, and no S is shown without it
-            quantity.axis_label += (
-                f" (kept: {table['kept'].min():.2g} to {table['kept'].max():.2g})"
-            )
-        kind = kind or "curves"
-    return plot_curves_or_maps([quantity], words, kind, ax, below, first)
+    if np.isnan(kept.value).all():
+        return plot_curves_or_maps([quantity], words, kind, ax, first=first)
+    kept.settings, kept.status = quantity.settings, None
+    if kind == "map":  # it has no panel for this, and no S is shown without it
+        quantity.axis_label += (
+            f" (kept: {np.nanmin(kept.value):.2g} to {np.nanmax(kept.value):.2g})"
+        )
+    return plot_curves_or_maps([quantity], words, kind or "curves", ax, kept, first)
 
 
 def _by_angle_between(quantity: Quantity) -> Quantity:

@@ -50,8 +50,10 @@ class Scale:
 
     def dense(self) -> Array:
         """Values at which to draw a theory line."""
-        if self.stepped or self.logarithmic or self.name == "exponent":
+        if self.stepped or self._complement or self.name == "exponent":
             return self.values
+        if self.logarithmic:
+            return np.geomspace(self.values[0], self.values[-1], 241)
         return remove_rounding_errors(np.linspace(self.values[0], self.values[-1], 721))
 
     def apply(self, axes: Axes, which: Literal["x", "y"] = "x", ticks: int = 7) -> None:

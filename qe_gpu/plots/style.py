@@ -16,6 +16,14 @@ from qe_gpu.errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP"
 MOST_SERIES = 16
+# Drawn over a value whose status is not ok.
+DOUBT_MARK: dict[str, Any] = {
+    "marker": "x",
+    "markersize": 9,
+    "color": "#C00000",
+    "linestyle": "none",
+    "zorder": 4,
+}
 
 
 class Picture(Figure):
@@ -85,7 +93,7 @@ class Canvas:
         entries = dict(
             sorted(
                 zip(labels, handles, strict=True),
-                key=lambda e: ("theory" in e[0], e[0][:4] == "fit:"),
+                key=lambda e: ("theory" in e[0], e[0].startswith(("fit:", "not ok"))),
             )
         )
         if not self.own:

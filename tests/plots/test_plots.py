@@ -14,9 +14,9 @@ from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.plots.choice import KINDS
 from tests.support.networks import unshrunk
-from tests.support.tools import PHASES, ROOT, SHUTTERS, simulated
+from tests.support.tools import PHASES, ROOT, SHUTTERS, allow_status, simulated
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*groups of photons")
+pytestmark = allow_status("(few groups|no error bar|few points|few pairs)")
 
 
 def _drawn(counts, **options):
@@ -81,7 +81,7 @@ def test_a_few_large_differences_do_not_set_the_scale_but_are_marked():
 
 def test_more_axes_give_small_multiples_or_a_request_to_pick():
     counts = simulated(100, hwp0=range(8), hwp1=range(9), xi=range(50, 57), phi=[0, 120, 240])
-    with pytest.raises(InputError, match="pick values of xi, as in --where xi=50"):
+    with pytest.raises(InputError, match=re.escape("pick values of xi, as in where={'xi': [50]}")):
         qe.plot(counts)
     titles = [axes.get_title() for axes in _drawn(counts, where={"xi": [50, 51]}).axes]
     assert sum(map(bool, titles)) == 6
