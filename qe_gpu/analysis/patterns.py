@@ -79,7 +79,8 @@ def _gain_from_terms(
     before, tests = squares_left(fits.basis.shape[1]), []
     for added in counts:
         after = squares_left(fits.basis.shape[1] + added)
-        spare = np.where(fits.spare_points > added, fits.spare_points - added, np.nan)
+        # With one point to spare, two equal readings would seem to have no noise at all.
+        spare = np.where(fits.spare_points > added + 1, fits.spare_points - added, np.nan)
         gain, variance = np.maximum(before - after, 0), after / spare
         by_chance = fdtrc(added, spare, ratio(gain / added, variance))
         size = np.sqrt(np.maximum(gain - added * variance, 0) / fits.points)
