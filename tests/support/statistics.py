@@ -1,6 +1,7 @@
 """Comparing a simulated figure with a reference value that has an error of its own."""
 
 import numpy as np
+from scipy import stats
 
 # The reference values come from an independent scalar C transcription of the paper.
 LONG_RUN, SHORT_RUN = 0.001, 0.005
@@ -15,3 +16,15 @@ def assert_agrees(value, error, reference, reference_error):
 def assert_visibility(table, reference, reference_error):
     (row,) = table.itertuples()
     assert_agrees(row.visibility, row.visibility_err, reference, reference_error)
+
+
+def assert_cautious(p_values):
+    """Small p-values are no more frequent than they should be, but by a chance of 1 in 2000."""
+    assert not np.isnan(p_values).any()
+    for level in (0.001, 0.01, 0.05):
+        assert (p_values < level).sum() <= stats.binom.isf(5e-4, len(p_values), level), level
+
+
+def assert_uniform(p_values):
+    assert_cautious(p_values)
+    assert stats.kstest(p_values, "uniform").pvalue > 5e-4

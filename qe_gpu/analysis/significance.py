@@ -1,0 +1,43 @@
+"""Probabilities and Gaussian equivalents that stay finite far out in a tail."""
+
+import numpy as np
+from scipy.special import betainc, chdtrc, gammaln, ndtri, ndtri_exp, xlogy
+
+from qe_gpu.arrays import Array
+
+SMALLEST_PROBABILITY = 1e-290  # below this, float64 has no digits left
+
+
+def two_sided_sigma(log_p: Array) -> Array:
+    """The distance from a Gaussian's mean that is exceeded, to either side, with the chance p."""
+    return np.asarray(-ndtri_exp(np.minimum(log_p, 0) - np.log(2)) + 0.0)
+
+
+def log_chi2_tail(chi2: Array, freedom: Array) -> Array:
+    p = chdtrc(freedom, chi2)
+    # The first terms of the incomplete gamma function's expansion for large x.
+    a, x = freedom / 2, np.maximum(chi2, 1 + freedom) / 2
+    far_out = (a - 1) * np.log(x) - x - gammaln(a) - np.log1p(-(a - 1) / x)
+    exact = np.log(np.maximum(p, SMALLEST_PROBABILITY))
+    return np.asarray(np.where(p < SMALLEST_PROBABILITY, far_out, exact))
+
+
+def binomial_sigma(count: Array, trials: Array, chance: Array) -> Array:
+    """How many Gaussian deviations a binomial count is off, from its exact tail.
+
+    Half of the count's own probability belongs to the tail (the "mid-p"). So no click where 0.001
+    are expected gives 0.001, and one click gives 3.3; (count - mean) / deviation would give 32.
+    """
+
+    def at_least(k: Array, p: Array) -> Array:
+        inside = betainc(np.maximum(k, 1e-300), np.maximum(trials - k + 1, 1e-300), p)
+        return np.where(k <= 0, 1, np.where(k >= trials + 1, 0, inside))
+
+    rest = trials - count
+    above = (at_least(count, chance) + at_least(count + 1, chance)) / 2
+    below = (at_least(rest, 1 - chance) + at_least(rest + 1, 1 - chance)) / 2
+    tail = np.minimum(above, below)
+    mean = trials * chance
+    deviance = 2 * (xlogy(count, count / mean) + xlogy(rest, rest / (trials - mean)))
+    exact = -ndtri(np.clip(tail, SMALLEST_PROBABILITY, 0.5))
+    return np.asarray(np.where(tail < SMALLEST_PROBABILITY, np.sqrt(abs(deviance)), exact))
