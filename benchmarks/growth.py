@@ -27,6 +27,7 @@ _COMMANDS = {
     "`visibility` of a CSV with a million rows": "visibility lab.csv --scan 1 --detector 3",
     "1e8 clicks": "run eraser --backend simd -o few.parquet --clicks clicks.parquet "
     "--phi 0:342:18 --events 5e6",
+    "`independence` of those": "independence clicks.parquet",
 }
 
 

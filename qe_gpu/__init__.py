@@ -13,10 +13,12 @@ __all__ = [
     "Ensemble",
     "chsh",
     "circuit",
+    "compare",
     "correlation",
     "draw",
     "experiment",
     "grid",
+    "independence",
     "load",
     "plot",
     "simulate",
@@ -27,8 +29,10 @@ __all__ = [
 
 if _TYPE_CHECKING:
     from qe_gpu.analysis.chsh import chsh
+    from qe_gpu.analysis.compare import compare
     from qe_gpu.analysis.correlations import correlation
     from qe_gpu.analysis.fringes import visibility
+    from qe_gpu.analysis.independence import independence
     from qe_gpu.analysis.which_way import which_way
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.experiments.circuits import circuit
@@ -47,10 +51,12 @@ else:
         "Ensemble": "engine.ensemble",
         "chsh": "analysis.chsh",
         "circuit": "experiments.circuits",
+        "compare": "analysis.compare",
         "correlation": "analysis.correlations",
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
         "grid": "sweep.grids",
+        "independence": "analysis.independence",
         "load": "reading.loading",
         "plot": "plots.choice",
         "simulate": "simulation",

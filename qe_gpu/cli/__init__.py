@@ -13,8 +13,10 @@ import click
 
 from qe_gpu.cli.check import check
 from qe_gpu.cli.chsh import chsh
+from qe_gpu.cli.compare import compare
 from qe_gpu.cli.correlation import correlation
 from qe_gpu.cli.draw import draw
+from qe_gpu.cli.independence import independence
 from qe_gpu.cli.kernel import kernel
 from qe_gpu.cli.paper import paper
 from qe_gpu.cli.plot import plot
@@ -27,7 +29,20 @@ from qe_gpu.versions import __version__
 
 
 @click.group(
-    commands=[paper, run, visibility, which_way, correlation, chsh, plot, draw, check, kernel],
+    commands=[
+        paper,
+        run,
+        visibility,
+        which_way,
+        correlation,
+        chsh,
+        compare,
+        independence,
+        plot,
+        draw,
+        check,
+        kernel,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="qe-gpu")

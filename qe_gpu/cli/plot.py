@@ -10,7 +10,8 @@ from qe_gpu.cli import options
 @click.command(short_help="Draw fringes, curves, maps or bars.")
 @options.files
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf, .svg or .gif.")
-@click.option("--kind", metavar="KIND", help="fringe, curves, map, bars or build-up.")
+@click.option("--kind", metavar="KIND", help="fringe, curves, map, bars, build-up or lags.")
+@click.option("--column", metavar="COLUMN", help="The result to draw; with lags, the detectors.")
 @options.where
 @options.fringe_flags
 @options.overwrite

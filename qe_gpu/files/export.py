@@ -18,9 +18,12 @@ _RESULTS = {
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
     "correlation": ("correlation correlation_err", "kept"),
     "chsh": ("chsh chsh_err", "kept"),
+    "compare": ("chi2 dof", "status"),
+    "independence": ("photons p_value", "status"),
     "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
-_FIRST_COLUMNS = {"which-way": "knowledge"}  # where that is not the name of the kind
+# Each kind's first column after the settings, where that is not the name of the kind.
+_FIRST_COLUMNS = {"which-way": "knowledge", "compare": "chi2", "independence": "network"}
 
 
 def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) -> Path:

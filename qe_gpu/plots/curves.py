@@ -137,10 +137,12 @@ def _finish_axes(
     axes.autoscale_view()
     scale.apply(canvas.panels[-1])
     axes.set_ylabel(quantity.axis_label)
-    seen = [y for y in axes.dataLim.intervaly if np.isfinite(y)]
-    low, high = min([*seen, *(quantity.limits or [0])]), max([*seen, *(quantity.limits or [0])])
-    span = high - low or 1
-    axes.set_ylim(low - 0.03 * span, high + 0.05 * span)
+    if quantity.logarithmic:
+        axes.set_yscale("log")
+    else:
+        shown = [*filter(np.isfinite, axes.dataLim.intervaly), *(quantity.limits or [0])]
+        span = max(shown) - min(shown) or 1
+        axes.set_ylim(min(shown) - 0.03 * span, max(shown) + 0.05 * span)
     return canvas.finish(title_items(quantity, sweep, words))
 
 

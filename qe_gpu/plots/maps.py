@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -38,7 +39,7 @@ def maps(
     scales = [Scale(pd.concat([q.settings[name] for q in quantities]), words) for name in (x, y)]
     looks, bars = _colour_scales(quantities, with_theory=first.theory is not None and not ax)
     if ax is None:
-        figure: Figure = style.new_figure(1.6 + 3.2 * len(looks), 1.9 + 2.7 * len(series))
+        figure: Figure = style.new_figure(max(6.0, 1.6 + 3.2 * len(looks)), 1.9 + 2.7 * len(series))
         grid = figure.subplots(len(series), len(looks), sharex=True, sharey=True, squeeze=False)
     else:
         figure, grid = ax.figure.figure, np.array([[ax]])
@@ -85,7 +86,8 @@ def maps(
         return figure
     style.add_title(figure, title_items(first, sweep, words) + omitted)
     if grey:
-        keys.append(Patch(color=_MASKED, label="no value: a dark detector, or no data"))
+        reason = "the counts show no difference" if first.logarithmic else "a dark detector"
+        keys.append(Patch(color=_MASKED, label=f"no value: {reason}, or no data"))
     if keys:
         figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
     return figure
@@ -115,6 +117,8 @@ def _colour_scales(
     first, values = quantities[0], np.concatenate([q.value for q in quantities])
     low, high = first.limits or (np.nanmin(values, initial=0), np.nanmax(values, initial=1e-300))
     full = {"cmap": "viridis", "vmin": low, "vmax": high}
+    if first.logarithmic:
+        full = {"cmap": "viridis_r", "norm": LogNorm(np.nanmin(values), np.nanmax(values))}
     bars: list[dict[str, Any]] = [{"label": first.axis_label}]
     if not with_theory:
         return {"": full}, bars

@@ -13,7 +13,7 @@ from qe_gpu.analysis.correlations import compute_correlations, ideal_correlation
 from qe_gpu.analysis.status import Results, warn_of_doubts
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
@@ -22,15 +22,36 @@ from qe_gpu.plots.sweeps import FEW, Sweep, count_groups, find_sweep
 from qe_gpu.plots.words import BETWEEN, Words
 from qe_gpu.reading.drawable import DrawableResults
 from qe_gpu.reading.pair_tables import SIDES
+from qe_gpu.reading.request import Column
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import varying_columns
 
-_OTHER_RESULTS = ("phase", "period", "mean_count")
+# The columns of each kind of table that are results begin with these.
+_OF_TESTS = (
+    "network",
+    "photons",
+    "length",
+    "chi2",
+    "dof",
+    "p_value",
+    "sigma",
+    "forbidden",
+    "scatter",
+    "events_needed",
+)
+_OF_FITS = ("phase", "period", "mean_count", *(name for name in RESULTS if name not in _OF_TESTS))
 
 
-def plot_results(given: DrawableResults, kind: str | None, ax: Axes | None) -> Figure:
+def plot_results(
+    given: DrawableResults, column: Column | None, kind: str | None, ax: Axes | None
+) -> Figure:
     table, main, experiment = given
     words = Words(experiment)
+    if column not in (None, main) or main == "sigma":
+        drawable = [name for name in RESULTS if name in table]
+        if (column := column or main) not in drawable:
+            raise unknown("result", column, drawable)
+        return plot_curves_or_maps([_table_quantity(given, str(column))], words, kind, ax)
     if main in ("chsh", "correlation"):
         (quantity, kept) = (_table_quantity(given, column) for column in (main, "kept"))
         return _plot_pair_results(quantity, kept, words, kind, ax)
@@ -62,7 +83,9 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
     status, period = (_result_named(table, name) for name in ("status", "period"))
     texts = [status, *[_result_named(table, "detector")] * (main == "visibility")]
     numbers = [
-        c for c in table if str(c).startswith((*RESULTS, *_OTHER_RESULTS)) and c not in parameters
+        c
+        for c in table
+        if str(c).startswith(_OF_TESTS if main == "sigma" else _OF_FITS) and c not in parameters
     ]
     settings = table.drop(
         columns=[c for c in (*numbers, *texts) if c in table and c not in parameters]

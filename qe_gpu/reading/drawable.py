@@ -9,13 +9,14 @@ import pandas as pd
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files.clicks import ClickFile, click_file
+from qe_gpu.reading.click_streams import ClickStream, read_clicks
 from qe_gpu.reading.counts import tidy_counts
 from qe_gpu.reading.headers import column_name
 from qe_gpu.reading.loading import convert_text_columns
 from qe_gpu.reading.pair_tables import is_pair_table, select_pair_rows, tidy_pairs
-from qe_gpu.reading.request import Request
+from qe_gpu.reading.request import Column, Request
 from qe_gpu.reading.selection import select_rows
-from qe_gpu.reading.sources import Counts, open_tables
+from qe_gpu.reading.sources import Counts, list_sources, open_tables
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE
@@ -37,7 +38,14 @@ class DrawableResults(NamedTuple):
     experiment: Experiment | None
 
 
-def read_drawable(counts: Counts, request: Request) -> DrawableCounts | DrawableResults:
+def read_drawable(
+    counts: Counts, request: Request, as_clicks: bool, column: Column | None
+) -> DrawableCounts | DrawableResults | ClickStream:
+    if as_clicks:
+        source, *others = list_sources(counts)
+        if others:
+            raise InputError("a picture of lags needs one table of clicks, and not several")
+        return read_clicks(source, column, request)
     clicks = None
     if isinstance(counts, str | os.PathLike) and not Path(counts).expanduser().is_dir():
         clicks = click_file(Path(counts).expanduser())
@@ -53,8 +61,8 @@ def read_drawable(counts: Counts, request: Request) -> DrawableCounts | Drawable
     first = next(iter(tables.values()))
     if request.scan is None and (main_column := _main_result(first)):
         return _tidy_results(list(tables.values()), main_column)
-    data, *others = tidy_pairs(tables) if are_pairs(first) else tidy_counts(tables, request)
-    if others:
+    data, *other_kinds = tidy_pairs(tables) if are_pairs(first) else tidy_counts(tables, request)
+    if other_kinds:
         raise InputError("the counts are of several experiments or forms: plot one at a time")
     return DrawableCounts(data, are_pairs(first), clicks)
 
@@ -62,6 +70,8 @@ def read_drawable(counts: Counts, request: Request) -> DrawableCounts | Drawable
 def _main_result(table: pd.DataFrame) -> str | None:
     if any(str(name).startswith(COUNT) for name in table.columns):
         return None
+    if {"p_value", "sigma"} <= set(table.columns):
+        return "sigma"
     return next((name for name in _MAIN_RESULTS if name in table.columns), None)
 
 

@@ -16,7 +16,7 @@ from qe_gpu.reading import workbooks
 from qe_gpu.reading.column_values import STYLE, doubled, values_of
 from qe_gpu.reading.headers import column_name, is_unnamed, simulated_name
 from qe_gpu.reading.layout import find_table
-from qe_gpu.reading.text_files import Cells, read_text_cells
+from qe_gpu.reading.text_files import read_text_cells
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
 from qe_gpu.wiring.experiment import COUNT
@@ -56,8 +56,12 @@ def read_file(
     sheet: str | None = None,
     expected: Collection[str] = NUMERIC,
     strict: bool = False,
+    most_bytes: int | None = None,
 ) -> pd.DataFrame:
-    """Under its own headers, and marked with its file and row numbers for the sake of errors."""
+    """Under its own headers, and marked with its file and row numbers for the sake of errors.
+
+    Of a text file, only the whole lines in the first `most_bytes` are read.
+    """
     path = as_path(path, "path")
     try:
         # The batches first: a run that is just finishing writes its file before it removes them.
@@ -70,7 +74,11 @@ def read_file(
             table.index = pd.RangeIndex(1, len(table) + 1)
         else:
             with _no_collecting():
-                table = find_table(path, _cells(path, start, sheet, expected), expected, strict)
+                if start in workbooks.SIGNATURES:
+                    cells = workbooks.read_workbook_cells(path, sheet)
+                else:
+                    cells = read_text_cells(path, expected, most_bytes)
+                table = find_table(path, cells, expected, strict)
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
         reason = "its run has not finished a batch yet" if started else "no such file"
@@ -105,12 +113,6 @@ def convert_text_columns(
     tidy = without_index(pd.DataFrame(columns, table.index))
     tidy.attrs[SOURCE] = table.attrs[SOURCE]
     return tidy
-
-
-def _cells(path: Path, start: bytes, sheet: str | None, expected: Collection[str]) -> Cells:
-    if start in workbooks.SIGNATURES:
-        return workbooks.read_workbook_cells(path, sheet)
-    return read_text_cells(path, expected)
 
 
 @contextmanager

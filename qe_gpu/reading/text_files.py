@@ -31,9 +31,9 @@ class Cells(NamedTuple):
     delimiter: str
 
 
-def read_text_cells(path: Path, expected: Collection[str]) -> Cells:
+def read_text_cells(path: Path, expected: Collection[str], most_bytes: int | None = None) -> Cells:
     """The `expected` names of columns help to find the separator."""
-    text = _read_text(path).replace("\xa0", " ").replace("\ufeff", "")
+    text = _read_text(path, most_bytes).replace("\xa0", " ").replace("\ufeff", "")
     if not text.strip():
         raise InputError(f"{path} is empty")
     start = _strip_comments(text[:_SAMPLE_CHARACTERS])
@@ -120,18 +120,25 @@ def _split_into_cells(path: Path, text: str, delimiter: str) -> Cells:
     return Cells(rows, lines, delimiter)
 
 
-def _read_text(path: Path) -> str:
-    data = path.read_bytes()
+def detect_encoding(start: bytes) -> str:
+    """From a file's first few hundred bytes."""
+    marked = [name for mark, name in _BYTE_ORDER_MARKS.items() if start.startswith(mark)]
+    if marked:
+        return marked[0]
+    # In UTF-16 without a byte order mark, every other byte of plain text is zero.
+    if start.count(0) > len(start) / 4:
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _read_text(path: Path, most_bytes: int | None) -> str:
+    with path.open("rb") as file:
+        data = file.read(most_bytes)
     if data.startswith(b"\x1f\x8b"):
         raise InputError(f"{path} is an archive: unpack it first")
-    encoding = next(
-        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), "utf-8-sig"
-    )
-    # In UTF-16 without a byte order mark, every other byte of plain text is zero.
-    start = data[:400]
-    if encoding == "utf-8-sig" and start.count(0) > len(start) / 4:
-        big_endian = start[::2].count(0) > start[1::2].count(0)
-        encoding = "utf-16-be" if big_endian else "utf-16-le"
+    encoding = detect_encoding(data[:400])
+    if most_bytes:  # the end is cut off, perhaps within a character
+        return data.decode(encoding, errors="replace").rpartition("\n")[0]
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -1,0 +1,192 @@
+"""Testing whether clicks are independent of the clicks before them.
+
+Write 1 for each click of D0 and 0 for each of D1, and subtract the mean. Multiply each entry by a
+weighted sum of the earlier ones, whose weights fall off over some *length*, and add the products.
+For independent clicks that sum is near zero. A memory of about that length makes it large. The
+memory is not known, so lengths of 1, 3, 9, ... clicks are tried, and the p-value allows for that.
+"""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammainc, gammaincc, log_ndtr, ndtri, ndtri_exp
+
+from qe_gpu.analysis import settling
+from qe_gpu.analysis.expectation import theory_configs
+from qe_gpu.analysis.sequences import Sequences
+from qe_gpu.analysis.significance import SMALLEST_PROBABILITY, two_sided_sigma
+from qe_gpu.analysis.status import Doubt, Results, Weight, report
+from qe_gpu.arrays import Array, ratio
+from qe_gpu.reading.click_streams import read_clicks
+from qe_gpu.reading.request import Column, Columns, Request
+from qe_gpu.reading.sources import OneSource
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.wiring.scatter import held_draws
+
+FEWEST_CLICKS = 100
+_LENGTHS = 3 ** np.arange(9)  # up to the memory of gamma = 0.9999
+_FEW_PAIRS = 10  # expected pairs of rare clicks, below which their whole numbers matter
+_MOST_STRETCH = 1.25  # of a deviation below the mean, when skew is allowed for
+_CLICKS_PER_LENGTH = 30  # a length is tried only if the sequence is so many times as long
+
+
+def independence(
+    clicks: OneSource, detector: Columns | None = None, *, column: Column | None = None
+) -> pd.DataFrame:
+    """A test of whether each click is independent of the earlier ones, as in quantum theory.
+
+    Args:
+        clicks: the path of a clicks file; or any table, or its path, with a row for each click in
+            time order. A column `network` keeps several sequences apart.
+        detector: with none, all clicks are tested; with one, whether each photon went there or
+            not; with several, the clicks of those among themselves.
+        column: the column of the detectors, if it is not called outcome, detector or channel.
+
+    Returns:
+        A row for each network, with the `photons` that were tested, `p_value` and its Gaussian
+        equivalent `sigma`, the `length` of memory with the strongest evidence, and `status`.
+
+    >>> _ = qe.simulate("eraser", {"hwp1": 0}, 1e6, warmup="auto", clicks="marked.parquet")
+    >>> (qe.independence("marked.parquet").sigma > 5).tolist()
+    [True]
+    """
+    stream = read_clicks(clicks, column, Request())
+    sequences, networks = Sequences(stream, detector), stream.networks
+    unfit = doubts_that_leave_no_test(sequences)
+    testable = ~np.any([doubt.rows for doubt in unfit], axis=0)
+    tried = (sequences.photons[:, None] >= _LENGTHS * _CLICKS_PER_LENGTH) & testable[:, None]
+    lengths = _LENGTHS[: max(1, tried.sum(axis=1).max())]
+
+    sigmas = np.where(tried[:, : len(lengths)], abs(_sigmas(sequences, lengths)), -1)
+    log_p = _allow_for_trials(np.where(testable, sigmas.max(axis=1), np.nan), tried.sum(axis=1))
+    values = {
+        "network": networks.table.index.to_numpy(),
+        "photons": sequences.photons,
+        "p_value": np.exp(log_p),
+        "sigma": two_sided_sigma(log_p),
+        "length": np.where(testable, lengths[sigmas.argmax(axis=1)], np.nan),
+    }
+    other_causes = [d._replace(rows=d.rows & testable) for d in _other_causes(networks, sequences)]
+    return report([Results(networks.table, values, unfit + other_causes)])
+
+
+def doubts_that_leave_no_test(sequences: Sequences) -> list[Doubt]:
+    few = sequences.photons < FEWEST_CLICKS
+    single = (sequences.shares.max(axis=1) == 1) & ~few
+    too_few = (
+        f"the test needs {FEWEST_CLICKS} clicks or more, and there are {sequences.photons.min()}"
+    )
+    no_order = "all clicks have a single outcome, so there is no order in them to test"
+    return [
+        Doubt("few clicks", few, too_few, Weight.REFUSES),
+        Doubt("single outcome", single, no_order, Weight.REFUSES),
+    ]
+
+
+def _sums_of_products(sequences: Sequences, decays: Array) -> Array:
+    """[network, length]: the sum of each entry times the weighted sum of the earlier ones."""
+    from scipy.signal import lfilter  # slow to load
+
+    sums = np.zeros((len(sequences.photons), len(decays)))
+    remembered = np.zeros((sequences.followed, *sums.shape))  # the weighted sums so far
+    for networks, lengths, series in sequences.blocks():
+        last = np.arange(len(networks)), lengths - 1
+        for k, entries in enumerate(series):
+            for n, decay in enumerate(decays):
+                before = remembered[k, networks, n, None]
+                earlier, _ = lfilter([0, 1], [1, -decay], entries, zi=before)
+                sums[networks, n] += np.einsum("nt,nt->n", entries, earlier)
+                remembered[k, networks, n] = decay * earlier[last] + entries[last]
+    return sums
+
+
+def _sigmas(sequences: Sequences, lengths: Array) -> Array:
+    """[network, length]: the Gaussian equivalent of each sum, were the clicks independent."""
+    decays, photons = 1 - 1 / lengths, np.maximum(sequences.photons, FEWEST_CLICKS)[:, None]
+
+    def weights(power: int) -> Array:
+        """The sum of this power of the weights, over all pairs of clicks."""
+        reach = 1 / (1 - decays**power)
+        return np.asarray(reach * np.maximum(photons - reach, 1))
+
+    # Subtracting the sequence's own mean makes its entries a little unlike.
+    mean = -sequences.moment(1)[:, None] * weights(1) / (photons - 1)
+    variance = sequences.moment(2)[:, None] * weights(2)
+    from_triples = 6 * sequences.moment(3)[:, None] * weights(2) * decays / (1 - decays**2)
+    from_pairs = sequences.third_moments_squared()[:, None] * weights(3)
+    deviations = ratio(_sums_of_products(sequences, decays) - mean, np.sqrt(variance))
+    return _allow_for_skew(deviations, ratio(from_triples + from_pairs, variance**1.5))
+
+
+def _allow_for_skew(deviations: Array, skew: Array) -> Array:
+    """A long memory skews the sum as a chi-squared is skewed, and a dim detector as Poisson's law.
+
+    Where the skew is large, the heavier of those upper tails counts. Their lower tails end at a
+    sharp edge that the sum does not have, so there the correction is limited.
+    """
+    skew = np.maximum(skew, 1e-3)
+    shape, rate = 4 / skew**2, 1 / skew**2
+    point = np.maximum(shape + deviations * np.sqrt(shape), 0)
+    pairs = rate + np.maximum(deviations, 0) * np.sqrt(rate)
+    tail = np.maximum(
+        gammaincc(shape, point), np.where(rate < _FEW_PAIRS, gammainc(pairs, rate), 0)
+    )
+    # Far out, Wilson and Hilferty's cube root stands in for the gamma distribution.
+    far_out = 3 * np.sqrt(shape) * (np.cbrt(point / shape) - 1)
+    sigma = np.where(
+        tail < SMALLEST_PROBABILITY, far_out, -ndtri(np.maximum(tail, SMALLEST_PROBABILITY))
+    )
+    return np.asarray(np.maximum(sigma, _MOST_STRETCH * np.minimum(deviations, 0)))
+
+
+def _allow_for_trials(largest: Array, trials: Array) -> Array:
+    """The logarithm of the chance that one of so many lengths gives this sigma."""
+    log_p = np.log(2) + log_ndtr(-largest)
+    for count in np.unique(trials[trials > 1]).tolist():
+        log_p[trials == count] += np.log(
+            np.interp(largest[trials == count], *_effective_trials(count))
+        )
+    return np.minimum(log_p, 0)
+
+
+@cache
+def _effective_trials(count: int) -> tuple[Array, Array]:
+    """At each of some sigmas: how many independent trials the first `count` lengths amount to.
+
+    Neighbouring lengths give like sums, so that is fewer than `count`. Make one length exceed the
+    sigma, and see how many do in all: the mean of 1 over that number is the share that counts.
+    """
+    decays = 1 - 1 / _LENGTHS[:count]
+    norms = np.sqrt(1 - decays**2)
+    correlation = np.outer(norms, norms) / (1 - np.outer(decays, decays))
+    rng, samples = np.random.default_rng(0), 4000 * count
+    free = rng.standard_normal((samples, count)) @ np.linalg.cholesky(correlation).T
+    forced, log_uniform = np.arange(samples) % count, np.log1p(-rng.random(samples))
+    sigmas, trials = np.arange(0, 12.1, 0.125), []
+    for sigma in sigmas:
+        shift = -ndtri_exp(log_ndtr(-sigma) + log_uniform) - free[np.arange(samples), forced]
+        exceeding = (abs(free + shift[:, None] * correlation[forced]) >= sigma).sum(axis=1)
+        trials.append(count * np.mean(1 / np.maximum(exceeding, 1)))
+    return sigmas, np.array(trials)
+
+
+def _other_causes(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
+    """What correlates a simulation's clicks, besides the machines' lasting memory."""
+    if not networks.experiment:
+        return []
+    held = np.zeros(len(networks.table), bool)
+    for hold, rarest in held_draws(networks.experiment, theory_configs(networks, networks.table)):
+        held |= (hold > 1) & (rarest > 0)
+    explanation = (
+        "the source sends groups of photons, or a coin is held. That correlates the clicks in "
+        "quantum theory too, so a small p-value says nothing of the machines"
+    )
+    doubts = [Doubt("groups", held, explanation)]
+    if settling.can_be_judged(networks) and not np.isinf(settling.warm_ups(networks.table)).all():
+        long_run, counted = settling.expected_counts(networks, sequences.named[:1])
+        # Surplus clicks within one memory's length add half their square to that length's sum.
+        memory = 1 / (1 - networks.table["gamma"].to_numpy())
+        noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)
+        doubts.append(settling.unsettled((counted - long_run) ** 2 / 2 > noise, networks.table))
+    return doubts
