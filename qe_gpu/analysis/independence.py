@@ -51,8 +51,8 @@ def independence(
     >>> (qe.independence("marked.parquet").sigma > 5).tolist()
     [True]
     """
-    stream = read_clicks(clicks, column, Request())
-    sequences, networks = Sequences(stream, detector), stream.networks
+    stream = read_clicks(clicks, column, Request(detector))
+    sequences, networks = Sequences(stream), stream.networks
     unfit = doubts_that_leave_no_test(sequences)
     testable = ~np.any([doubt.rows for doubt in unfit], axis=0)
     tried = (sequences.photons[:, None] >= _LENGTHS * _CLICKS_PER_LENGTH) & testable[:, None]
@@ -116,10 +116,11 @@ def _sigmas(sequences: Sequences, lengths: Array) -> Array:
     from_triples = 6 * sequences.moment(3)[:, None] * weights(2) * decays / (1 - decays**2)
     from_pairs = sequences.third_moments_squared()[:, None] * weights(3)
     deviations = ratio(_sums_of_products(sequences, decays) - mean, np.sqrt(variance))
-    return _allow_for_skew(deviations, ratio(from_triples + from_pairs, variance**1.5))
+    skew = ratio(from_triples + from_pairs, variance**1.5)
+    return _allow_for_skew(deviations, skew, is_dim=from_pairs > from_triples)
 
 
-def _allow_for_skew(deviations: Array, skew: Array) -> Array:
+def _allow_for_skew(deviations: Array, skew: Array, is_dim: Array) -> Array:
     """A long memory skews the sum as a chi-squared is skewed, and a dim detector as Poisson's law.
 
     Where the skew is large, the heavier of those upper tails counts. Their lower tails end at a
@@ -130,7 +131,7 @@ def _allow_for_skew(deviations: Array, skew: Array) -> Array:
     point = np.maximum(shape + deviations * np.sqrt(shape), 0)
     pairs = rate + np.maximum(deviations, 0) * np.sqrt(rate)
     tail = np.maximum(
-        gammaincc(shape, point), np.where(rate < _FEW_PAIRS, gammainc(pairs, rate), 0)
+        gammaincc(shape, point), np.where(is_dim & (rate < _FEW_PAIRS), gammainc(pairs, rate), 0)
     )
     # Far out, Wilson and Hilferty's cube root stands in for the gamma distribution.
     far_out = 3 * np.sqrt(shape) * (np.cbrt(point / shape) - 1)

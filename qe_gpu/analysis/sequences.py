@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import unknown
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
 from qe_gpu.optics.detectors import MISSED
 from qe_gpu.optics.pairs import APART
 from qe_gpu.reading.click_streams import ClickStream
-from qe_gpu.reading.request import Columns, split_names
 
 _NO_CLICK = (UNUSED, BLOCKED, MISSED, APART)
 _MOST_CLASSES = 6  # the time grows with their number, and rare ones add little evidence
@@ -28,13 +26,14 @@ class Block(NamedTuple):
 class Sequences:
     """A *class* is one outcome, or all of the remaining ones together.
 
-    With one `detector`, the classes are that outcome and the rest. With several, photons that
-    ended elsewhere are left out. With none, those are left out that gave no click.
+    With one detector asked for, the classes are that outcome and the rest. With several, photons
+    that ended elsewhere are left out. With none, those are left out that gave no click.
     """
 
-    def __init__(self, clicks: ClickStream, detector: Columns | None) -> None:
+    def __init__(self, clicks: ClickStream) -> None:
         self._clicks = clicks
-        self.named = _named_outcomes(clicks.outcomes, detector)
+        clicking = [name for name in clicks.outcomes if name not in _NO_CLICK]
+        self.named = clicks.asked_for or clicking or clicks.outcomes
         positions = np.array([clicks.outcomes.index(name) for name in self.named], int)
         by_frequency = positions[np.argsort(-clicks.totals.sum(axis=0)[positions], kind="stable")]
         self._class = np.full(len(clicks.outcomes), 1 if len(self.named) == 1 else -1)
@@ -85,14 +84,3 @@ class Sequences:
     def _series(self, padded: Array, networks: Array) -> Iterator[Array]:
         for k in range(self.followed):
             yield ((padded == k) - self.shares[networks, k, None]) * (padded >= 0)
-
-
-def _named_outcomes(outcomes: list[str], detector: Columns | None) -> list[str]:
-    if detector is None:
-        return [name for name in outcomes if name not in _NO_CLICK] or outcomes
-    spelling = {name.casefold(): name for name in outcomes}
-    names = split_names(detector)
-    for name in names:
-        if name.casefold() not in spelling:
-            raise unknown("detector", name, outcomes)
-    return list(dict.fromkeys(spelling[name.casefold()] for name in names))

@@ -13,17 +13,16 @@ from qe_gpu.plots import style
 from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 from qe_gpu.reading.click_streams import ClickStream
-from qe_gpu.reading.request import Columns
 
 
-def plot_lags(clicks: ClickStream, detector: Columns | None, ax: Axes | None) -> Figure:
+def plot_lags(clicks: ClickStream, ax: Axes | None) -> Figure:
     settings, words = clicks.networks.table, Words(clicks.networks.experiment)
     swept = find_sweep(settings).free
     if len(settings) > len(style.COLOURS):
         if swept:
             raise too_much_swept(settings, swept, swept)
         raise InputError(f"a picture of lags needs {len(style.COLOURS)} networks or fewer")
-    sequences = Sequences(clicks, detector)
+    sequences = Sequences(clicks)
     warn_of_doubts([Results(settings, {}, doubts_that_leave_no_test(sequences))])
     edges, value, noise = correlate_by_lag(sequences)
     lags = np.sqrt((edges[:-1] + 1) * edges[1:])

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError, first_line, note, option
+from qe_gpu.errors import InputError, first_line, note, option, unknown
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile, click_file
 from qe_gpu.reading.column_values import STYLE
 from qe_gpu.reading.loading import read_file
 from qe_gpu.reading.lookup import Lookup
-from qe_gpu.reading.request import Column, Request
+from qe_gpu.reading.request import Column, Request, split_names
 from qe_gpu.reading.selection import select_rows
 from qe_gpu.reading.sources import OneSource
 from qe_gpu.reading.text_files import SPACES, detect_encoding
@@ -44,9 +44,21 @@ class ClickStream:
     outcomes: list[str]
     totals: Array  # [network, outcome]
     stretches: Callable[[], Iterator[Stretch]]  # each call starts from the first click
+    asked_for: list[str] | None = None  # the detectors that the user named
 
 
 def read_clicks(source: OneSource, column: Column | None, request: Request) -> ClickStream:
+    clicks = _open_clicks(source, column, request)
+    if request.detector is not None:
+        spelling = {name.casefold(): name for name in clicks.outcomes}
+        names = split_names(request.detector)
+        if strange := [name for name in names if name.casefold() not in spelling]:
+            raise unknown("detector", strange[0], clicks.outcomes)
+        clicks.asked_for = list(dict.fromkeys(spelling[name.casefold()] for name in names))
+    return clicks
+
+
+def _open_clicks(source: OneSource, column: Column | None, request: Request) -> ClickStream:
     if not isinstance(source, str | os.PathLike):
         if not is_table(source):
             raise InputError(f"clicks must be a DataFrame or a path, got {type(source).__name__}")
