@@ -44,7 +44,7 @@ def find(experiment: str | Experiment) -> Experiment:
     """The experiment that a user asks for: itself, a name, or "file.py:name"."""
     if isinstance(experiment, Experiment):
         return experiment
-    if hasattr(experiment, "num_qubits") or str(experiment).lower().endswith(".qasm"):
+    if hasattr(experiment, "num_qubits") or str(experiment).lower().endswith((".qasm", ".qasm3")):
         return circuit(experiment)
     if not isinstance(experiment, str):
         raise InputError(

@@ -2,13 +2,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterVector
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import AnnotatedOperation, ControlModifier, Gate, Parameter, ParameterVector
+from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.circuit.random import random_circuit
-from qiskit.quantum_info import Statevector, random_clifford
+from qiskit.quantum_info import SparsePauliOp, Statevector, random_clifford
+from scipy.linalg import expm
 
 import qe_gpu as qe
+from qe_gpu.errors import InputError, Notice
+from tests.support.tools import ROOT
 
+LABORATORY = ROOT / "tests/data/laboratory"
 HEAD = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[3];\ncreg c[3];\n'
 
 
@@ -134,3 +139,92 @@ def test_what_is_refused(cli, body, cause):
     result = cli("run c.qasm -o c.parquet")
     assert (result.status, result.err.count("\n")) == (2, 1)
     assert cause in result.err
+
+
+def _chances(source):
+    return _theory(qe.circuit(source))[0]
+
+
+def _file(text, name="c.qasm"):
+    Path(name).write_text(text)
+    return name
+
+
+def test_a_files_own_gate_wins_and_a_reset_may_come_first():
+    np.testing.assert_allclose(_chances(LABORATORY / "own-gate.qasm"), [0.75, 0.25])
+    np.testing.assert_allclose(
+        _chances(LABORATORY / "reset-first.qasm"), [0.75, 0, 0, 0.25], atol=1e-12
+    )
+    _file("gate h a { h a; z a; h a; } // a flip", "mine.inc")
+    own = 'OPENQASM 2.0; include "qelib1.inc"; include "mine.inc"; qreg x[1]; creg p[1];'
+    np.testing.assert_allclose(
+        _chances(_file(f"{own} h x; x x; h x[0]; measure x -> p;")), [0, 1], atol=1e-12
+    )
+
+
+def test_a_definition_that_equals_the_standard_gate_keeps_the_wiring():
+    gates = "h q[0]; sx q[1]; cp(0.3) q[0], q[1]; h q[1];"
+    spelt_out = "gate cp(t) a, b { u1(t/2) a; cx a, b; u1(-t/2) b; cx a, b; u1(t/2) b; }"
+    spelt_out += "gate sx a { sdg a; h a; sdg a; }"
+    assert qe.circuit(_file(HEAD + spelt_out + gates)).name == qe.circuit(_file(HEAD + gates)).name
+
+
+@pytest.mark.parametrize("name", ["measure", "barrier", "reset", "delay", "u", "global_phase"])
+def test_an_instruction_is_not_known_by_its_name(name):
+    inner, source = QuantumCircuit(1, name=name), QuantumCircuit(1)
+    inner.ry(np.pi / 3, 0)
+    source.append(inner.to_gate(), [0])
+    np.testing.assert_allclose(_chances(source), [0.75, 0.25])
+
+
+def test_initialize_on_fresh_qubits():
+    source, state = QuantumCircuit(2), np.array([0.1, 0.7j, -0.5, 0.5])
+    source.initialize(state)
+    np.testing.assert_allclose(_chances(source), abs(state) ** 2)
+
+
+@pytest.mark.parametrize("terms", [["X", "Z"], ["XY", "ZY"]])
+def test_a_pauli_evolution_is_exact_or_says_that_it_is_not(terms):
+    hamiltonian, qubits = SparsePauliOp(terms, [1, 0.7]), len(terms[0])
+    source, free = QuantumCircuit(qubits), QuantumCircuit(qubits)
+    source.append(PauliEvolutionGate(hamiltonian, 0.9), range(qubits))
+    np.testing.assert_allclose(
+        _chances(source), abs(expm(-0.9j * hamiltonian.to_matrix())[:, 0]) ** 2, atol=1e-9
+    )
+    free.append(PauliEvolutionGate(hamiltonian, Parameter("t")), range(qubits))
+    with pytest.warns(Notice, match="product formula"):
+        qe.circuit(free)
+
+
+def test_a_layout_that_permutes_unmeasured_qubits_is_named():
+    source = QuantumCircuit(2)
+    source.x(0)
+    with pytest.warns(Notice, match=r"to the places \[1, 0\]"):
+        qe.circuit(transpile(source, coupling_map=[[0, 1]], initial_layout=[1, 0]))
+    source.measure_all()
+    moved = transpile(source, coupling_map=[[0, 1]], initial_layout=[1, 0])
+    np.testing.assert_allclose(_chances(moved), [0, 1, 0, 0])
+
+
+def test_openqasm_3():
+    head = 'OPENQASM 3.0; include "stdgates.inc"; input float turn; qubit[2] q; bit[2] c;'
+    experiment = qe.circuit(_file(f"{head} ry(turn) q[0]; ctrl @ x q[0], q[1]; c = measure q;"))
+    assert qe.theory(experiment, {"turn": np.pi / 3}).p_b11[0] == pytest.approx(0.25)
+    with pytest.raises(InputError, match="not readable as OpenQASM 3"):
+        qe.circuit(_file(f"{head} ry(t q[0];"))
+
+
+def test_a_gate_without_a_matrix():
+    source = QuantumCircuit(2)
+    source.append(AnnotatedOperation(Gate("secret", 1, []), ControlModifier(1)), [0, 1])
+    with pytest.raises(InputError, match="has no matrix"):
+        qe.circuit(source)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_gates_that_double_with_every_line_are_refused(version):
+    text = (LABORATORY / "nested-gates.qasm").read_text()
+    if version == 3:
+        text = text.replace("2.0", "3.0").replace("qelib1", "stdgates")
+    with pytest.raises(InputError, match="more than 100,000 gates"):
+        qe.circuit(_file(text))
