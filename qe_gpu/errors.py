@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+_MOST_CHOICES = 100  # that an error lists
 _NOT_USERS = ("qe_gpu", "contextlib", "functools")
 
 
@@ -62,12 +63,18 @@ def option(name: str, value: object = None) -> str:
     return f"{name}=" if value is None else f"{name}={text}"
 
 
+def closest(name: object, choices: Iterable[str]) -> str | None:
+    """The choice that `name` may be a slip for."""
+    lower = {choice.lower(): choice for choice in choices}
+    return next((lower[k] for k in difflib.get_close_matches(str(name).lower(), lower, n=1)), None)
+
+
 def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
     choices = list(choices)
-    lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(str(name).lower(), lower, n=1)
-    guess = f"; did you mean {lower[close[0]]!r}?" if close else "."
+    close = closest(name, choices)
+    guess = f"; did you mean {close!r}?" if close else "."
+    choices = choices if len(choices) <= _MOST_CHOICES else [*choices[:_MOST_CHOICES], "..."]
     return InputError(f"unknown {what} {name!r}{guess} The choices are: {', '.join(choices)}")
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 from qe_gpu.analysis.correlations import compute_correlations
 from qe_gpu.analysis.status import Doubt, Results, Weight, report
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError
-from qe_gpu.reading.pair_tables import SIDES, read_pairs
-from qe_gpu.reading.request import Request, Where
+from qe_gpu.errors import InputError, option
+from qe_gpu.reading.pair_tables import read_pairs
+from qe_gpu.reading.request import Column, Columns, Request, Where
 from qe_gpu.reading.sources import Counts
 from qe_gpu.tables.messages import format_value, format_where
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -18,7 +18,16 @@ from qe_gpu.tables.rows import first_rows, row_ids
 _MOST_ANGLES_TRIED = 200
 
 
-def chsh(counts: Counts, *, sheet: str | None = None, where: Where | None = None) -> pd.DataFrame:
+def chsh(
+    counts: Counts,
+    *,
+    alice: Column | None = None,
+    bob: Column | None = None,
+    detector: Column | None = None,
+    results: Columns | None = None,
+    sheet: str | None = None,
+    where: Where | None = None,
+) -> pd.DataFrame:
     """S = |E(a, b) + E(a, b') + E(a', b) + E(a', b')|, with one minus sign where it gives the most.
 
     It takes what `correlation` takes, with two angles on each side. The result has a row for each
@@ -29,17 +38,21 @@ def chsh(counts: Counts, *, sheet: str | None = None, where: Where | None = None
     >>> qe.chsh(counts)[["chsh", "kept"]].round(1).values.tolist()
     [[2.7, 0.1], [1.4, 1.0]]
     """
-    tables = read_pairs(counts, Request(sheet=sheet, where=where))
-    return report(compute_chsh(compute_correlations(data)) for data in tables)
+    request = Request(
+        detector, sheet=sheet, where=where, verb="chsh", alice=alice, bob=bob, results=results
+    )
+    tables = read_pairs(counts, request)
+    return report(compute_chsh(compute_correlations(data), data.sides) for data in tables)
 
 
-def compute_chsh(correlations: Results) -> Results:
+def compute_chsh(correlations: Results, sides: list[str]) -> Results:
     table, values = correlations.settings, correlations.values
-    if not set(SIDES) <= set(table.columns):
-        raise InputError("a CHSH sum needs the analysers' angles under the names alice and bob")
-    rest = [name for name in table.columns if name not in SIDES]
+    if not set(sides) <= set(table.columns):
+        names = f"{option('alice')} and {option('bob')}"
+        raise InputError(f"a CHSH sum needs the analysers' angles: name their columns with {names}")
+    rest = [name for name in table.columns if name not in sides]
     setting = row_ids(table, rest)
-    is_set = _is_chsh_set(table, setting)
+    is_set = _is_chsh_set(table[sides], setting)
     in_order = np.argsort(setting, kind="stable")
     fours = in_order[np.repeat(is_set, np.bincount(setting))].reshape(-1, 4)
 
@@ -54,14 +67,19 @@ def compute_chsh(correlations: Results) -> Results:
 
     doubts = [d._replace(rows=np.bincount(setting, d.rows) > 0) for d in correlations.doubts]
     if not is_set.all():
-        explanation = _explain_missing_set(table.loc[setting == is_set.argmin(), SIDES])
+        explanation = _explain_missing_set(table.loc[setting == is_set.argmin(), sides])
         doubts.append(Doubt("no CHSH set", ~is_set, explanation, Weight.REFUSES))
     return Results(table[rest].iloc[first_rows(setting)], sums, doubts)
 
 
-def _is_chsh_set(table: pd.DataFrame, setting: Array) -> Array:
-    angles = table[SIDES].groupby(setting).nunique()
-    bases = (table[SIDES] % 90).round(9).groupby(setting).nunique()
+def _are_angles(sides: pd.DataFrame) -> bool:
+    """In a table of trials, the settings may be labels."""
+    return all(dtype.kind in "fiu" for dtype in sides.dtypes)
+
+
+def _is_chsh_set(sides: pd.DataFrame, setting: Array) -> Array:
+    angles = sides.groupby(setting).nunique()
+    bases = (sides % 90).round(9).groupby(setting).nunique() if _are_angles(sides) else angles
     two_each = ((angles == 2) & (bases == 2)).all(axis=1).to_numpy()
     return np.asarray(two_each & (np.bincount(setting) == 4))
 
@@ -71,19 +89,20 @@ def _largest_sum(terms: Array) -> Array:
 
 
 def _explain_missing_set(angles: pd.DataFrame) -> str:
-    alice, bob = (", ".join(map(format_value, angles[side].unique()[:6])) for side in SIDES)
+    alice, bob = (", ".join(map(format_value, angles[side].unique()[:6])) for side in angles)
     text = (
         "these angles make no CHSH set: it needs two for alice and two for bob, not 90 apart, in "
         f"all four combinations. Alice has {alice}; bob {bob}"
     )
-    if best := _best_set(angles):
+    if _are_angles(angles) and (best := _best_set(angles)):
         text += f". Pick a set, as in {format_where(best)}"
     return text
 
 
 def _best_set(angles: pd.DataFrame) -> dict[str, list[float]]:
     """The set that would give a singlet the largest S. The counts have no say in the choice."""
-    ideal = angles.assign(e=np.cos(np.radians(2 * (angles["alice"] - angles["bob"]))))
+    ideal = angles.set_axis(["alice", "bob"], axis=1)
+    ideal["e"] = np.cos(np.radians(2 * (ideal["alice"] - ideal["bob"])))
     grid = ideal.pivot_table("e", "alice", "bob").iloc[:_MOST_ANGLES_TRIED]
     alice, bob, e = grid.index.to_numpy(), grid.columns.to_numpy(), grid.to_numpy()
     best, largest = {}, 0.0
@@ -99,5 +118,8 @@ def _best_set(angles: pd.DataFrame) -> dict[str, list[float]]:
             other_b
         ] > largest + 1e-8:
             largest = total[b] + difference[other_b]
-            best = {"alice": [alice[first], alice[second]], "bob": sorted([bob[b], bob[other_b]])}
+            best = {
+                angles.columns[0]: [alice[first], alice[second]],
+                angles.columns[1]: sorted([bob[b], bob[other_b]]),
+            }
     return best

@@ -8,8 +8,9 @@ from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.status import Doubt, Results, report
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.optics.pairs import APART
-from qe_gpu.reading.pair_tables import FOUR, VARIANCES, read_pairs
-from qe_gpu.reading.request import Request, Where
+from qe_gpu.reading.measured_pairs import FOUR, VARIANCES
+from qe_gpu.reading.pair_tables import read_pairs
+from qe_gpu.reading.request import Column, Columns, Request, Where
 from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -20,13 +21,25 @@ _FEWEST_PAIRS = 10  # with fewer, an error bar from the counts themselves means 
 
 
 def correlation(
-    counts: Counts, *, sheet: str | None = None, where: Where | None = None
+    counts: Counts,
+    *,
+    alice: Column | None = None,
+    bob: Column | None = None,
+    detector: Column | None = None,
+    results: Columns | None = None,
+    sheet: str | None = None,
+    where: Where | None = None,
 ) -> pd.DataFrame:
     """E = (N++ + N-- - N+- - N-+) / N, among the N pairs that were coincident.
 
     Args:
-        counts: as for `visibility`. A laboratory's table needs `alice` and `bob`, and either
-            `n_pp`, `n_pm`, `n_mp` and `n_mm`, or `coincidences` at the angles 90 further on too.
+        counts: as for `visibility`. A laboratory's table has the counts `n_pp`, `n_pm`, `n_mp` and
+            `n_mm`; or one column of coincidences, at the angles 90 further on too; or it is a
+            matrix of those, with a row for each of Alice's angles; or it has a row for each trial.
+        alice, bob: the columns of the two analysers' angles, if they have other names.
+        detector: the column of coincidences.
+        results: in a table of trials, the two columns of results: +1 and -1, or 0 and 1. The
+            settings may then be labels.
         sheet, where: as for `visibility`.
 
     Returns:
@@ -38,7 +51,16 @@ def correlation(
     >>> qe.correlation(counts)[["correlation", "kept"]].round(2).values.tolist()
     [[-0.88, 0.33], [-0.48, 0.04]]
     """
-    tables = read_pairs(counts, Request(sheet=sheet, where=where))
+    request = Request(
+        detector,
+        sheet=sheet,
+        where=where,
+        verb="correlation",
+        alice=alice,
+        bob=bob,
+        results=results,
+    )
+    tables = read_pairs(counts, request)
     return report(compute_correlations(data) for data in tables)
 
 

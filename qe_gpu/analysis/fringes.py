@@ -33,6 +33,7 @@ def visibility(
     background: float | str | None = None,
     sheet: str | None = None,
     where: Where | None = None,
+    envelope: bool = False,
 ) -> pd.DataFrame:
     """V = sqrt(a^2 + b^2) / c, from a least-squares fit of N = c + a cos(phi) + b sin(phi).
 
@@ -42,12 +43,14 @@ def visibility(
         counts: a table of counts or from `theory`; the path of a counts file, a clicks file or a
             laboratory's table; a list of those; or a folder.
         detector: an outcome such as "d0" or a column, or a list of them to be summed.
-        scan: the column along which the fringe runs, if it is not `phi`.
+        scan: the column along which the fringe runs, if it is not `phi`. It may hold clock times
+            or dates, which count in seconds. "row" is the row's number.
         period: in the units of `scan`, or "auto" to fit it. It is 360 for `phi`, else fitted.
         by: the columns that tell one of a laboratory's fringes from another.
         background: a number or a column, to be subtracted once from the summed counts.
         sheet: of a workbook that has a table on several.
         where: for each column named, the value, list of values or `slice(low, high)` to keep.
+        envelope: fit the fringe under a smooth envelope, as for a double slit.
 
     Returns:
         A row for each setting of everything but the scan and `seed`, with `visibility`,
@@ -62,13 +65,16 @@ def visibility(
     [[0.0, 'ok'], [1.0, 'ok']]
     """
     detector = "d0" if detector is None else detector
-    tables = read_counts(counts, Request(detector, scan, period, by, background, sheet, where))
+    request = Request(detector, scan, period, by, background, sheet, where, envelope=envelope)
+    tables = read_counts(counts, request)
     return report(compute_visibility(data, data.detectors()) for data in tables)
 
 
 def compute_visibility(data: TidyTable, detectors: list[str]) -> Results:
     if not data.axis:
         return _from_max_and_min(data)
+    if data.envelope and data.axis in data.table:
+        return _under_envelope(data, detectors)
     data = with_unit_of_axis(data, detectors)
     return join_results([fit_and_check(piece, detectors).results for piece in data.pieces()])
 
@@ -145,6 +151,15 @@ def _below_zero(values: dict[str, Array], negative_level: Array) -> Doubt:
         f"subtracted, add it back with a negative {option('background')}"
     )
     return Doubt("below zero", beyond_one | negative_level, explanation)
+
+
+def _under_envelope(data: TidyTable, detectors: list[str]) -> Results:
+    from qe_gpu.analysis.slit_patterns import fit_patterns  # its splines are slow to load
+
+    results = fit_patterns(data, detectors).results
+    results.values["detector"] = _detector_column(data, detectors, len(results.settings))
+    results.doubts.append(_below_zero(results.values, results.values["mean_count"] < 0))
+    return results
 
 
 def _from_max_and_min(data: TidyTable) -> Results:

@@ -100,5 +100,5 @@ def _slow_change(x: Array, y: Array, sinusoid: Array) -> Iterator[_Explanation]:
     along_scan = 2 * centre_scan(x)
     polynomials = np.polynomial.legendre.legvander(along_scan, min(8, len(x) // 8))
     changing = np.hstack([sinusoid * polynomial[:, None] for polynomial in polynomials.T])
-    hint = "a drift or an envelope: fit a shorter stretch"
+    hint = f"a drift or an envelope: try {option('envelope', True)}, or fit a shorter stretch"
     yield _Explanation(hint, _variance_left(changing, y))

@@ -148,7 +148,7 @@ def _allow_for_trials(largest: Array, trials: Array) -> Array:
         log_p[trials == count] += np.log(
             np.interp(largest[trials == count], *_effective_trials(count))
         )
-    return np.minimum(log_p, 0)
+    return np.asarray(np.minimum(log_p, 0))
 
 
 @cache

@@ -19,7 +19,14 @@ from scipy.special import chdtrc
 from qe_gpu.analysis import noise
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fits import Fringes
-from qe_gpu.analysis.patterns import Evidence, flattened_top, noise_weightings, signs_of_order
+from qe_gpu.analysis.patterns import (
+    Evidence,
+    flattened_top,
+    noise_weightings,
+    resemblance,
+    signs_of_order,
+)
+from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.wiring.roles import is_plain_phase
 
@@ -47,6 +54,13 @@ def find_misfits(fringes: Fringes) -> Array:
     ranks = np.arange(1, len(scores) + 1)
     limits = np.minimum(ranks * _FRINGES_IN_A_SMALL_TABLE / len(scores), 1)
     return np.asarray(scores < limits[np.sort(scores) < limits].max(initial=0))
+
+
+def is_orderly_around(x: Array, y: Array, curve: Array, weights: Array) -> bool:
+    """The part of the test that suits any curve: whether neighbouring residuals are alike."""
+    points = Sinusoids(np.zeros(len(x), int), 1, np.zeros(len(x)))
+    evidence = resemblance(points, (y - curve) * weights, np.argsort(x, kind="stable"))
+    return bool(_score(evidence, _BY_CHANCE, _MATTERS * points.mean(abs(curve) * weights))[0] < 1)
 
 
 def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:

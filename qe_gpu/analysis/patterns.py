@@ -48,7 +48,7 @@ def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Eviden
     in_scan_order = np.lexsort((fringes.x, fringe))
     in_table_order = np.argsort(fringe, kind="stable")
     for order in (in_scan_order, in_table_order):
-        yield _resemblance(fits, fringes.y - fringes.curve, order)
+        yield resemblance(fits, fringes.y - fringes.curve, order)
 
 
 def _most_cautious(
@@ -88,7 +88,7 @@ def _gain_from_terms(
     return tests
 
 
-def _resemblance(fits: Sinusoids, residuals: Array, order: Array) -> Evidence:
+def resemblance(fits: Sinusoids, residuals: Array, order: Array) -> Evidence:
     """Whether neighbours in this order lie on the same side of the curve, or take turns."""
     products = np.zeros(len(order))
     same_fringe = np.diff(fits.fringe[order]) == 0

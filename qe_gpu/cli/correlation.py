@@ -9,7 +9,7 @@ from qe_gpu.cli import options
 
 @click.command("correlation", short_help="Give the correlation of photon pairs.")
 @options.files
-@options.sheet
+@options.pair_flags
 @options.where
 @options.table_output
 @options.overwrite

@@ -79,13 +79,14 @@ def detector(default: str | None, help: str) -> Callable[[Any], Any]:
 
 def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     """Which columns mean what. A COLUMN is a header's text, or its number from 1."""
-    command = sheet(command)
+    text = "Fit the fringe under a smooth envelope, as for a double slit."
+    command = click.option("--envelope", is_flag=True, help=text)(sheet(command))
     for flag, metavar, text in reversed(
         [
             (
                 "--scan",
                 "COLUMN",
-                "What the fringe runs along: a header or its number.  [default: phi]",
+                "What the fringe runs along: a header, its number, or row.  [default: phi]",
             ),
             (
                 "--period",
@@ -97,6 +98,22 @@ def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
             ("--background", "N|COLUMN", "Is subtracted from the counts."),
         ]
     ):
+        command = click.option(flag, metavar=metavar, help=text)(command)
+    return command
+
+
+def pair_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    command = sheet(command)
+    for flag, metavar, text in [
+        (
+            "--results",
+            "COLUMN,COLUMN",
+            "If each row is a trial: its results, +1 and -1 or 0 and 1.",
+        ),
+        ("--detector", "COLUMN", "The coincidences."),
+        ("--bob", "COLUMN", "The second analyser's angle.  [default: bob]"),
+        ("--alice", "COLUMN", "The first analyser's angle.  [default: alice]"),
+    ]:
         command = click.option(flag, metavar=metavar, help=text)(command)
     return command
 

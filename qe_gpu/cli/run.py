@@ -84,7 +84,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     (10,45) or a range that includes its stop (0:90:2.5, or 1:1000:x10 to multiply). The flags are
     crossed with each other and with --table. Run the same again to resume, or to add to the grid.
     """
-    from qe_gpu.engine.configs import check_names, refuse_repeats
+    from qe_gpu.engine.configs import check_names, drop_remarks, refuse_repeats
     from qe_gpu.experiments.catalog import default_scans
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.reading.loading import read_settings
@@ -98,7 +98,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     for written in (output, rest["clicks"]):
         refuse_same_file(written, table, "the input")
     texts = {name: ",".join(given) for name in found.parameters if (given := rest.pop(f"_{name}"))}
-    tables = [] if table is None else [read_settings(table, found.parameters)]
+    tables = [] if table is None else [drop_remarks(found, read_settings(table, found.parameters))]
     for rows in tables:
         check_names(found, rows)
         refuse_repeats(convert_parameters(found, rows))

@@ -1,6 +1,7 @@
 """Pictures with one horizontal axis: fringes, and curves of any quantity."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.expectation import with_unit_of_axis
-from qe_gpu.analysis.fringes import FittedFringes, fit_and_check
+from qe_gpu.analysis.fringes import fit_and_check
 from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
-from qe_gpu.analysis.status import OK, warn_of_doubts
+from qe_gpu.analysis.status import OK, Results, warn_of_doubts
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style
@@ -168,29 +169,39 @@ def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | N
     fits = data.table[data.axis].groupby(row_ids(data.table, data.settings)).nunique().min() >= 3
     has_period = data.period or len(scale.values) >= FEWEST_FOR_A_PERIOD
     for names in series if fits and has_period else []:
-        found = fit_and_check(data, names)
-        warn_of_doubts([found.results])
-        for k in range(len(found.fringes)):
-            _draw_fit(canvas.axes, found, k, next(looks)["color"])
+        results, curves = _fitted_curves(data, names)
+        warn_of_doubts([results])
+        fringe, totals = row_ids(data.table, data.settings), counted_out_of(data, names)
+        for k, (curve, status) in enumerate(zip(curves, results.status(), strict=True)):
+            colour, scan = next(looks)["color"], data.table[data.axis][fringe == k]
+            if curve and not np.isnan(results.values["visibility"][k]):
+                turns = np.ptp(scan) / (data.period or results.values["period"][k])
+                x = np.linspace(scan.min(), scan.max(), int(min(400 + 24 * turns, 2e5)))
+                label = _fit_label(results, k, status, with_period=data.period is None)
+                y, line = curve(x) / totals[fringe == k].mean(), "-" if status == OK else ":"
+                canvas.axes.plot(x, y, line, color=colour, linewidth=1.2, label=label)
     return _finish_axes(canvas, quantities[0], sweep, words, scale)
 
 
-def _draw_fit(axes: Axes, found: FittedFringes, k: int, colour: Any) -> None:
-    fringes, values, status = found.fringes, found.results.values, found.results.status()[k]
-    if np.isnan(values["visibility"][k]):
-        return
-    turns = fringes.span[k] / fringes.period[k]
-    x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, int(min(400 + 24 * turns, 2e5)))
-    visibility = _with_error(values["visibility"][k], values["visibility_err"][k])
-    label = rf"fit: $\mathcal{{V}}$ = {visibility}"
-    if fringes.period_is_fitted:
-        period, error = (fringes.results[name][k] for name in ("period", "period_err"))
-        label += f", period {_with_error(period, error)}"
-    if status != OK:
-        label += f"\n{not_ok_label([status])}"
-    total = counted_out_of(fringes.data, fringes.detectors)[fringes.rows_of(k)].mean()
-    line = "-" if status == OK else ":"
-    axes.plot(x, fringes.curve_at(x, k) / total, line, color=colour, linewidth=1.2, label=label)
+def _fitted_curves(
+    data: TidyTable, detectors: list[str]
+) -> tuple[Results, list[Callable[[Array], Array] | None]]:
+    if data.envelope:
+        from qe_gpu.analysis.slit_patterns import fit_patterns  # its splines are slow to load
+
+        fits, results = fit_patterns(data, detectors)
+        return results, [fit.curve if fit else None for fit in fits]
+    fringes, results = fit_and_check(data, detectors)
+    return results, [partial(fringes.curve_at, fringe=k) for k in range(len(fringes))]
+
+
+def _fit_label(results: Results, k: int, status: str, with_period: bool) -> str:
+    def with_error(name: str) -> str:
+        return _with_error(results.values[name][k], results.values[f"{name}_err"][k])
+
+    label = rf"fit: $\mathcal{{V}}$ = {with_error('visibility')}"
+    label += f", period {with_error('period')}" if with_period else ""
+    return label if status == OK else f"{label}\n{not_ok_label([status])}"
 
 
 def _with_error(value: float, error: float) -> str:

@@ -24,7 +24,9 @@ class Scale:
         numeric = distinct.dtype.kind in "fiu"
         key = None if numeric else lambda values: values.astype(str)
         self.values = distinct.sort_values(na_position="first", key=key).to_numpy()
-        self.stepped = not numeric or bool(distinct.isna().any())
+        if self.name == "block":
+            self.values = distinct.to_numpy()  # as they stand in the file
+        self.stepped = not numeric or bool(distinct.isna().any()) or self.name == "block"
         self.logarithmic = self._complement = False
         if not self.stepped and not linear:
             x, steps = self.values.astype(float), np.diff(self.values.astype(float))

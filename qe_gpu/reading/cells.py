@@ -22,7 +22,10 @@ _EXPONENT = r"([eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(\d+[.,]?\d*|[.,]\d+){_EXPONENT}")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_LIKE_A_NUMBER = r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?(#.*)?"
+_LIKE_A_NUMBER = (
+    r"['+−-]*[\d.,'’ ０-９．－]+([eE][+−-]?\d+)?\s*(°|º|(?i:deg\w*))?([#±].*|\+/?[-−].*)?"
+)
+PLUS_MINUS = r" ?(?:±|\+/?-) ?[\d.,]+(?:[eE][+-]?\d+)?"
 
 
 class Ambiguous(InputError):
@@ -30,8 +33,9 @@ class Ambiguous(InputError):
 
 
 def _strip_decoration(cell: str) -> str:
-    """Without a leading apostrophe, a unit of degrees, or a comment after a number."""
+    """Without a leading apostrophe, a unit of degrees, or a number's error bar or comment."""
     text = " ".join(cell.translate(NARROW).lower().replace("−", "-").split())
+    text = re.sub(rf"(?<=\d){PLUS_MINUS}", "", text)
     return re.sub(r"^'|\s*(°|º|deg|degrees?)$|(?<=\d) #( .*)?$", "", text)
 
 
@@ -43,6 +47,10 @@ def matching(column: Any, pattern: str) -> Array:
 def is_number(cell: str) -> bool:
     value = parse_cell(cell, ".")
     return isinstance(value, float) and value == value
+
+
+def is_plain_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell))
 
 
 def _find_unusual_numbers(column: Any) -> list[str]:

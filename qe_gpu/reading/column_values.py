@@ -13,6 +13,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.reading import cells
 from qe_gpu.reading.headers import column_name, full_turn, is_count, is_unit
+from qe_gpu.reading.times import holds_times, parse_seconds
 from qe_gpu.tables.messages import cell_prefix, file_prefix
 
 # In `attrs`, while a table is still the text of a file.
@@ -27,6 +28,8 @@ class Style(NamedTuple):
     mark: str | None = "."  # the decimal mark, if the file's numbers show it
     delimiter: str = ","
     short_row: str = ""  # the complaint about the first row that has too few cells
+    block: str = ""  # the name of the column that was added, if the file has several blocks
+    blocks_are_titled: bool = False
 
 
 def is_text(column: "pd.Series[Any]") -> bool:
@@ -47,11 +50,28 @@ def holds_numbers(column: "pd.Series[Any]") -> bool:
 
 
 def numbers(table: pd.DataFrame, k: int, kind: str) -> Array:
-    """Column k as float64, with NaN for an empty cell. `kind` is "count", "angle" or "other"."""
+    """Column k as float64, with NaN for an empty cell. Times become seconds from the first.
+
+    `kind` is "count", "angle" or "other".
+    """
     column = table.iloc[:, k]
+    if kind != "count" and (is_text(column) or column.dtype.kind in "Mm") and holds_times(column):
+        return _seconds(table, k)
     if not is_text(column) and column.dtype.kind not in "Mm":
         return column.to_numpy(float, na_value=np.nan)
     return _parse_column(table, k, _strip_unit(_to_arrow_text(column)), kind).astype(float)
+
+
+def _seconds(table: pd.DataFrame, k: int) -> Array:
+    column = table.iloc[:, k]
+    seconds = parse_seconds(column)
+    if (
+        slips := np.isnan(seconds) & (column.notna() & (column.astype(str) != "")).to_numpy(bool)
+    ).any():
+        row, name = int(slips.argmax()), str(table.columns[k])
+        where = cell_prefix(table, row, name) or f"{name}: "
+        raise InputError(f"{where}{column.iloc[row]!r} is not a time")
+    return seconds
 
 
 def _strip_unit(texts: Any) -> Any:
@@ -64,7 +84,7 @@ def _strip_unit(texts: Any) -> Any:
 
 
 def _parse_column(table: pd.DataFrame, k: int, texts: Any, kind: str) -> Array:
-    mark, delimiter, _ = table.attrs.get(STYLE, Style())
+    mark, delimiter, *_ = table.attrs.get(STYLE, Style())
     # Which of the marks in 1.234 and 1,234 is a decimal one, in this column.
     marks = {
         "count": mark or ("." if delimiter == "," else ""),
@@ -109,6 +129,8 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
         kind = "angle" if name in expected else "other"
     must_be_numbers = is_count(name) or name in expected
     as_text = np.asarray(texts.to_numpy(zero_copy_only=False))
+    if name == table.attrs[STYLE].block and not cells.matching(texts, r"\d+").all():
+        return as_text  # a title such as "20 degrees"
     if name == "warmup" and cells.matching(texts, "auto").any():
         return as_text
     try:
@@ -125,7 +147,7 @@ def values_of(table: pd.DataFrame, k: int, expected: Collection[str]) -> Any:
 
 def _are_labels(name: str, texts: Any, values: Array) -> bool:
     """Whether reading these as numbers would change or pool what someone wrote."""
-    if cells.matching(texts, r"0\d+([.,]\d+)?|\d{16,}|.*\s#.*").any():
+    if cells.matching(texts, r"0\d+([.,]\d+)?|\d{16,}|.*(\s#|±|\+/?-).*").any():
         return True
     if values.dtype == bool:
         return False

@@ -61,7 +61,9 @@ def read_drawable(
     first = next(iter(tables.values()))
     if request.scan is None and (main_column := _main_result(first)):
         return _tidy_results(list(tables.values()), main_column)
-    data, *other_kinds = tidy_pairs(tables) if are_pairs(first) else tidy_counts(tables, request)
+    data, *other_kinds = (
+        tidy_pairs(tables, request) if are_pairs(first) else tidy_counts(tables, request)
+    )
     if other_kinds:
         raise InputError("the counts are of several experiments or forms: plot one at a time")
     return DrawableCounts(data, are_pairs(first), clicks)

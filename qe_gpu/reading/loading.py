@@ -7,18 +7,20 @@ from pathlib import Path
 
 import pandas as pd
 
-from qe_gpu.errors import InputError, note, warn
+from qe_gpu.errors import InputError, note, option, warn
 from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.files.store import Saved, read_saved_batches
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.reading import workbooks
-from qe_gpu.reading.column_values import STYLE, doubled, values_of
-from qe_gpu.reading.headers import column_name, is_unnamed, simulated_name
+from qe_gpu.reading.column_values import STYLE, Style, doubled, values_of
+from qe_gpu.reading.headers import column_name, is_count, is_unnamed, simulated_name
 from qe_gpu.reading.layout import find_table
+from qe_gpu.reading.matrices import unfold_cells
 from qe_gpu.reading.text_files import read_text_cells
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
+from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT
 
 # Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.
@@ -26,6 +28,7 @@ NUMERIC = frozenset(
     "phi hwp0 hwp1 qwp xi delta p_xi group_size gamma block0 block1 seed reflectivity jump hold "
     "events warmup".split()
 )
+_MOST_COLUMNS = 3000  # of text, each of which takes a millisecond or two
 
 
 def load(path: PathLike) -> pd.DataFrame:
@@ -34,7 +37,12 @@ def load(path: PathLike) -> pd.DataFrame:
     For a run that has not finished, this is what it has so far. A clicks file is counted; for
     its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
     """
-    table = convert_text_columns(read_file(path))
+    text = read_file(path)
+    table, style = convert_text_columns(text), text.attrs.get(STYLE, Style())
+    if style.block and not style.blocks_are_titled:
+        settings = [c for c in table.columns if c != style.block and not is_count(c)]
+        if row_ids(table, [*settings, style.block]).max() == row_ids(table, settings).max():
+            table = table.drop(columns=style.block)  # the blocks only continue each other
     if not any(str(name).startswith(COUNT) for name in table.columns):
         raise InputError(
             f"{path} has no column of counts, such as n_d0. "
@@ -46,9 +54,13 @@ def load(path: PathLike) -> pd.DataFrame:
 
 def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:
     expected = {*parameters, "events", "warmup"}
-    return convert_text_columns(
-        read_file(path, expected=expected, strict=True), expected, strict=True
-    )
+    table = read_file(path, expected=expected, strict=True)
+    if Path(path).suffix.lower() == ".xls" and (table == "").any(axis=None):
+        warn(
+            f"{path} has empty cells, which remove a plate. In an .xls file a cell with an error "
+            "looks the same: write none for a removed plate, or save it as .xlsx"
+        )
+    return convert_text_columns(table, expected, strict=True)
 
 
 def read_file(
@@ -57,6 +69,7 @@ def read_file(
     expected: Collection[str] = NUMERIC,
     strict: bool = False,
     most_bytes: int | None = None,
+    may_be_matrix: bool = False,
 ) -> pd.DataFrame:
     """Under its own headers, and marked with its file and row numbers for the sake of errors.
 
@@ -78,7 +91,9 @@ def read_file(
                     cells = workbooks.read_workbook_cells(path, sheet)
                 else:
                     cells = read_text_cells(path, expected, most_bytes)
-                table = find_table(path, cells, expected, strict)
+                table = find_table(
+                    path, unfold_cells(cells) if may_be_matrix else cells, expected, strict
+                )
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
         reason = "its run has not finished a batch yet" if started else "no such file"
@@ -97,6 +112,11 @@ def convert_text_columns(
     """A file's table under plain names, with numbers as numbers, and without a saved index."""
     if STYLE in table.attrs and table.attrs[STYLE].short_row:
         raise InputError(table.attrs[STYLE].short_row)
+    if STYLE in table.attrs and table.shape[1] > _MOST_COLUMNS:
+        raise InputError(
+            f"{file_prefix(table)}the table has {table.shape[1]:,} columns, and at most "
+            f"{_MOST_COLUMNS:,} can all be used: name those that are needed with {option('scan')}"
+        )
     columns, ours = {}, "output_rule" in table.columns
     for k, header in enumerate(map(str, table.columns)):
         name = simulated_name(header) if ours else column_name(header)

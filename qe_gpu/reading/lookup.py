@@ -7,11 +7,13 @@ import pandas as pd
 
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.reading.cells import is_number
-from qe_gpu.reading.column_values import STYLE, doubled
+from qe_gpu.reading.column_values import STYLE, Style, doubled
 from qe_gpu.reading.headers import column_name, is_unnamed, name_and_unit, simulated_name
 from qe_gpu.reading.request import Request, split_names
 from qe_gpu.tables.messages import file_prefix
 from qe_gpu.wiring.experiment import COUNT
+
+_MOST_CHECKED = 100  # columns; in a wider table the rest are taken to hold something
 
 
 class Lookup:
@@ -30,6 +32,12 @@ class Lookup:
         self.simulated = {"experiment", "events"} <= set(self.names) and bool(self.counts)
         if self.simulated:
             self.names = self.bare_names = [simulated_name(header) for header in self.headers]
+        added = table.attrs.get(STYLE, Style()).block
+        self.block = (
+            len(self.headers) - 1 - self.headers[::-1].index(added)
+            if added and added in self.headers
+            else None
+        )
         among = self.names if "phi" in self.names else self.bare_names
         self.phi = among.index("phi") if "phi" in among else None
 
@@ -80,7 +88,11 @@ class Lookup:
 
     def other_columns(self, taken: Collection[int]) -> list[int]:
         """Those that hold anything and are not `taken`, but for an index that pandas has saved."""
-        others = [k for k in range(len(self.headers)) if k not in taken and self._has_data(k)]
+        others = [
+            k
+            for k in range(len(self.headers))
+            if k not in taken and k != self.block and (k >= _MOST_CHECKED or self._has_data(k))
+        ]
         has_header = not all(map(is_unnamed, self.headers))
         first_is_index = has_header and (is_unnamed(self.headers[0]) or self.names[0] == "index")
         first_can_be_spared = len(others) + len(set(taken)) > 2

@@ -13,6 +13,7 @@ from qe_gpu.errors import InputError
 Column: TypeAlias = str | int  # a header's text, or its number from 1
 Columns: TypeAlias = Column | Sequence[Column]
 Where: TypeAlias = Mapping[Any, Any]  # for each column: a value, a list of values, or a slice
+ROW = "row"  # as the scan: the row's number, unless a column has that name
 
 
 class Needs(Enum):
@@ -21,11 +22,12 @@ class Needs(Enum):
     FRINGE = auto()  # a scan and counts, under any headers
     COUNT_COLUMNS = auto()  # counts under headers that begin with n_
     EITHER = auto()
+    PAIRS = auto()  # two stations' settings, and coincidences or results
 
 
 @dataclass
 class Request:
-    """The user's arguments, as `qe.visibility` describes them."""
+    """The user's arguments, as `qe.visibility` and `qe.correlation` describe them."""
 
     detector: Columns | None = None
     scan: Column | None = None
@@ -36,6 +38,10 @@ class Request:
     where: Where | None = None
     verb: str = "visibility"  # for the example in an error
     needs: Needs = Needs.FRINGE
+    envelope: bool = False
+    alice: Column | None = None
+    bob: Column | None = None
+    results: Columns | None = None
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":

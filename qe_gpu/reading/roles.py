@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError, note, option
-from qe_gpu.reading.column_values import doubled, numbers, values_of
+from qe_gpu.reading.column_values import STYLE, Style, doubled, numbers, values_of
 from qe_gpu.reading.guessing import find_max_and_min, guess_scan_and_counts
 from qe_gpu.reading.headers import full_turn, is_count, name_and_unit
 from qe_gpu.reading.loading import NUMERIC, convert_text_columns
 from qe_gpu.reading.lookup import Lookup, Positions
-from qe_gpu.reading.request import Needs, Request
+from qe_gpu.reading.request import Needs, Request, split_names
 from qe_gpu.reading.tidy import BACKGROUND, NOTE
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix
@@ -35,6 +35,7 @@ class Roles:
     detectors: list[str] | None = None
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
+    untitled_blocks: str = ""  # the column of blocks that may only be parts of one scan
 
 
 def assign_roles(table: pd.DataFrame, request: Request) -> Roles:
@@ -79,6 +80,8 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
     if len(set(positions.taken())) < len(positions.taken()):
         raise InputError(f"{file_prefix(source)}one column cannot serve twice: name another")
 
+    if lookup.block is not None and lookup.block not in positions.taken():
+        positions.by = [lookup.block, *(positions.by or [])]
     names = lookup.names if SOURCE in source.attrs else lookup.headers
     columns = {names[k]: values_of(source, k, ()) for k in positions.by or []}
     columns |= {lookup.count_name(k): numbers(source, k, "count") for k in positions.detectors}
@@ -122,6 +125,9 @@ def _keep_all_columns(lookup: Lookup, positions: Positions) -> Roles:
 def _describe_roles(lookup: Lookup, positions: Positions, table: pd.DataFrame) -> Roles:
     """`table` has the columns that are kept. The background is added to it."""
     request, roles = lookup.request, Roles(table)
+    style = lookup.table.attrs.get(STYLE, Style())
+    if not style.blocks_are_titled and style.block not in split_names(request.by or []):
+        roles.untitled_blocks = style.block
     if positions.background is not None:
         table[BACKGROUND] = numbers(lookup.table, positions.background, "count")
         roles.background_header = lookup.headers[positions.background]

@@ -44,7 +44,11 @@ def select_rows(table: pd.DataFrame, request: Request, angles: Iterable[int] = (
         values = _comparable(pd.Series(distinct))
         items = _items(wanted, values)
         if any(isinstance(item, slice) for item in items) and values.dtype.kind not in "fiub":
-            numbers(table, k, "other")  # this names the cell that is no number
+            # Times become seconds, and any other text is an error that names its cell.
+            codes, distinct = pd.factorize(
+                pd.Series(numbers(table, k, "other")), use_na_sentinel=False
+            )
+            values = pd.Series(distinct)
         matches = _matches(values, items)
         if k in angles:
             bases = (values % 90).round(6) % 90

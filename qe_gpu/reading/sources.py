@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError, note
 from qe_gpu.files import parquet
 from qe_gpu.files.export import is_any_result
 from qe_gpu.files.writing import PathLike
+from qe_gpu.reading.headers import column_name
 from qe_gpu.reading.loading import read_file
-from qe_gpu.reading.request import Request
+from qe_gpu.reading.request import ROW, Needs, Request
 from qe_gpu.reading.selection import NoRows
 from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE
@@ -28,7 +30,7 @@ def open_tables(counts: Counts, request: Request, select: Select) -> dict[str, p
     """The rows that `select` keeps of each table, by the table's path or its number in the list."""
     tables, empty = {}, []
     for number, source in enumerate(list_sources(counts), 1):
-        table = _open_table(source, request.sheet)
+        table = _with_row_numbers(_open_table(source, request), request)
         try:
             tables[table.attrs.get(SOURCE, f"table {number}")] = select(table, request)
         except NoRows as error:
@@ -84,9 +86,20 @@ def _kind_of_file(path: Path) -> str:
         return str(header.get("kind")) if header else "other"
 
 
-def _open_table(source: OneSource, sheet: str | None) -> pd.DataFrame:
+def _with_row_numbers(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Before any row is left out, so that a gap stays a gap."""
+    if str(request.scan).casefold() != ROW or ROW in (column_name(str(c)) for c in table.columns):
+        return table
+    return table.assign(**{ROW: np.arange(1, len(table) + 1)})
+
+
+def _open_table(source: OneSource, request: Request) -> pd.DataFrame:
     if isinstance(source, str | os.PathLike):
-        return read_file(source, sheet)
+        return read_file(
+            source,
+            request.sheet,
+            may_be_matrix=request.needs is Needs.PAIRS and request.alice is None,
+        )
     if not is_table(source):
         raise InputError(
             f"counts must be a DataFrame or a path, or a list of them, got {type(source).__name__}"

@@ -11,6 +11,8 @@ from typing import NamedTuple
 from qe_gpu.errors import InputError, warn
 from qe_gpu.reading.cells import is_number, parse_cell
 from qe_gpu.reading.headers import column_name
+from qe_gpu.reading.logs import split_log
+from qe_gpu.reading.times import is_time
 
 SPACES = " "
 HEADER_WITHIN = 100  # rows that are not blank
@@ -36,6 +38,8 @@ def read_text_cells(path: Path, expected: Collection[str], most_bytes: int | Non
     text = _read_text(path, most_bytes).replace("\xa0", " ").replace("\ufeff", "")
     if not text.strip():
         raise InputError(f"{path} is empty")
+    if log := split_log(text):
+        return Cells(log, list(range(len(log))), ";")
     start = _strip_comments(text[:_SAMPLE_CHARACTERS])
     sample = {d: _split_into_cells(path, start, d).rows for d in _DELIMITERS + SPACES}
     delimiter = _choose_delimiter_by_names(sample, expected) or _choose_delimiter_by_numbers(sample)
@@ -96,16 +100,21 @@ def _choose_delimiter_by_numbers(sample: dict[str, list[list[str]]]) -> str:
 
 def _is_value(cell: str) -> bool:
     """In "0,5 730,25" the space is likelier to separate cells than thousands."""
-    return parse_cell(cell, ".") is not None and not re.search(r"\d \d", cell)
+    is_one_number = parse_cell(cell, ".") is not None and not re.search(r"\d \d", cell)
+    return is_one_number or is_time(cell)
 
 
 def _split_into_cells(path: Path, text: str, delimiter: str) -> Cells:
+    if delimiter == SPACES and re.search(r"±|\+/?-", text):
+        text = re.sub(r"(?<=\d) ?(?:±|\+/?-) ?(?=\d)", "±", text)
     file = io.StringIO(text, newline=None)
     if delimiter == SPACES:
         rows = [line.split() for line in file]
         # A header's names may hold single spaces. That is settled once the width is known.
         for k, line in enumerate(text[:_SAMPLE_CHARACTERS].splitlines()[: len(rows)]):
-            is_text = 2 * sum(map(is_number, rows[k])) < min(len(rows[k]), 4)
+            is_text = 2 * sum(is_number(cell) or is_time(cell) for cell in rows[k]) < min(
+                len(rows[k]), 4
+            )
             if is_text or line.lstrip().startswith("#"):
                 rows[k] = [line]
         return Cells(rows, list(range(1, len(rows) + 1)), delimiter)
@@ -137,6 +146,9 @@ def _read_text(path: Path, most_bytes: int | None) -> str:
     if data.startswith(b"\x1f\x8b"):
         raise InputError(f"{path} is an archive: unpack it first")
     encoding = detect_encoding(data[:400])
+    start = data[:_SAMPLE_CHARACTERS].decode(encoding, errors="replace").rstrip("\x1a\0")
+    if _is_binary(start, encoding):
+        raise _binary_file(path)
     if most_bytes:  # the end is cut off, perhaps within a character
         return data.decode(encoding, errors="replace").rpartition("\n")[0]
     try:
@@ -146,9 +158,24 @@ def _read_text(path: Path, most_bytes: int | None) -> str:
             raise InputError(f"{path} is not valid {encoding} text: save it as UTF-8") from error
         # Numbers and the degree sign are the same in all Windows code pages; letters are not.
         text = data.decode("cp1252", errors="replace")
-        if re.search(r"[^\x00-\x7f°µ\xa0]", text):
+        if re.search(r"[^\x00-\x7f°µ±\xa0]", text):
             warn(f"{path} is not UTF-8: its text was read as Windows-1252")
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path} is neither a text table nor Parquet")
+        raise _binary_file(path)
     return text
+
+
+def _is_binary(start: str, encoding: str) -> bool:
+    """Text has next to no control characters. Numbers in binary may pass for UTF-16 without any."""
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]", start))
+    encoding_was_guessed = encoding.endswith(("-le", "-be"))
+    digits = len(re.findall(r"[0-9]", start))
+    return controls > len(start) / 50 or (encoding_was_guessed and digits < len(start) / 20)
+
+
+def _binary_file(path: Path) -> InputError:
+    return InputError(
+        f"{path} is a binary file, and no workbook or Parquet: if an instrument wrote it, export "
+        "it as text (CSV) with that instrument's software"
+    )

@@ -45,6 +45,8 @@ class TidyTable:
     asked_for: list[str] | None = None  # the detectors that the user named
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
+    envelope: bool = False  # whether the fringe lies under one
+    sides: list[str] = field(default_factory=list)  # of pairs: the two stations' settings
     axis_factor: float = 1  # from the axis's unit to that of the experiment's parameter
     exact: bool = False  # true if the "counts" are wave theory's probabilities
     caveats: dict[str, str] = field(default_factory=dict)  # a status for every result, explained

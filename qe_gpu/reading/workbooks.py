@@ -6,6 +6,7 @@ from pathlib import Path
 from qe_gpu.errors import InputError, first_line, option, unknown
 from qe_gpu.reading.cells import is_number
 from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
+from qe_gpu.reading.workbook_errors import find_broken_cells
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -35,6 +36,10 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
             f"choose one, as in {option('sheet', tables[0])}"
         )
     rows = texts[tables[0]]
+    for cell in find_broken_cells(path, tables[0]):
+        rows += [[] for _ in range(cell.row + 1 - len(rows))]
+        rows[cell.row] += [""] * (cell.column + 1 - len(rows[cell.row]))
+        rows[cell.row][cell.column] = cell.text()
     return Cells(rows, list(range(1, len(rows) + 1)), ";")
 
 

@@ -25,8 +25,8 @@ Take this file, which has no such names, and has already been cut into cells at 
    the units in row 3. Row 1 is left over, so it is the *title*. Whether one row can be read as
    names or as units is decided in `names.py`.
 3. `data_rows.py` takes the rows below the header, leaves out the comment, and drops row 8 as a
-   *footer*: text or a summary after the last row of data. If a file was pasted in twice, header
-   and all, this step keeps one copy.
+   *footer*: text or a summary after the last row of data. `blocks.py` finds the tables that stand
+   one below another, of which this file has none.
 4. `frame.py` checks that the rows fit the header, and builds the table. Its cells are still text.
 
        Piezo (V)  Counts (1/s)  Remark
@@ -44,9 +44,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from qe_gpu.errors import note
+from qe_gpu.errors import InputError, note
+from qe_gpu.reading.layout.blocks import find_blocks
 from qe_gpu.reading.layout.data_rows import choose_data_rows
-from qe_gpu.reading.layout.frame import build_frame
+from qe_gpu.reading.layout.frame import add_block_column, build_frame
 from qe_gpu.reading.layout.grid import Grid
 from qe_gpu.reading.layout.header import find_header
 from qe_gpu.reading.text_files import Cells
@@ -61,11 +62,18 @@ def find_table(path: Path, cells: Cells, expected: Collection[str], strict: bool
     `expected` are names of columns that help to find the header, such as `phi`. A table of settings
     is read as `strict`: it has no footer, since a row such as "none,none" holds no number either.
     """
+    if not any(map(any, cells.rows)):
+        raise InputError(f"{path} is empty")
     grid = Grid(path, cells)
     header = find_header(grid, expected)
-    rows = choose_data_rows(grid, header, strict)
-    _note_skipped_rows(grid, [*header.title_rows, *rows.skipped.tolist()])
-    return build_frame(grid, rows.data, header.names)
+    blocks = find_blocks(grid, header)
+    rows = choose_data_rows(grid, header, blocks, strict)
+    if not len(rows.data):
+        raise InputError(f"{path} has no rows of data")
+    titles = [row for row in header.title_rows if row not in blocks.title_rows]
+    _note_skipped_rows(grid, [*titles, *rows.skipped.tolist()])
+    table = build_frame(grid, rows.data, header.names)
+    return table if strict else add_block_column(table, rows.data, blocks)
 
 
 def _note_skipped_rows(grid: Grid, skipped: list[int]) -> None:

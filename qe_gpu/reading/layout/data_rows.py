@@ -7,14 +7,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError, note
+from qe_gpu.errors import InputError
 from qe_gpu.reading.cells import matching
 from qe_gpu.reading.headers import column_name
+from qe_gpu.reading.layout.blocks import SUMMARY, Blocks
 from qe_gpu.reading.layout.grid import Grid
 from qe_gpu.reading.layout.header import Header
-from qe_gpu.reading.text_files import HEADER_WITHIN
 
-_SUMMARY = r"(?i:(grand )?totals?|sum(me)?|mean|average|avg|std\.?( ?dev)?|median|mittelwert):?"
 _MIN_ROWS_WITH_A_LABEL = 3  # a word that starts fewer rows may be a footer's
 
 
@@ -23,37 +22,15 @@ class ChosenRows(NamedTuple):
     skipped: Array  # the footer, summaries such as "Total", and text between the rows of data
 
 
-def choose_data_rows(grid: Grid, header: Header, strict: bool) -> ChosenRows:
-    rows = np.flatnonzero(~grid.is_blank & ~grid.is_comment)
-    rows = rows[rows >= header.body_start]
-    rows = _drop_repeated_parts(grid, rows, header.body_start)
-    if strict or not grid.is_complete[rows].any():
+def choose_data_rows(grid: Grid, header: Header, blocks: Blocks, strict: bool) -> ChosenRows:
+    rows = blocks.rows
+    if strict:  # a row of text is a setting too, even if it looks like a title
+        titles = np.array(blocks.title_rows, int)
+        titles = titles[(titles >= header.body_start) & ~grid.is_comment[titles]]
+        return ChosenRows(data=np.union1d(rows, titles), skipped=rows[:0])
+    if not grid.is_complete[rows].any():
         return ChosenRows(data=rows, skipped=rows[:0])
     return _separate_data_from_text(grid, rows, header.names)
-
-
-def _drop_repeated_parts(grid: Grid, rows: Array, body_start: int) -> Array:
-    """Files that were joined end to end repeat their title and header, and sometimes their data.
-
-    The repeated headings are dropped. A *part* is the rows between them, and counts only once.
-    """
-    heading_start = max(0, body_start - 1 - HEADER_WITHIN)
-    headings = [grid.cells_in(row) for row in range(heading_start, body_start)]
-    text_rows = rows[~grid.has_number[rows]].tolist()
-    repeated_headings = [row for row in text_rows if grid.cells_in(row) in headings]
-    if not repeated_headings:
-        return rows
-
-    parts_by_content: dict[str, Array] = {}
-    for stretch in np.split(rows, np.searchsorted(rows, repeated_headings)):
-        part = np.setdiff1d(stretch, repeated_headings)
-        content = repr([grid.cells_in(row) for row in part])
-        if content in parts_by_content:
-            note(f"{grid.path}: {len(part)} rows repeat an earlier part exactly, and count once")
-        elif len(part):
-            parts_by_content[content] = part
-    no_rows = rows[:0]  # there may be no part at all
-    return np.concatenate([no_rows, *parts_by_content.values()])
 
 
 def _separate_data_from_text(grid: Grid, rows: Array, names: list[str]) -> ChosenRows:
@@ -65,7 +42,7 @@ def _separate_data_from_text(grid: Grid, rows: Array, names: list[str]) -> Chose
     """
     scan_column = _choose_scan_column(grid, names)
     has_label = _find_labelled_rows(grid, rows)
-    is_summary = matching(grid.columns[0].take(rows), _SUMMARY) & ~has_label
+    is_summary = matching(grid.columns[0].take(rows), SUMMARY) & ~has_label
     is_surely_data = (grid.is_number[scan_column, rows] | has_label) & ~is_summary
 
     footer_start = int(np.flatnonzero(is_surely_data).max(initial=-1)) + 1
@@ -107,9 +84,9 @@ def _is_mistyped_data(grid: Grid, row: int, scan_column: int) -> bool:
 
 def _refuse_second_table(grid: Grid, rows: Array, text_rows: Array) -> None:
     """Text across several numeric columns, in the midst of the data, is another table's header."""
-    for row in text_rows.tolist():
-        spans_columns = grid.is_filled[grid.numeric_columns, row].sum() > 1
-        if spans_columns and grid.is_complete[rows[rows < row]].any():
+    first_complete = rows[grid.is_complete[rows]][0]
+    for row in text_rows[text_rows > first_complete].tolist():
+        if grid.is_filled[grid.numeric_columns, row].sum() > 1:
             raise InputError(
                 f"{grid.path}, row {grid.lines[row]}: another table seems to start here "
                 f"({grid.quote_row(row)}). Put each table in a file or sheet of its own"

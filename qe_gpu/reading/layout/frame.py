@@ -11,7 +11,8 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.reading.cells import decimal_mark, matching
 from qe_gpu.reading.column_values import STYLE, Style
-from qe_gpu.reading.headers import name_by_position
+from qe_gpu.reading.headers import column_name, name_by_position
+from qe_gpu.reading.layout.blocks import Blocks
 from qe_gpu.reading.layout.grid import Grid
 from qe_gpu.reading.text_files import SPACES
 
@@ -33,7 +34,23 @@ def build_frame(grid: Grid, rows: Array, names: list[str]) -> pd.DataFrame:
         index=np.array(grid.lines)[rows],
     )
     table.columns = pd.Index([name or name_by_position(k) for k, name in enumerate(padded_names)])
-    table.attrs[STYLE] = Style(decimal_mark(texts), grid.delimiter, short_row_complaint)
+    table.attrs[STYLE] = Style(
+        decimal_mark([pa.concat_arrays(texts)]), grid.delimiter, short_row_complaint
+    )
+    return table
+
+
+def add_block_column(table: pd.DataFrame, rows: Array, blocks: Blocks) -> pd.DataFrame:
+    """Only if the rows come from several blocks."""
+    block = np.maximum(np.searchsorted(blocks.starts, rows, side="right") - 1, 0)
+    if block[0] == block[-1]:
+        return table
+    name = "block_title" if "block" in map(column_name, table.columns) else "block"
+    labels = pd.Series(pa.array(blocks.labels).take(block), table.index, pd.ArrowDtype(pa.string()))
+    table.insert(table.shape[1], name, labels, allow_duplicates=True)
+    table.attrs[STYLE] = table.attrs[STYLE]._replace(
+        block=name, blocks_are_titled=blocks.are_titled
+    )
     return table
 
 
@@ -71,7 +88,8 @@ def _take_column(grid: Grid, column: int, rows: Array, name: str) -> Any:
     """The column's text in these rows, as an Arrow array."""
     if column < len(grid.columns):  # a header that was cut into names may be wider than the grid
         texts = pc.take(grid.columns[column], rows)
-        holds_only_comments = not name and matching(texts, _COMMENT_OR_EMPTY).all()
+        is_unnamed_text = not name and not grid.is_number[column, rows].any()
+        holds_only_comments = is_unnamed_text and matching(texts, _COMMENT_OR_EMPTY).all()
         if not holds_only_comments:
             return texts
     return pa.array([""] * len(rows), pa.string())

@@ -1,7 +1,7 @@
 """Step 1: a file's cells as a rectangle, with each column and row classified."""
 
 import re
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
 _NUMBERS_IN_A_DATA_ROW = 2  # a scan and a count; a title may well hold one number
 _NUMERIC_SHARE = 0.7  # below 1, so that a column may have gaps and typing mistakes
 _MAX_ROWS_TRIED_AS_LINES = 10 * HEADER_WITHIN  # bounds the time spent on a long file of text
+_CELLS_OF_A_SMALL_GRID = 10**6
 _QUOTE_LENGTH = 30  # characters, enough to recognise a row
 _DRAWN_LINE = re.compile(r"[-=_:+ \t]{3,}")
 _COMMENT = r"(#|%|//).*"
@@ -24,6 +25,7 @@ _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?])"  # such as #DIV/0!, which only looks
 class Grid:
     """The cells of a file, with short rows padded by empty cells.
 
+    cells             the text of all cells, column after column, as one Arrow array
     columns           the text of each column, trimmed, as an Arrow array
     is_filled         [column, row]: the cell is not empty
     is_number         [column, row]: the cell is a number
@@ -41,10 +43,13 @@ class Grid:
         self.lines = cells.lines
         self.delimiter = cells.delimiter
 
-        transposed = zip_longest(*cells.rows, fillvalue="")
-        self.columns = [pc.utf8_trim_whitespace(pa.array(c, pa.string())) for c in transposed]
-        self.is_filled = np.array([np.asarray(pc.not_equal(c, "")) for c in self.columns])
-        self.is_number = np.array([numbers_among(column) for column in self.columns])
+        # All cells are classified in one array, so that many columns cost no more than many rows.
+        height = len(cells.rows)
+        transposed = zip_longest(*_limit_width(cells.rows), fillvalue="")
+        self.cells = pc.utf8_trim_whitespace(pa.array(list(chain(*transposed)), pa.string()))
+        self.columns = [self.cells.slice(k, height) for k in range(0, len(self.cells), height)]
+        self.is_filled = np.asarray(pc.not_equal(self.cells, "")).reshape(-1, height)
+        self.is_number = numbers_among(self.cells).reshape(-1, height)
 
         self.numeric_columns = _find_numeric_columns(self.is_number)
         self.number_count: Array = self.is_number[self.numeric_columns].sum(axis=0)
@@ -57,9 +62,12 @@ class Grid:
         """The row's own cells, trimmed and without padding."""
         return [cell.strip() for cell in self.raw_rows[row]]
 
+    def text_of(self, row: int) -> str:
+        return " ".join(filter(None, self.cells_in(row)))
+
     def quote_row(self, row: int) -> str:
         """The start of the row's text, for a message."""
-        text = " ".join(filter(None, self.cells_in(row)))
+        text = self.text_of(row)
         return repr(text if len(text) <= _QUOTE_LENGTH else text[: _QUOTE_LENGTH - 1] + "…")
 
     def _find_blank_rows(self) -> Array:
@@ -76,6 +84,16 @@ class Grid:
         # In "#3,0,910", under a first column of text, "#3" names a row of data.
         is_data = self.is_complete & (0 not in self.numeric_columns)
         return np.asarray(is_marked & ~is_data)
+
+
+def _limit_width(rows: list[list[str]]) -> list[list[str]]:
+    """One very wide row must not widen all others. What it has too many becomes its last cell."""
+    widths = np.fromiter(map(len, rows), int)
+    most = int(max(4 * widths.mean() + 2, _CELLS_OF_A_SMALL_GRID / len(rows)))
+    rows = list(rows)
+    for k in np.flatnonzero(widths > most).tolist():
+        rows[k] = [*rows[k][: most - 1], " ".join(filter(None, rows[k][most - 1 :]))]
+    return rows
 
 
 def _find_numeric_columns(is_number: Array) -> Array:

@@ -20,6 +20,7 @@ class Header(NamedTuple):
     names: list[str]  # with their units; empty if the file has no header
     body_start: int  # the first row that may be data
     title_rows: list[int]  # rows above the data that the user should be told were skipped
+    rows: list[int]  # those that the names and their units came from
 
 
 class _NamesFound(NamedTuple):
@@ -61,15 +62,19 @@ def _read_known_header(grid: Grid, names_row: int) -> Header:
     rows_below = range(names_row + 1, len(grid.raw_rows))
     next_row = next((row for row in rows_below if not grid.is_blank[row]), None)
     if next_row is not None and (with_units := join_units(grid, names, next_row)):
-        return Header(with_units, body_start=next_row + 1, title_rows=[])
-    return Header(names, body_start=names_row + 1, title_rows=[])
+        return Header(
+            with_units, body_start=next_row + 1, title_rows=[], rows=[names_row, next_row]
+        )
+    return Header(names, body_start=names_row + 1, title_rows=[], rows=[names_row])
 
 
 def _guess_header(grid: Grid) -> Header:
     complete_rows = np.flatnonzero(grid.is_complete & ~grid.is_comment).tolist()
     if not complete_rows:  # with no numbers to go by, the first row is the header
         first_row = int(grid.is_blank.argmin())
-        return Header(grid.cells_in(first_row), body_start=first_row + 1, title_rows=[])
+        return Header(
+            grid.cells_in(first_row), body_start=first_row + 1, title_rows=[], rows=[first_row]
+        )
 
     first_complete = _skip_numbers_in_title(grid, complete_rows)
     data_start = _include_incomplete_rows_above(grid, first_complete)  # such as "0," above "1,640"
@@ -80,7 +85,7 @@ def _guess_header(grid: Grid) -> Header:
         more_data = [row for row in left_over if row > max(found.rows) and grid.has_number[row]]
         data_start = min(more_data, default=data_start)
     title_rows = [row for row in left_over if row < data_start]
-    return Header(found.names, data_start, title_rows)
+    return Header(found.names, data_start, title_rows, found.rows)
 
 
 def _skip_numbers_in_title(grid: Grid, complete_rows: list[int]) -> int:

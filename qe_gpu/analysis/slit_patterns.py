@@ -1,0 +1,64 @@
+"""The visibility table for fringes that lie under an envelope, as a double slit's does."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.analysis.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
+from qe_gpu.analysis.error_bars import reach_down_to_zero
+from qe_gpu.analysis.misfit import is_orderly_around
+from qe_gpu.analysis.status import Doubt, Results
+from qe_gpu.arrays import Array
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.rows import first_rows, row_ids
+
+_RESULTS = ("visibility", "visibility_err", "phase", "phase_err", "period", "period_err")
+
+
+class FittedPatterns(NamedTuple):
+    fits: list[EnvelopeFit | None]
+    results: Results
+
+
+def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
+    pattern = row_ids(data.table, data.settings)
+    x, y = data.table[data.axis].to_numpy(float), data.counts(detectors) - data.background()
+    enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
+    fits: list[EnvelopeFit | None] = []
+    misfit = np.zeros(len(enough), bool)
+    for k, rows in enumerate(
+        np.split(np.argsort(pattern, kind="stable"), np.bincount(pattern).cumsum()[:-1])
+    ):
+        fit = (
+            fit_under_envelope(x[rows], y[rows], data.period)
+            if enough[k] and y[rows].any()
+            else None
+        )
+        fits.append(fit)
+        if fit:
+            misfit[k] = is_orderly_around(x[rows], y[rows], fit.curve(x[rows]), fit.weights)
+
+    found = {name: np.array([getattr(fit, name, np.nan) for fit in fits]) for name in _RESULTS}
+    flat = found["visibility"] < 3 * found["visibility_err"]
+    values: dict[str, Array] = {
+        "visibility": found["visibility"],
+        "visibility_err": reach_down_to_zero(found["visibility"], found["visibility_err"]),
+        "visibility_minmax": np.full(len(fits), np.nan),  # it would measure the envelope
+        "phase": np.where(flat, np.nan, found["phase"]),
+        "phase_err": np.where(flat, np.nan, found["phase_err"]),
+        "mean_count": np.bincount(pattern, y) / np.bincount(pattern),
+        "period": found["period"],
+        "period_err": found["period_err"],
+    }
+    too_few = f"an envelope needs {FEWEST_POINTS} or more values of {data.axis}"
+    no_fringe = "a smooth envelope alone describes the points, so there is no visibility"
+    unlike = "a fringe of one period and depth under a smooth envelope does not describe the points"
+    doubts = [
+        Doubt("scan too short for a period", ~enough, too_few),
+        Doubt("no fringe", enough & np.isnan(found["visibility"]), no_fringe),
+        Doubt("misfit", misfit, unlike),
+    ]
+    return FittedPatterns(
+        fits, Results(data.table[data.settings].iloc[first_rows(pattern)], values, doubts)
+    )

@@ -1,0 +1,212 @@
+"""A laboratory's table of photon pairs, brought into the form that a simulation gives."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.arrays import Array
+from qe_gpu.errors import InputError, note, option, warn
+from qe_gpu.optics.pairs import COINCIDENT
+from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
+from qe_gpu.reading.headers import full_turn, is_count, is_unnamed, name_and_unit
+from qe_gpu.reading.lookup import Lookup
+from qe_gpu.reading.request import Request
+from qe_gpu.reading.suggestions import format_call, list_columns, name_for_user
+from qe_gpu.tables.frames import without_index
+from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, format_settings
+from qe_gpu.tables.rows import first_rows, row_ids
+from qe_gpu.wiring.experiment import COUNT
+from qe_gpu.wiring.parameters import convert_column
+
+SIDES = ["alice", "bob"]
+FOUR = [COUNT + name for name in COINCIDENT]
+# Where the four counts are means of repeats, these hold their variances.
+VARIANCES = [f"{name} variance" for name in FOUR]
+_SETTINGS = ("window", "exponent", "xi", "eve", "events", "seed", "experiment")
+_COINCIDENCES = (r"(?!.*(acc|err|sigma)).*(coinc|koinz)", r"(n_)?(c|cc|ab|n|counts?)$", r"n_")
+_MOST_COLUMNS_EXAMINED = 50
+
+
+class PairColumns:
+    """The positions of the two stations' settings, and of the counts or the trials' results."""
+
+    def __init__(self, table: pd.DataFrame, request: Request) -> None:
+        self.lookup = lookup = Lookup(table, request)
+        self.names = [COUNT + name if name in COINCIDENT else name for name in lookup.names]
+        self.sides = [self._find_side(side, getattr(request, side)) for side in SIDES]
+        self.results = [] if request.results is None else lookup.find_all(request.results)
+        self.single = None if request.detector is None else lookup.find(request.detector)
+        if request.results is not None and (len(self.results) != 2 or self.single is not None):
+            raise InputError(
+                f"{option('results')} takes two columns, one for each station, and no "
+                f"{option('detector')} beside them"
+            )
+        self._count_only_numbers()
+        named = [*self.sides, *self.results, *([] if self.single is None else [self.single])]
+        if len(set(named)) < len(named):
+            raise InputError(f"{file_prefix(table)}one column cannot serve twice: name another")
+        self.others = [k for k in lookup.other_columns(named) if not is_unnamed(lookup.headers[k])]
+        self.has_four = set(FOUR) <= set(self.names) and self.single is None and not self.results
+
+    def _find_side(self, side: str, given: object) -> int:
+        lookup = self.lookup
+        if given is not None:
+            return lookup.find(given)
+        bare_names = [name_and_unit(header)[0] for header in lookup.headers]
+        if side in bare_names:
+            return bare_names.index(side)
+        examined = range(min(len(lookup.headers), _MOST_COLUMNS_EXAMINED))
+        angles = [
+            k for k in examined if 1 < lookup.table.iloc[:, k].nunique() <= len(lookup.table) / 2
+        ]
+        likely: list[int | None] = [*angles] if len(angles) == 2 else [None, None]
+        names = {side: name_for_user(lookup, k) for side, k in zip(SIDES, likely, strict=True)}
+        call = format_call(
+            lookup, **names, detector=lookup.request.detector, results=lookup.request.results
+        )
+        raise InputError(
+            f"{file_prefix(lookup.table)}a correlation needs the columns alice and bob: the "
+            f"analysers' angles. The columns are: {list_columns(lookup)}. Name them, as in:\n  "
+            f"{call}"
+        )
+
+    def _count_only_numbers(self) -> None:
+        """In lines such as "Alice 0 Bob 45 count 812", the columns 1, 2 and 3 mean the numbers."""
+        table = self.lookup.table
+        if self.single is None or not all(map(is_unnamed, self.lookup.headers)):
+            return
+        named = [*self.sides, self.single]
+        if not all(holds_numbers(table.iloc[:, k]) for k in named):
+            numeric = [
+                k
+                for k in range(min(table.shape[1], _MOST_COLUMNS_EXAMINED))
+                if holds_numbers(table.iloc[:, k])
+            ]
+            if max(named) < len(numeric):
+                *self.sides, self.single = (numeric[k] for k in named)
+
+    def guess_coincidences(self) -> int:
+        lookup, table = self.lookup, self.lookup.table
+        others = lookup.other_columns(self.sides)[:_MOST_COLUMNS_EXAMINED]
+        numeric = [k for k in others if holds_numbers(table.iloc[:, k])]
+        numeric = [k for k in numeric if k in self.others] or numeric
+        for pattern in _COINCIDENCES:
+            if len(found := [k for k in numeric if re.match(pattern, self.names[k])]) == 1:
+                return found[0]
+        if len(numeric) == 1:
+            note(f"{file_prefix(table)}{lookup.headers[numeric[0]]!r} is taken as the coincidences")
+            return numeric[0]
+        raise InputError(
+            f"{file_prefix(table)}a correlation needs the columns {', '.join(FOUR)}, or one called "
+            f"coincidences. The columns are: {list_columns(lookup)}. Name the coincidences with "
+            f"{option('detector', 'COLUMN')} or, if each row is one trial, its two results with "
+            f"{option('results', 'COLUMN,COLUMN')}"
+        )
+
+
+def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """With `alice` and `bob`, the four counts, and the columns that are settings."""
+    columns = PairColumns(table, request)
+    if columns.results:
+        return _from_trials(table, columns)
+    if columns.has_four:
+        counts = {columns.names[k]: k for k in columns.others if is_count(columns.names[k])}
+    else:
+        single = columns.guess_coincidences() if columns.single is None else columns.single
+        counts = {columns.names[single]: single}
+    found = _empty_like(table)
+    for name, k in counts.items():
+        found[name] = numbers(table, k, "count")
+        found[name] = convert_column(found, name, "weight", clean=False)
+    for side, k in zip(SIDES, columns.sides, strict=True):
+        found[side] = _degrees(table, columns, k)
+        found[side] = convert_column(found, side, "number")
+    # Singles and times differ from row to row. A setting cannot have more values than repeats.
+    repeats = np.bincount(row_ids(found, SIDES)).max()
+    for k in columns.others[:_MOST_COLUMNS_EXAMINED]:
+        name, column = columns.names[k], table.iloc[:, k]
+        most_values = repeats if holds_numbers(column) else max(repeats, len(table) // 4)
+        if (
+            name not in found
+            and not is_count(name)
+            and (name in _SETTINGS or column.nunique() <= most_values)
+        ):
+            found[name] = values_of(table, k, ())
+    found = without_index(_with_blocks(found, columns))
+    return found if columns.has_four else _from_crossed_angles(found, next(iter(counts)))
+
+
+def _empty_like(table: pd.DataFrame) -> pd.DataFrame:
+    empty = pd.DataFrame(index=table.index)
+    empty.attrs = {key: value for key, value in table.attrs.items() if key == SOURCE}
+    return empty
+
+
+def _degrees(table: pd.DataFrame, columns: PairColumns, k: int) -> Array:
+    turn = full_turn(name_and_unit(columns.lookup.headers[k])[1]) or 360
+    return np.asarray((numbers(table, k, "angle") * (360 / turn)).round(9 if turn == 360 else 1))
+
+
+def _with_blocks(found: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
+    """Blocks are separate tests if they repeat the same angles, and else parts of one."""
+    lookup = columns.lookup
+    if lookup.block is None:
+        return found
+    name = lookup.headers[lookup.block]
+    with_blocks = found.assign(**{name: values_of(lookup.table, lookup.block, ())})
+    repeat = row_ids(with_blocks, [*SIDES, name]).max() > row_ids(found, SIDES).max()
+    return with_blocks if repeat else found
+
+
+def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
+    """A row for each trial. The settings may be labels, and other columns are not used."""
+    found = _empty_like(table)
+    for side, k in zip(SIDES, columns.sides, strict=True):
+        is_angle = holds_numbers(table.iloc[:, k])
+        found[side] = _degrees(table, columns, k) if is_angle else values_of(table, k, ())
+        if (gaps := (found[side].isna() | (found[side] == "")).to_numpy()).any():
+            where = cell_prefix(table, int(gaps.argmax()), columns.lookup.headers[k])
+            raise InputError(f"{where}a trial has no setting for {side}")
+    found = _with_blocks(found, columns)
+    results = np.array([numbers(table, k, "other") for k in columns.results])
+    allowed = (-1, 1) if (results == -1).any() else (0, 1)
+    if (wrong := ~np.isin(results, allowed)).any():
+        side, row = np.argwhere(wrong)[0]
+        header = columns.lookup.headers[columns.results[side]]
+        raise InputError(
+            f"{cell_prefix(table, row, header)}results must all be +1 and -1, or all 0 and 1, got "
+            f"{results[side, row]:g}. Leave out trials without a result with {option('where')}"
+        )
+    minus = results == (-1 if allowed[0] else 1)  # a bit of 1 stands for -1
+    setting = row_ids(found, list(found.columns))
+    cell = 4 * setting + 2 * minus[0] + minus[1]
+    counts = np.bincount(cell, minlength=4 * (setting.max() + 1)).reshape(-1, 4)
+    return found.iloc[first_rows(setting)].assign(**dict(zip(FOUR, counts.T, strict=True)))
+
+
+def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
+    """A polariser that is 90 degrees further on counts the result -1."""
+    minus: list[Array] = []
+    base = table.copy()
+    for side in SIDES:
+        base[side] = table[side].groupby((table[side] % 90).round(6) % 90).transform("min")
+        minus.append(np.rint((table[side] - base[side]).to_numpy() / 90).astype(int) % 2)
+    keys = [name for name in table.columns if name not in (count, "seed")]
+    ids = row_ids(base, keys)
+    cell, cells = 4 * ids + 2 * minus[0] + minus[1], 4 * (ids.max() + 1)
+    rows = np.bincount(cell, minlength=cells).reshape(-1, 4)
+    sums = np.bincount(cell, table[count], cells).reshape(-1, 4)
+    result, whole = base[keys].iloc[first_rows(ids)], rows.all(axis=1)
+    if not whole.all():
+        problem = (
+            f"{file_prefix(table)}with one column of coincidences, each pair of angles needs the "
+            f"rows 90 further on too, and {format_settings(result, int(whole.argmin()), SIDES)} "
+            "lacks some"
+        )
+        if not whole.any():
+            raise InputError(problem)
+        warn(f"{problem}: {(~whole).sum()} such pairs are left out")
+    means = sums[whole] / rows[whole]
+    columns = dict(zip([*FOUR, *VARIANCES], [*means.T, *(means / rows[whole]).T], strict=True))
+    return result[whole].assign(**columns)
