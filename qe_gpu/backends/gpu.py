@@ -90,6 +90,10 @@ class FusedNetworks(BackendNetworks):
         super().__init__(program, values, card)
         self._shortcut_sets = distinct_shortcut_sets(shortcut_bits(program, values, self.size))
 
+    @property
+    def has_used_estimate(self) -> bool:
+        return self.program.estimate is not None and self.events > 0
+
     def prepare(self, events: int, events_to_come: int, record: bool) -> None:
         options = StepOptions(record=record, observed=self.observed)
         with self.device.current():

@@ -6,8 +6,10 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from qe_gpu.backends.base import Unavailable
+from qe_gpu.compiler.llvm_text import with_opaque_pointers
 from qe_gpu.errors import first_line
 
+_ONLY_OPAQUE_POINTERS = 17  # from this version of LLVM
 _LOCK = threading.Lock()  # a Dask worker's threads may all compile at once
 if hasattr(os, "register_at_fork"):  # a child must not inherit the lock while it is held
     os.register_at_fork(
@@ -62,6 +64,8 @@ def machine_for(target: Target) -> Any:
 
 
 def parse_module(source: str, target: Target) -> Any:
+    if _llvm().llvm_version_info >= (_ONLY_OPAQUE_POINTERS,):
+        source = with_opaque_pointers(source)
     # In LLVM's global context, because one of our own could be freed before the code in it.
     module = _llvm().parse_assembly(source)
     module.triple = target.triple
@@ -73,11 +77,17 @@ class Compiled:
     """The function `run` in machine code, for as long as this object lives."""
 
     def __init__(self, modules: list[str], target: Target) -> None:
-        with _LOCK:
-            self._engine = _llvm().create_mcjit_compiler(
-                parse_module("", target), machine_for(target)
-            )
-            for source in modules:  # one at a time, so that Ctrl-C need not wait for all
-                self._engine.add_module(parse_module(source, target))
-                self._engine.finalize_object()
-            self.address: int = self._engine.get_function_address("run")
+        try:
+            with _LOCK:
+                self.address = self._compile(modules, target)
+        except RuntimeError as error:
+            raise Unavailable(
+                f"llvmlite fails to compile ({first_line(error)}): try another version of it"
+            ) from error
+
+    def _compile(self, modules: list[str], target: Target) -> int:
+        self._engine = _llvm().create_mcjit_compiler(parse_module("", target), machine_for(target))
+        for source in modules:  # one at a time, so that Ctrl-C need not wait for all
+            self._engine.add_module(parse_module(source, target))
+            self._engine.finalize_object()
+        return int(self._engine.get_function_address("run"))

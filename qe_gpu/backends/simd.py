@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qe_gpu.arrays import Array
-from qe_gpu.backends.base import BackendNetworks, Device
+from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.eager import run_eagerly
 from qe_gpu.backends.jit import Compiled, Target, host
 from qe_gpu.backends.kernels import Step, kernels_for
@@ -16,6 +16,7 @@ from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.compiler.llvm_driver import driver_source
 from qe_gpu.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
 from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
+from qe_gpu.errors import warn
 
 # Below this many network-steps, waking another thread costs more than it saves.
 _WORTH_SHARING = 2**16
@@ -42,15 +43,30 @@ class SimdNetworks(BackendNetworks):
     """Each vector of networks gets the steps that suit it, so a slow one holds back no other."""
 
     def __init__(
-        self, program: Program, values: Mapping[str, Array], target: Target, threads: int
+        self, program: Program, values: Mapping[str, Array], backend: "SimdBackend"
     ) -> None:
-        self._target = target
-        self._threads = threads
-        self._lanes = lanes(program, target)
+        self._backend = backend
+        self._target = backend.target
+        self._threads = backend.threads
+        self._lanes = lanes(program, backend.target)
         super().__init__(program, values, Device(), self._lanes)
         self.plain_events = 0  # summed over the vectors: those that no estimate could do
+        self._estimated_events = 0
+
+    @property
+    def has_used_estimate(self) -> bool:
+        return self._estimated_events > 0
 
     def prepare(self, events: int, events_to_come: int, record: bool) -> None:
+        self._eager = self._backend.has_failed
+        if not self._eager:
+            try:
+                self._choose_steps(events, events_to_come, record)
+            except Unavailable as error:
+                self._backend.fall_back(error)
+                self._eager = True
+
+    def _choose_steps(self, events: int, events_to_come: int, record: bool) -> None:
         program = self.program
         vector_count = self.padded // self._lanes
         options = StepOptions(record=record, observed=self.observed)
@@ -110,6 +126,7 @@ class SimdNetworks(BackendNetworks):
             threads,
         )
         self.plain_events += sum(plain)
+        self._estimated_events += events * vector_count - sum(plain)
 
 
 class SimdBackend:
@@ -118,9 +135,21 @@ class SimdBackend:
     def __init__(self, threads: int | None = None, target: Target | None = None) -> None:
         self.target = target or host()
         self.threads = threads or usable_cores()
+        self.may_fall_back = False  # to NumPy's step, which gives the same bits
+        self.has_failed = False
+
+    def check_compiler(self, precision: str) -> None:
+        """Compile the loop that every run needs, to find a broken llvmlite before any work."""
+        _driver(np.dtype(precision).itemsize, self.target)
+
+    def fall_back(self, error: Unavailable) -> None:
+        if not self.may_fall_back:
+            raise Unavailable(f"the backend simd cannot be used: {error}") from error
+        warn(f"the run goes on with numpy, which is far slower, because {error}")
+        self.has_failed = True
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
-        return SimdNetworks(program, values, self.target, self.threads)
+        return SimdNetworks(program, values, self)
 
     def batch_limits(
         self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)

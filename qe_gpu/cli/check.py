@@ -10,13 +10,18 @@ from qe_gpu.engine.settings import BACKENDS, Hardware
 @options.threads
 @options.device
 def check(threads: int | None, device: int | None) -> int:
-    """Try each backend against numpy. Exits with 1 if one that works gives other bits."""
+    """Run the same networks on each backend, and compare the results with numpy's.
+
+    Long runs use a faster form of the step, called the estimate. That is compared too, on the
+    backends that have one. The exit status is 1 if a backend gives other results.
+    """
     from qe_gpu.engine.selection import examine
 
     hardware, status = Hardware("auto", threads, device), 0
     for name in BACKENDS:
-        problem, agrees, rate = examine(name, hardware)
+        problem, agrees, rate, has_estimate = examine(name, hardware)
         verdict = "agrees with numpy" if agrees else "DISAGREES with numpy"
+        verdict += " (plain step and estimate)" if has_estimate else " (plain step only)"
         verdict = "the reference" if name == "numpy" and agrees else verdict
         working = f"works, {verdict}, {rate / 1e6:,.1f} million events/s"
         click.echo(f"{name:<11} {f'unavailable: {problem}' if problem else working}")

@@ -3,6 +3,7 @@
 No instruction carries a fast-math flag, so LLVM neither fuses nor reorders arithmetic.
 """
 
+import re
 import struct
 from collections.abc import Iterable
 
@@ -11,6 +12,16 @@ from qe_gpu.compiler.graph import Node
 _REAL = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "less": "fcmp olt"}
 _WORD = {"shr": "lshr", "less": "icmp ult"}
 _INTRINSICS = {"sqrt": ("sqrt", 1), "abs": ("fabs", 1), "multiply_add": ("fmuladd", 3)}
+
+_TYPED_POINTER = re.compile(r"(?:i64 \([^()]*\)|<\d+ x \w+>|i\d+|float|double)\*+")
+
+
+def with_opaque_pointers(source: str) -> str:
+    """The same IR with `ptr` for every pointer type.
+
+    We print typed pointers, because llvmlite 0.43 and 0.44 know no others. Later ones drop them.
+    """
+    return _TYPED_POINTER.sub("ptr", source)
 
 
 class Text:
@@ -70,7 +81,6 @@ class Text:
         self.lines.append(f"{name}:")
         self.names = {}
 
-    # Pointers are typed because LLVM 14 needs that, and later versions still read it.
     def _address(self, kind: str, slot: int, base: str) -> str:
         byte = self.let(f"getelementptr i8, i8* {base}, i64 {slot * self.slot_bytes}")
         return self.let(f"bitcast i8* {byte} to {kind}*")

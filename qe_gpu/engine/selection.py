@@ -27,9 +27,12 @@ def choose_backend(hardware: Hardware, precision: str, networks: int) -> Backend
         order = ("cupy", "simd") if many else ("simd", "cupy")
         name = next((name for name in order if _works(name, precision)), "numpy")
     try:
-        return _create_and_verify(name, hardware, precision)
+        backend = _create_and_verify(name, hardware, precision)
     except Unavailable as error:
         raise Unavailable(f"the backend {name} cannot be used: {error}") from error
+    if isinstance(backend, SimdBackend):
+        backend.may_fall_back = hardware.backend == "auto"
+    return backend
 
 
 @cache
@@ -54,6 +57,8 @@ def _create(name: str, hardware: Hardware) -> Backend:
 
 def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend:
     backend = _create(name, hardware)
+    if isinstance(backend, SimdBackend):
+        backend.check_compiler(precision)
     if isinstance(backend, CupyBackend) and not _card_agrees(name, backend.card.number, precision):
         raise Unavailable(
             "its bits differ from numpy's in a trial run on this GPU: use the backend simd, "
@@ -71,6 +76,7 @@ class Health(NamedTuple):
     problem: str | None
     agrees: bool = False
     events_per_second: float = 0.0
+    has_estimate: bool = False  # whether the comparison covered the faster step too
 
 
 def examine(name: str, hardware: Hardware) -> Health:
@@ -78,7 +84,10 @@ def examine(name: str, hardware: Hardware) -> Health:
     try:
         backend = _create(name, hardware)
         agrees = all(trial.agrees(backend, precision) for precision in PRECISIONS)
+        estimates = [trial.compare_estimate(backend, precision) for precision in PRECISIONS]
+        agrees &= all(estimate.agrees for estimate in estimates)
+        has_estimate = any(estimate.was_used for estimate in estimates)
         networks = 2**16 if isinstance(backend, CupyBackend) else 2**12
-        return Health(None, agrees, trial.events_per_second(backend, networks))
+        return Health(None, agrees, trial.events_per_second(backend, networks), has_estimate)
     except Unavailable as error:
         return Health(str(error))

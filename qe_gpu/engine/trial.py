@@ -1,6 +1,7 @@
 """Short runs that show whether a backend gives `numpy`'s bits, and how fast it is."""
 
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
 
 _TRIAL_EVENTS = 160
+_ESTIMATE_EVENTS = 500  # the estimate takes over only once the machines have been fed
+_LONG_RUN = 10**12
+
+
+class Comparison(NamedTuple):
+    agrees: bool
+    was_used: bool
 
 
 def agrees(backend: Backend, precision: str) -> bool:
@@ -20,6 +28,25 @@ def agrees(backend: Backend, precision: str) -> bool:
         return _run_trial(backend, precision) == _run_trial(NumpyBackend(), precision)
     except MemoryError as error:
         raise explain(None, error) from error
+
+
+def compare_estimate(backend: Backend, precision: str) -> Comparison:
+    """Count with the faster step, as a long run does, and with `numpy`, which has none."""
+    try:
+        tried, reference = (_run_as_if_long(each, precision) for each in (backend, NumpyBackend()))
+    except MemoryError as error:
+        raise explain(None, error) from error
+    return Comparison(np.array_equal(tried.totals(), reference.totals()), tried.has_used_estimate)
+
+
+def _run_as_if_long(backend: Backend, precision: str) -> BackendNetworks:
+    swept = {"phi": 11 * np.arange(64), "gamma": 0.9, "hwp0": 22.5, "hwp1": 10, "qwp": 30}
+    configs, settings = check_configs(eraser, swept), RunSettings(precision=precision)
+    running = Networks(eraser, configs, settings, backend, observed=False).on_backend
+    # A backend compiles the estimate only when it expects enough events for that to pay.
+    running.prepare(1, _LONG_RUN, record=False)
+    running.advance(_ESTIMATE_EVENTS)
+    return running
 
 
 def events_per_second(backend: Backend, networks: int) -> float:

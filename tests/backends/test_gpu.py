@@ -96,11 +96,24 @@ def test_batches_are_whole_waves(card, monkeypatch, blocks):
 
 @pytest.mark.parametrize("backend", ["cupy", "cupy-eager"])
 @pytest.mark.parametrize("reported_free", [200_000, 2**33])
-def test_batches_fit_the_card_or_shrink_until_they_do(card, pool, backend, reported_free):
+def test_batches_fit_the_card_or_shrink_until_they_do(
+    card, pool, backend, reported_free, monkeypatch
+):
+    refused, run = [], batches.LocalRun._run
+
+    def run_and_watch(self, rows, *others):
+        try:
+            return run(self, rows, *others)
+        except MemoryError:
+            refused.append(len(rows))
+            raise
+
+    monkeypatch.setattr(batches.LocalRun, "_run", run_and_watch)
     pool.set_limit(200_000)
     card.free_bytes = reported_free
     counts = qe.simulate("eraser", CONFIGS, 2, backend=backend)
     pd.testing.assert_frame_equal(counts, qe.simulate("eraser", CONFIGS, 2, backend="simd"))
+    assert bool(refused) == (reported_free > 200_000)
 
 
 def test_a_full_card_is_named(pool):

@@ -111,7 +111,7 @@ def test_a_read_only_install_and_home_folder(tmp_path):
     shutil.copytree(Path(qe.__file__).parent, locked / "qe_gpu")
     subprocess.run(["chmod", "-R", "a-w", locked], check=True)
     prefix = []
-    if os.geteuid() == 0:
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
         need(shutil.which("setpriv"), "setpriv, so that root too is held to file modes")
         prefix = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
     variables = {"PATH": os.environ["PATH"], "HOME": str(locked), "PYTHONPATH": str(locked)}
