@@ -18,7 +18,14 @@ from tests.support import card as simulated
 from tests.support.tools import need
 
 _HAS_CUPY = find_spec("cupy") is not None
-_SIMULATED = _HAS_CUPY and simulated.install()
+_SIMULATED = _HAS_CUPY and sys.platform == "linux" and simulated.install()
+
+if sys.platform == "win32":  # these send POSIX signals, or take POSIX locks
+    collect_ignore = [
+        "files/test_workspace.py",
+        "sweep/test_checkpoints.py",
+        "sweep/test_signals.py",
+    ]
 
 settings.register_profile(
     "seeded",
@@ -63,6 +70,8 @@ def fresh_choice():
 @pytest.fixture
 def card(fresh_choice):
     """The real CuPy, on two simulated cards. Outside this fixture it finds no driver."""
+    if sys.platform != "linux":
+        pytest.skip("the card can be simulated on Linux only")
     need(_HAS_CUPY and shutil.which("gcc"), "the CuPy wheel, and gcc to build its kernels")
     if not _SIMULATED:
         pytest.skip("this machine has a real driver")

@@ -4,6 +4,7 @@ There is a file for each verb; read `visibility` first. A verb imports its work 
 run, so that `--help` is instant.
 """
 
+import io
 import signal
 import sys
 import warnings
@@ -59,7 +60,16 @@ def _show(message: object, category: type, *_: object, **__: object) -> None:
     click.echo(f"{'note' if category is Note else 'warning'}: {message}", err=True)
 
 
+def _allow_any_text() -> None:
+    """Windows gives files and pipes an encoding that lacks most letters, such as θ and Ł."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main() -> NoReturn:
+    _allow_any_text()
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = _show
     try:

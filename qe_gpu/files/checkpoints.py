@@ -11,7 +11,7 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import warn
-from qe_gpu.files.writing import content_name, write_named
+from qe_gpu.files.writing import content_name, discard, write_named
 
 PATTERN = "state-*.npz"
 _COLUMN_PREFIX = "row:"
@@ -41,7 +41,7 @@ def read_checkpoints(folder: Path) -> Iterator[Checkpoint]:
         content = path.read_bytes()
         if content_name(PATTERN, content) != path.name:
             warn(f"the saved state {path} is damaged: its rows are computed again")
-            path.unlink()
+            discard(path)
             continue
         saved = dict(np.load(io.BytesIO(content), allow_pickle=False))
         identity = json.loads(str(saved.pop(_IDENTITY_KEY)))

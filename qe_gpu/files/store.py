@@ -14,6 +14,7 @@ from qe_gpu.files import checkpoints, parquet
 from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import (
     content_name,
+    discard,
     has_content,
     overwrite_advice,
     parts_folder,
@@ -52,7 +53,7 @@ def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Sav
             fate = "computed again" if remove_damaged else "left out"
             warn(f"the saved batch {part} is damaged: its rows are {fate}")
             if remove_damaged:
-                part.unlink()
+                discard(part)
             continue
         with parquet.opened(part, content) as (file, header):
             saved = Saved(part, header or {}, parquet.to_frame(file))
@@ -128,7 +129,7 @@ class Store:
             advice = overwrite_advice(self._folder, not self._alone or has_content(self._path))
             raise InputError(f"the unfinished run in {self._folder} has {difference}. {advice}")
         if difference:
-            path.unlink()
+            discard(path)
         return not difference
 
     def _describe_other_run(self, found: dict[str, str]) -> str | None:
@@ -165,7 +166,7 @@ class Store:
         return path
 
     def drop_state(self, path: Path) -> None:
-        path.unlink(missing_ok=True)
+        discard(path)
         self._rows_per_checkpoint.pop(path, None)
 
     def what_is_saved(self) -> str:
@@ -196,4 +197,4 @@ class Store:
             s.path for s in self.states if (positions_in(table, s.configs, self._keys) >= 0).all()
         ]
         for part in [*self._parts, *done]:
-            part.unlink(missing_ok=True)
+            discard(part)

@@ -3,6 +3,7 @@
 import errno
 import os
 import socket
+import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
@@ -12,9 +13,9 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from qe_gpu.errors import InputError, warn
-from qe_gpu.files.writing import parts_folder
+from qe_gpu.files.writing import discard, parts_folder
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_PROCESSES = Path("/proc")
 _START_TIME_FIELD = 18  # in /proc/PID/stat, counted from 0 after the process's state
 
 
@@ -41,7 +42,7 @@ class Workspace:
         except OSError as error:
             raise InputError(f"cannot write {self.folder}: {error.strerror}") from error
         for leftover in self.folder.glob(".*.tmp"):
-            leftover.unlink()
+            discard(leftover)
         return self
 
     def _write_signature(self) -> None:
@@ -61,7 +62,7 @@ class Workspace:
 
     def __exit__(self, *_: object) -> None:
         for mark in (self._mark, self.folder / "lock"):
-            with suppress(OSError):
+            with suppress(OSError):  # on Windows, only filelock can delete the lock
                 mark.unlink()
         self._held.close()
         with suppress(OSError):  # it stays if it holds saved batches
@@ -78,14 +79,29 @@ def _has_locks(folder: Path) -> bool:
         try:
             fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError as error:
-            return error.errno not in _NO_LOCKS
+            # The last two are one number on Linux, and two on macOS.
+            return error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EOPNOTSUPP)
     return True
 
 
 def _read_start_time(process: int) -> str:
     """It tells a running process from a later one with the same number. Empty if there is none."""
+    if not (_PROCESSES / "self/stat").exists():
+        return _ask_ps_for_start_time(process)
     try:
-        state, *fields = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()
+        state, *fields = (_PROCESSES / f"{process}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return ""
     return "" if state == "Z" else fields[_START_TIME_FIELD]
+
+
+def _ask_ps_for_start_time(process: int) -> str:
+    """For macOS and the BSDs, which have no /proc."""
+    command = ["ps", "-o", "stat=", "-o", "lstart=", "-p", str(process)]
+    same_for_all_users = os.environ | {"LC_ALL": "C", "TZ": "UTC"}
+    try:
+        answer = subprocess.run(command, capture_output=True, text=True, env=same_for_all_users)
+    except OSError:
+        return ""
+    state, _, started = answer.stdout.strip().partition(" ")
+    return "" if state.startswith("Z") else started.strip()

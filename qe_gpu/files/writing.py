@@ -3,6 +3,7 @@
 import hashlib
 import os
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,8 @@ from uuid import uuid4
 from qe_gpu.errors import InputError, first_line, option
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+_SECONDS_BETWEEN_TRIES = (0.01, 0.03, 0.1, 0.3, 1.0)
 
 
 def as_path(path: object, argument: str) -> Path:
@@ -63,6 +66,25 @@ def refuse_foreign(path: Path, kind: str, is_ours: Callable[[Path], bool], alone
         raise InputError(f"{path} exists, and is not {kind}. {overwrite_advice(path, not alone)}")
 
 
+def _try_patiently(action: Callable[[], object], pauses: Sequence[float]) -> None:
+    """Windows refuses to move or delete a file while another program has it open.
+
+    Virus scanners and indexers open every new file, but not for long.
+    """
+    for pause in pauses:
+        with suppress(PermissionError):
+            action()
+            return
+        time.sleep(pause)
+    action()
+
+
+def discard(path: Path) -> None:
+    """Delete a file that is no longer needed. If it has to stay, that is no reason to fail."""
+    with suppress(OSError):
+        _try_patiently(path.unlink, _SECONDS_BETWEEN_TRIES[:3])
+
+
 @contextmanager
 def replacing(path: Path, scratch: Path | None = None) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only once it is whole and on the disk."""
@@ -75,13 +97,13 @@ def replacing(path: Path, scratch: Path | None = None) -> Iterator[BinaryIO]:
             os.fsync(file.fileno())
         with suppress(OSError):  # there may be no old file, and some file systems have no modes
             temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        _try_patiently(lambda: temporary.replace(target), _SECONDS_BETWEEN_TRIES)
     except OSError as error:
         raise OSError(
             error.errno, f"cannot write {path}: {error.strerror or first_line(error)}"
         ) from error
     finally:
-        temporary.unlink(missing_ok=True)
+        discard(temporary)
     with suppress(OSError):  # not every system can sync a folder
         folder = os.open(target.parent, os.O_RDONLY)
         try:

@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
+from qe_gpu.files import workspace
 from qe_gpu.files.workspace import Workspace
 
 OUT = Path("c.parquet")
@@ -54,3 +56,18 @@ def test_a_refused_chmod_blocks_no_update(monkeypatch, number):
     monkeypatch.setattr(os, "chmod", _refusing(number))
     _run(1)
     assert len(qe.load(OUT)) == 2
+
+
+def test_a_network_share_on_macos(monkeypatch):
+    """There ENOTSUP is a number of its own, and there is no /proc."""
+    monkeypatch.setattr(errno, "ENOTSUP", 45)
+    monkeypatch.setattr(fcntl, "flock", _refusing(45))
+    monkeypatch.setattr(workspace, "_PROCESSES", Path("absent"))
+    with Workspace(OUT), pytest.raises(InputError, match="another run is writing"):
+        _run()
+    ended = subprocess.Popen([sys.executable, "-c", ""])
+    started = workspace._read_start_time(ended.pid)
+    ended.wait()
+    Path("c.parquet.parts").mkdir()
+    Path("c.parquet.parts/writer").write_text(f"{socket.gethostname()}\n{ended.pid}\n{started}")
+    assert len(_run()) == 1

@@ -9,6 +9,7 @@ import ctypes
 import hashlib
 import os
 import subprocess
+import sys
 import tempfile
 import traceback
 from functools import wraps
@@ -17,10 +18,10 @@ from typing import NamedTuple
 
 from tests.support.ptx import translated
 
-CACHE = Path(tempfile.gettempdir(), f"qe-gpu-card-{os.getuid()}")
+CACHE = Path(tempfile.gettempdir(), f"qe-gpu-card-{getattr(os, 'getuid', str)()}")
 MULTIPROCESSORS = 2
 _ATTRIBUTES = {75: 8, 76: 0, 16: MULTIPROCESSORS}  # sm_80
-_LIBC = ctypes.CDLL(None)
+_LIBC = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
 _LIBC.malloc.restype, _LIBC.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
 _LIBC.free.restype, _LIBC.free.argtypes = None, [ctypes.c_void_p]
 
