@@ -47,7 +47,7 @@ LAYERS = [
     "wiring",
     "optics backends",
     "compiler",
-    "tables interrupts",
+    "tables interrupts activity",
     "arrays errors versions",
 ]
 HEIGHT = {name: -k for k, line in enumerate(LAYERS) for name in line.split()}

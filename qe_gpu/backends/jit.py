@@ -5,6 +5,7 @@ import threading
 from functools import cache
 from typing import Any, NamedTuple
 
+from qe_gpu.activity import report_activity
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.compiler.llvm_text import with_opaque_pointers
 from qe_gpu.errors import first_line
@@ -87,7 +88,8 @@ class Compiled:
 
     def _compile(self, modules: list[str], target: Target) -> int:
         self._engine = _llvm().create_mcjit_compiler(parse_module("", target), machine_for(target))
-        for source in modules:  # one at a time, so that Ctrl-C need not wait for all
+        for done, source in enumerate(modules):  # one by one, so that Ctrl-C need not wait
+            report_activity(f"compiling, {done / len(modules):.0%}")
             self._engine.add_module(parse_module(source, target))
             self._engine.finalize_object()
         return int(self._engine.get_function_address("run"))
