@@ -1,5 +1,7 @@
 """The visibility of interference fringes."""
 
+from contextvars import copy_context
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from qe_gpu.analysis.misfit import find_misfits
 from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.analysis.status import Doubt, Results, Weight, join_results, lacks_error_bar, report
 from qe_gpu.arrays import Array, ratio
+from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.errors import InputError, option
 from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Column, Columns, Request, Where
@@ -21,6 +24,8 @@ from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import first_rows, row_ids
+
+_MOST_THREADS = 4  # each holds a piece of the table, and more would only wait for the GIL
 
 
 def visibility(
@@ -76,7 +81,16 @@ def compute_visibility(data: TidyTable, detectors: list[str]) -> Results:
     if data.envelope and data.axis in data.table:
         return _under_envelope(data, detectors)
     data = with_unit_of_axis(data, detectors)
-    return join_results([fit_and_check(piece, detectors).results for piece in data.pieces()])
+    pieces = list(data.rows_of_pieces(data.settings))
+    results: dict[int, Results] = {}
+
+    def fit_piece(k: int) -> None:
+        results[k] = fit_and_check(data.subset(pieces[k]), detectors).results
+
+    # Each job gets a copy of the context, which says whether messages name flags or keywords.
+    jobs = [partial(copy_context().run, fit_piece, k) for k in range(len(pieces))]
+    share(jobs, min(usable_cores(), _MOST_THREADS, len(jobs)) if data.simulated else 1)
+    return join_results([results[k] for k in range(len(pieces))])
 
 
 class FittedFringes(NamedTuple):

@@ -7,9 +7,11 @@ import pandas as pd
 
 from qe_gpu.analysis.expectation import DARK, theory_configs
 from qe_gpu.analysis.fits import Fringes
+from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.analysis.status import Doubt
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
+from qe_gpu.optics.arithmetic import cos_sin
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.start_up import mean_chances
@@ -17,6 +19,7 @@ from qe_gpu.wiring import warm_up
 from qe_gpu.wiring.scatter import held_draws
 
 _FEWEST_DRAWS = 10
+_PHASES, _MANY_ROWS = 4, 4096
 # The start-up's effect is an estimate, and so is the error that it is compared with.
 CAUTION = 1.5
 
@@ -57,10 +60,32 @@ def expected_counts(data: TidyTable, detectors: list[str]) -> ExpectedCounts:
     return ExpectedCounts(*((np.where(p < DARK, 0, p) * events)[ids] for p in chances))
 
 
+def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
+    """The start-up is slow to work out, and a few phases show what it does to a sinusoid."""
+    data, scan = fringes.data, np.unique(fringes.x)
+    step = max(
+        (k for k in range(1, 91) if len(scan) % k == 0 and len(scan) >= _PHASES * k), default=1
+    )
+    is_one_turn = data.period == 360 and np.allclose(np.diff(scan), 360 / len(scan))
+    is_regular = is_one_turn and data.axis == "phi" and (fringes.distinct_x == len(scan)).all()
+    if step == 1 or not is_regular or len(fringes.x) < _MANY_ROWS:
+        return expected_counts(data, fringes.detectors)
+    chosen = np.isin(fringes.x, scan[::step])
+    coarse = Sinusoids(fringes.fringe[chosen], len(fringes), fringes.x[chosen])
+    expected = expected_counts(data.subset(chosen), fringes.detectors)
+    cos, sin = cos_sin(fringes.x)
+
+    def at_every_phase(counts: Array) -> Array:
+        c, a, b = coarse.coefficients(counts)[fringes.fringe].T
+        return np.asarray(np.maximum(c + a * cos + b * sin, 0))
+
+    return ExpectedCounts(*map(at_every_phase, expected))
+
+
 def unsettled_fringes(fringes: Fringes) -> Doubt:
     """Where the start-up may have moved the visibility by more than its error."""
     data, fits = fringes.data, fringes.fits
-    long_run, counted = expected_counts(data, fringes.detectors)
+    long_run, counted = _expected_fringes(fringes)
     moved = abs(fits.visibility(counted) - fits.visibility(long_run))
     # Where the points leave no scatter to go by, the binomial error stands in.
     variance = counted * np.maximum(1 - counted / data.emitted(), 0)

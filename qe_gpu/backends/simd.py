@@ -24,6 +24,8 @@ _WORTH_SHARING = 2**16
 _EAGER_NETWORKS = 512
 # Where the driver looks for each of a vector's two steps.
 _PLAIN, _ESTIMATE = 0, 1
+# No power of two, or all of a network's values would compete for the same few lines of the cache.
+_MOST_NETWORKS = 2**14 + 2**6
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
 _DRIVER = ctypes.CFUNCTYPE(_NUMBER, *[_POINTER] * 3, *[_NUMBER] * 4, *[_POINTER, _NUMBER] * 5)
 
@@ -50,6 +52,8 @@ class SimdNetworks(BackendNetworks):
         self._threads = backend.threads
         self._lanes = lanes(program, backend.target)
         super().__init__(program, values, Device(), self._lanes)
+        # Every launch copies all state in and out, so a short run should need only one.
+        self._per_launch = max(1, min(128, 2**28 // (self.padded * len(program.state))))
         self.plain_events = 0  # summed over the vectors: those that no estimate could do
         self._estimated_events = 0
 
@@ -155,4 +159,4 @@ class SimdBackend:
         self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
     ) -> tuple[int, int]:
         fewest = self.threads * lanes(program, self.target)
-        return fewest, max(fewest, min(2**16, 2**27 // program.bytes_per_network))
+        return fewest, max(fewest, min(_MOST_NETWORKS, 2**27 // program.bytes_per_network))

@@ -26,6 +26,7 @@ def share(jobs: Iterable[Callable[[], None]], threads: int) -> None:
     try:
         work()
     finally:
+        waiting = iter(())  # after an error or Ctrl-C, the helpers start nothing new
         for helper in helpers:
             helper.result()
 
