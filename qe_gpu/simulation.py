@@ -19,6 +19,7 @@ from qe_gpu.interrupts import terminating_late
 from qe_gpu.sweep.cluster import connect
 from qe_gpu.sweep.grids import check_size
 from qe_gpu.sweep.runner import Runner
+from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
@@ -73,12 +74,48 @@ def simulate(
     >>> (counts.n_d0 / counts.events).round(1).tolist()
     [1.0, 0.0]
     """
+    counts = simulate_compactly(
+        experiment,
+        configs,
+        events=events,
+        warmup=warmup,
+        precision=precision,
+        output_rule=output_rule,
+        backend=backend,
+        threads=threads,
+        device=device,
+        out=out,
+        overwrite=overwrite,
+        clicks=clicks,
+        target_error=target_error,
+        max_seeds=max_seeds,
+        client=client,
+        progress=progress,
+    )
+    return expand(counts)
+
+
+def simulate_compactly(
+    experiment: str | Experiment,
+    configs: Configs,
+    *,
+    backend: str,
+    threads: int | None,
+    device: int | None,
+    out: PathLike | None,
+    overwrite: bool,
+    clicks: PathLike | None,
+    target_error: float | None,
+    max_seeds: int,
+    client: Any,
+    progress: bool = True,
+    **given_settings: Any,
+) -> pd.DataFrame:
+    """As `simulate`, but the table stays compact: a command needs it only for its summary."""
     experiment, table = find(experiment), as_table(configs)
     check_size({"configs": len(table)})
     configs = check_configs(experiment, table)
-    settings = run_settings(
-        table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
-    )
+    settings = run_settings(table, **given_settings)
     check_runnable(configs, settings)
     runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
@@ -86,7 +123,7 @@ def simulate(
         # Only this needs the analysis, and with it wave theory, which stays out of all other runs.
         from qe_gpu.refinement import refining
 
-        run = refining(run, configs, target_error, max_seeds)
+        run = refining(lambda rows: expand(runner.counts(rows)), configs, target_error, max_seeds)
     out = None if out is None else writable(out, SUFFIXES, "out")
     clicks = None if clicks is None else writable(clicks, SUFFIXES, "clicks")
     if clicks and (client is not None or target_error is not None):

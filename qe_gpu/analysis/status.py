@@ -15,6 +15,7 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.errors import ON_COMMAND_LINE, InputError, warn
 from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.compact import expand
 from qe_gpu.tables.messages import file_prefix, format_varying_settings
 
 OK, SEPARATOR = "ok", "; "
@@ -72,7 +73,7 @@ class Results:
 
     def table(self) -> pd.DataFrame:
         """If a setting has the name of a result, the result's name gets the ending `_fit`."""
-        table = self.settings.reset_index(drop=True)
+        table = expand(self.settings).reset_index(drop=True)
         table.attrs = {}
         given = {name: f"{name}_given" for name in _FIRST_RESULTS if name in self.values}
         table = table.rename(columns=given)

@@ -88,7 +88,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     from qe_gpu.experiments.catalog import default_scans
     from qe_gpu.files.writing import refuse_same_file
     from qe_gpu.reading.loading import read_settings
-    from qe_gpu.simulation import simulate
+    from qe_gpu.simulation import simulate_compactly
     from qe_gpu.sweep.grids import check_size, cross_tables, grid
     from qe_gpu.wiring.parameters import convert_parameters
 
@@ -117,7 +117,8 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
             warn("--phi is in degrees, but these look like radians: a whole fringe is 0:345:15")
 
     begun = perf_counter()
-    counts = simulate(
-        found, cross_tables([*tables, grid(**axes)]), out=output, client=scheduler, **rest
-    )
+    # Checked axis by axis first, so that the whole grid is made only once, in its final types.
+    tables += [grid(**{name: values}) for name, values in axes.items()]
+    configs = cross_tables([convert_parameters(found, rows) for rows in tables] or [grid()])
+    counts = simulate_compactly(found, configs, out=output, client=scheduler, **rest)
     click.echo(f"{output}: {options.summary(counts, perf_counter() - begun)}")

@@ -16,6 +16,7 @@ from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.experiments.catalog import find
+from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
@@ -76,7 +77,7 @@ class Ensemble:
     ) -> None:
         self._experiment = find(experiment)
         table = as_table(configs)
-        self._configs = check_configs(self._experiment, table)
+        self._configs = check_configs(self._experiment, table).copy()
         self._settings = run_settings(
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
         )
@@ -157,4 +158,5 @@ class Ensemble:
         """The counts table so far."""
         so_far = copy(self._settings)
         so_far.events = self._on_backend.events
-        return counts_table(self._experiment, self._configs, so_far, self._networks.totals())
+        table = counts_table(self._experiment, self._configs, so_far, self._networks.totals())
+        return expand(table)

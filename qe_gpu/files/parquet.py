@@ -4,14 +4,24 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, first_line
+from qe_gpu.tables.compact import (
+    COUNT_PREFIXES,
+    compact_column,
+    constant_column,
+    count_type,
+    join_columns,
+)
 from qe_gpu.versions import FORMAT_VERSION, MODEL_VERSION, __version__
 from qe_gpu.wiring.experiment import Experiment, restore
 
@@ -41,9 +51,16 @@ def as_metadata(header: Header) -> dict[bytes, str]:
 
 
 def write(file: BinaryIO, table: pd.DataFrame, header: Header | None = None) -> None:
-    arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-    metadata = as_metadata(header) if header else None
-    pq.write_table(arrow.replace_schema_metadata(metadata), file, **WRITE_OPTIONS)
+    write_pieces(file, [table], header)
+
+
+def write_pieces(file: BinaryIO, pieces: Iterable[pd.DataFrame], header: Header | None) -> None:
+    """The first piece decides the order and the types of the columns."""
+    tables = (pa.Table.from_pandas(piece, preserve_index=False, nthreads=1) for piece in pieces)
+    first = next(tables).replace_schema_metadata(as_metadata(header) if header else None)
+    with pq.ParquetWriter(file, first.schema, **WRITE_OPTIONS) as writer:
+        for table in chain([first], tables):
+            writer.write_table(table.select(first.schema.names).cast(first.schema))
 
 
 @contextmanager
@@ -77,3 +94,37 @@ def _read_header(path: Path, metadata: dict[bytes, bytes]) -> Header | None:
 def to_frame(file: Any) -> pd.DataFrame:
     frame: pd.DataFrame = file.read().to_pandas()
     return frame
+
+
+def to_compact_frame(file: Any, keep: Array | None = None) -> pd.DataFrame:
+    """A counts file's rows, or those where `keep` is true. It is read one column at a time."""
+    groups = range(file.num_row_groups)
+    ends = np.cumsum([file.metadata.row_group(k).num_rows for k in groups])
+    wanted = np.split(keep, ends[:-1]) if keep is not None else [None] * len(groups)
+
+    def read_column(name: str) -> Iterator[Any]:
+        for group, rows in zip(groups, wanted, strict=True):
+            if rows is None or rows.any():
+                piece = file.read_row_group(group, [name], use_threads=False).column(0)
+                yield piece if rows is None else piece.filter(rows)
+
+    if not file.metadata.num_rows:
+        return to_frame(file)
+    columns = {name: _compact(name, read_column(name)) for name in file.schema_arrow.names}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _compact(name: str, pieces: Iterator[Any]) -> Any:
+    parts = []
+    for piece in pieces:
+        is_text = pa.types.is_string(piece.type) or pa.types.is_large_string(piece.type)
+        if is_text and not piece.null_count and len(piece.unique()) == 1:
+            values = constant_column(piece[0].as_py(), len(piece))
+        elif is_text or (values := piece.to_numpy()).dtype.kind not in "fib":
+            values = piece.to_pandas()
+        elif name.startswith(COUNT_PREFIXES) and values.dtype == np.int64:
+            values = compact_column(values.astype(count_type(abs(values).max(initial=0))))
+        else:
+            values = compact_column(values)
+        parts.append(pd.Series(values, copy=False))
+    return join_columns(parts)

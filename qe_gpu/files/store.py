@@ -2,9 +2,11 @@
 
 import io
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
@@ -21,8 +23,9 @@ from qe_gpu.files.writing import (
     replacing,
     write_named,
 )
+from qe_gpu.tables.compact import concatenate, expanded_pieces
 from qe_gpu.tables.messages import format_value
-from qe_gpu.tables.rows import positions_in
+from qe_gpu.tables.rows import positions_in, without_repeats
 from qe_gpu.versions import MODEL_VERSION
 from qe_gpu.wiring.experiment import Experiment
 
@@ -56,7 +59,7 @@ def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Sav
                 discard(part)
             continue
         with parquet.opened(part, content) as (file, header):
-            saved = Saved(part, header or {}, parquet.to_frame(file))
+            saved = Saved(part, header or {}, parquet.to_compact_frame(file))
         yield saved
 
 
@@ -91,9 +94,9 @@ class Store:
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
         self.rows: pd.DataFrame | None = None
         if found:
-            rows = pd.concat([saved.rows for saved in found], ignore_index=True)
+            rows = concatenate([saved.rows for saved in found])
             # A run killed just after its final write leaves batches that the file has too.
-            self.rows = rows.drop_duplicates(self._keys) if len(found) > 1 else rows
+            self.rows = without_repeats(rows, self._keys) if len(found) > 1 else rows
 
     @property
     def _advice(self) -> str:
@@ -104,7 +107,7 @@ class Store:
             with parquet.opened(self._path) as (file, header):
                 if header is None or header.get("kind") != "counts":
                     raise InputError(f"{self._path} is not a counts file written by qe_gpu")
-                saved = Saved(self._path, header, parquet.to_frame(file))
+                saved = Saved(self._path, header, parquet.to_compact_frame(file))
         except InputError as error:
             raise InputError(f"{error}. {self._advice}") from error
         if difference := self._describe_difference(saved):
@@ -152,7 +155,8 @@ class Store:
     def add(self, rows: pd.DataFrame, backend: str) -> None:
         self._backends.add(backend)
         content = io.BytesIO()
-        parquet.write(content, rows, parquet.new_header("counts", self._experiment, [backend]))
+        header = parquet.new_header("counts", self._experiment, [backend])
+        parquet.write_pieces(content, expanded_pieces(rows), header)
         self._parts.append(write_named(self._folder, _PART_PATTERN, content.getvalue()))
         self._added += len(rows)
 
@@ -184,17 +188,21 @@ class Store:
         """Write the rows that were asked for, in their order, and then the file's other rows."""
         if not self._parts and not self._overwrite:
             return
-        table = asked_for
+        pieces, written = expanded_pieces(asked_for), [asked_for]
         if self.rows is not None and not self._overwrite:
-            others = positions_in(asked_for, self.rows, self._keys) < 0
-            if others.any():
-                table = pd.concat([asked_for, self.rows[others]], ignore_index=True)
+            others = np.ones(len(self.rows) + 1, bool)  # the spare entry takes the position -1
+            others[positions_in(self.rows, asked_for, self._keys)] = False
+            pieces = chain(pieces, expanded_pieces(self.rows, others[:-1]))
+            written.append(self.rows)
         header = parquet.new_header("counts", self._experiment, self._backends)
         with replacing(self._path, self._folder) as file:
-            parquet.write(file, table, header)
+            parquet.write_pieces(file, pieces, header)
+
+        def is_finished(state: checkpoints.Checkpoint) -> bool:
+            found = [positions_in(table, state.configs, self._keys) >= 0 for table in written]
+            return bool(np.any(found, axis=0).all())
+
         # The state of rows that were not asked for this time may be wanted again.
-        done = [
-            s.path for s in self.states if (positions_in(table, s.configs, self._keys) >= 0).all()
-        ]
+        done = [state.path for state in self.states if is_finished(state)]
         for part in [*self._parts, *done]:
             discard(part)

@@ -1,12 +1,15 @@
 """The one reader of tables: our own files, unfinished runs, and people's text and workbooks."""
 
 import gc
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note, option, warn
 from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
@@ -18,9 +21,10 @@ from qe_gpu.reading.headers import column_name, is_count, is_unnamed, simulated_
 from qe_gpu.reading.layout import find_table
 from qe_gpu.reading.matrices import unfold_cells
 from qe_gpu.reading.text_files import read_text_cells
+from qe_gpu.tables.compact import concatenate, expand
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
-from qe_gpu.tables.rows import row_ids
+from qe_gpu.tables.rows import row_ids, without_repeats
 from qe_gpu.wiring.experiment import COUNT
 
 # Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.
@@ -29,6 +33,8 @@ NUMERIC = frozenset(
     "events warmup".split()
 )
 _MOST_COLUMNS = 3000  # of text, each of which takes a millisecond or two
+# Is given an open Parquet file, and returns a mask of its rows, or None for all.
+Preselect: TypeAlias = Callable[[Any], Array | None]
 
 
 def load(path: PathLike) -> pd.DataFrame:
@@ -49,7 +55,7 @@ def load(path: PathLike) -> pd.DataFrame:
             f"Its columns are: {', '.join(map(str, table.columns))}"
         )
     table.attrs = {}
-    return table.reset_index(drop=True)
+    return expand(table).reset_index(drop=True)
 
 
 def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:
@@ -70,10 +76,12 @@ def read_file(
     strict: bool = False,
     most_bytes: int | None = None,
     may_be_matrix: bool = False,
+    preselect: Preselect | None = None,
 ) -> pd.DataFrame:
     """Under its own headers, and marked with its file and row numbers for the sake of errors.
 
-    Of a text file, only the whole lines in the first `most_bytes` are read.
+    Of a text file, only the whole lines in the first `most_bytes` are read. Of our own counts
+    file, only the rows that `preselect` wants are read, and the table is compact.
     """
     path = as_path(path, "path")
     try:
@@ -83,8 +91,7 @@ def read_file(
         if sheet is not None and start not in workbooks.SIGNATURES:
             raise InputError(f"{path} is not a workbook, so it has no sheet {sheet}")
         if start == b"PAR1" or path.suffix.lower() in parquet.SUFFIXES:
-            table = _read_parquet(path, parts)
-            table.index = pd.RangeIndex(1, len(table) + 1)
+            table = _read_parquet(path, parts, preselect)
         else:
             with _no_collecting():
                 if start in workbooks.SIGNATURES:
@@ -130,7 +137,7 @@ def convert_text_columns(
             raise doubled(table, name)
         else:
             columns[name] = values_of(table, k, expected)
-    tidy = without_index(pd.DataFrame(columns, table.index))
+    tidy = without_index(pd.DataFrame(columns, table.index, copy=False))
     tidy.attrs[SOURCE] = table.attrs[SOURCE]
     return tidy
 
@@ -152,19 +159,30 @@ def _signature(path: Path) -> bytes:
         return file.read(4)
 
 
-def _read_parquet(path: Path, parts: list[Saved]) -> pd.DataFrame:
+def _read_parquet(path: Path, parts: list[Saved], preselect: Preselect | None) -> pd.DataFrame:
     if not path.exists():
-        return _joined(parts)
+        return _numbered(_joined(parts))
     with parquet.opened(path) as (file, header):
         if header and header.get("kind") == "clicks":
-            return ClickFile(path, header).counts()
-        saved = Saved(path, header or {}, parquet.to_frame(file))
+            return _numbered(ClickFile(path, header).counts())
+        keep = preselect(file) if preselect and header and not parts else None
+        rows = parquet.to_compact_frame(file, keep) if header else parquet.to_frame(file)
+    saved = Saved(path, header or {}, rows)
     if parts and parts[0].identity() == saved.identity():
-        return _joined([saved, *parts])
+        return _numbered(_joined([saved, *parts]))
     if parts:
         warn(f"{path} is read as it stands, without the unfinished run that is to overwrite it")
-    return without_index(saved.rows)
+    return _numbered(without_index(rows), keep)
+
+
+def _numbered(table: pd.DataFrame, keep: Array | None = None) -> pd.DataFrame:
+    """Each row under its number in the file, from 1."""
+    table.index = (
+        pd.RangeIndex(1, len(table) + 1) if keep is None else pd.Index(np.flatnonzero(keep) + 1)
+    )
+    return table
 
 
 def _joined(saved: list[Saved]) -> pd.DataFrame:
-    return pd.concat([part.rows for part in saved], ignore_index=True).drop_duplicates()
+    table = concatenate([part.rows for part in saved])
+    return without_repeats(table, list(table.columns))

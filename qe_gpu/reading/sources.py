@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
 from qe_gpu.files import parquet
 from qe_gpu.files.export import is_any_result
@@ -15,7 +17,7 @@ from qe_gpu.files.writing import PathLike
 from qe_gpu.reading.headers import column_name
 from qe_gpu.reading.loading import read_file
 from qe_gpu.reading.request import ROW, Needs, Request
-from qe_gpu.reading.selection import NoRows
+from qe_gpu.reading.selection import NoRows, select_rows
 from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE
 
@@ -30,8 +32,8 @@ def open_tables(counts: Counts, request: Request, select: Select) -> dict[str, p
     """The rows that `select` keeps of each table, by the table's path or its number in the list."""
     tables, empty = {}, []
     for number, source in enumerate(list_sources(counts), 1):
-        table = _with_row_numbers(_open_table(source, request), request)
         try:
+            table = _with_row_numbers(_open_table(source, request), request)
             tables[table.attrs.get(SOURCE, f"table {number}")] = select(table, request)
         except NoRows as error:
             empty.append(error)
@@ -93,12 +95,27 @@ def _with_row_numbers(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     return table.assign(**{ROW: np.arange(1, len(table) + 1)})
 
 
+def _rows_to_read(path: Path, request: Request, file: Any) -> Array | None:
+    """The rows of a counts file that `where` keeps, found from only the columns that it names."""
+    named, columns = list(request.where or {}), file.schema_arrow.names
+    # Pairs keep the rows at right angles too, and row numbers must count the rows left out.
+    needs_all_rows = "n_pp" in columns or str(request.scan).casefold() == ROW
+    if not named or needs_all_rows or not set(named) <= set(columns):
+        return None
+    table = file.read(named).to_pandas()
+    table.attrs[SOURCE] = str(path)
+    keep = np.zeros(len(table), bool)
+    keep[select_rows(table, request).index] = True
+    return keep
+
+
 def _open_table(source: OneSource, request: Request) -> pd.DataFrame:
     if isinstance(source, str | os.PathLike):
         return read_file(
             source,
             request.sheet,
             may_be_matrix=request.needs is Needs.PAIRS and request.alice is None,
+            preselect=partial(_rows_to_read, Path(source).expanduser(), request),
         )
     if not is_table(source):
         raise InputError(

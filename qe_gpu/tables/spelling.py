@@ -19,7 +19,9 @@ _DENOMINATORS = sorted(
 
 def remove_rounding_errors(values: NDArray[Any]) -> NDArray[np.float64]:
     """Move each value to the simplest decimal or fraction within its rounding error, if any."""
-    inverse, distinct = pd.factorize(values.astype(np.float64), use_na_sentinel=False)
+    inverse, distinct = pd.factorize(
+        values.astype(np.float64, copy=False), use_na_sentinel=False, size_hint=1024
+    )
     with np.errstate(over="ignore", invalid="ignore"):
         # Multiples of 1/1024 are exact in float32 without having been rounded to it.
         todo = np.flatnonzero(np.isfinite(distinct) & (distinct * 1024 % 1 > 0))
@@ -35,5 +37,6 @@ def remove_rounding_errors(values: NDArray[Any]) -> NDArray[np.float64]:
         if hit.any():
             distinct[todo[hit]] = nearest[hit]
             todo, x, float32_error = todo[~hit], x[~hit], float32_error[~hit]
-    result: NDArray[np.float64] = (distinct + 0.0)[inverse]  # adding zero turns -0.0 into 0.0
+    distinct = distinct + 0.0  # which turns -0.0 into 0.0
+    result: NDArray[np.float64] = distinct[inverse]
     return result

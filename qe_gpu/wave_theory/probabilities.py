@@ -6,6 +6,7 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.experiments.catalog import find
+from qe_gpu.tables.compact import expand
 from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, send
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
@@ -22,7 +23,8 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     """
     experiment = find(experiment)
     table = check_configs(experiment, configs)
-    return table.assign(**{f"p_{k}": p for k, p in probabilities(experiment, table).items()})
+    chances = probabilities(experiment, table)
+    return expand(table).assign(**{f"p_{k}": p for k, p in chances.items()})
 
 
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:

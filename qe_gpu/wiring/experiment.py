@@ -13,13 +13,14 @@ from typing import NamedTuple
 
 from qe_gpu.errors import InputError
 from qe_gpu.optics.element import KINDS
+from qe_gpu.tables.compact import COUNT_PREFIXES
 from qe_gpu.wiring.bench import Bench
 from qe_gpu.wiring.formula import Variable, names_in, shared
 from qe_gpu.wiring.network import detectors_of, outcomes_of
 from qe_gpu.wiring.part import Part, Setting
 from qe_gpu.wiring.placing import checked_name
 
-COUNT, PATH0 = "n_", "path0_"
+COUNT, PATH0 = COUNT_PREFIXES
 
 # Columns of our tables, and flags of `qe-gpu run`. Adding one would break someone's experiment.
 _RESERVED = re.compile(
