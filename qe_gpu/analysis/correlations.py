@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis import settling
-from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.error_bars import student_factor
+from qe_gpu.analysis.expectation import DARK, pair_group_sizes, theory_chance
 from qe_gpu.analysis.status import Doubt, Results, report
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.optics.pairs import APART
@@ -18,6 +19,7 @@ from qe_gpu.wiring.experiment import COUNT
 
 _SIGNS = np.array([1, -1, -1, 1])
 _FEWEST_PAIRS = 10  # with fewer, an error bar from the counts themselves means little
+_FEWEST_SEEDS = 4
 
 
 def correlation(
@@ -79,9 +81,12 @@ def compute_correlations(data: TidyTable) -> Results:
     counts = totals(FOUR)
     pairs = counts.sum(axis=0)
     value = ratio(_SIGNS @ counts, pairs)
-    # Pairs are independent. Half a count more keeps an empty outcome from giving no error at all.
+    # Half a count more keeps an empty outcome from giving no error at all.
     variances = totals(VARIANCES if VARIANCES[0] in data.table else FOUR) + 0.5 * (counts == 0)
     error = ratio(np.sqrt(((_SIGNS[:, None] - value) ** 2 * variances).sum(axis=0)), pairs)
+    group_size = pair_group_sizes(data, settings)
+    if (group_size > 1).any():
+        error = _allow_for_groups(data, setting, value, error, group_size)
     values = {"correlation": value, "correlation_err": error * (not data.exact)}
     if data.experiment:
         values["correlation_theory"] = ideal_correlation(data, settings)
@@ -93,11 +98,28 @@ def compute_correlations(data: TidyTable) -> Results:
 
     explanation = f"fewer than {_FEWEST_PAIRS} pairs were coincident, too few for an error bar"
     doubts = [Doubt("few pairs", (pairs < _FEWEST_PAIRS) & (not data.exact), explanation)]
+    explanation = f"the coincidences may all come from fewer than {_FEWEST_PAIRS} groups of pairs"
+    doubts.append(
+        Doubt("few groups", (group_size > 1) & (pairs < _FEWEST_PAIRS * group_size), explanation)
+    )
     if data.simulated and {"warmup", "gamma", "events"} <= set(data.settings):
         doubts.append(_unsettled(settings, value, error))
     results = Results(settings, values, doubts)
     results.add_doubts_of_table(data)
     return results
+
+
+def _allow_for_groups(
+    data: TidyTable, setting: Array, value: Array, independent: Array, group_size: Array
+) -> Array:
+    """The pairs of a group are alike. Seeds show by how much; without them, assume the worst."""
+    counts = data.table[FOUR].to_numpy(float)
+    kept, seeds = counts.sum(axis=1), np.bincount(setting)
+    squares = np.bincount(setting, (counts @ _SIGNS - value[setting] * kept) ** 2)
+    spread = np.sqrt(ratio(squares * seeds, seeds - 1)) * student_factor(seeds - 1)
+    worst = independent * np.sqrt(group_size)
+    from_seeds = np.clip(ratio(spread, np.bincount(setting, kept)), independent, worst)
+    return np.where(seeds >= _FEWEST_SEEDS, from_seeds, worst)
 
 
 def _unsettled(settings: pd.DataFrame, value: Array, error: Array) -> Doubt:

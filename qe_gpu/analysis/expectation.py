@@ -11,6 +11,7 @@ from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.held_draws import group_covariance
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.parameters import with_defaults
+from qe_gpu.wiring.scatter import pairs_per_draw
 
 # Rounding leaves a dark detector a probability near 1e-32.
 DARK = 1e-24
@@ -42,6 +43,13 @@ def group_variance(data: TidyTable, detectors: list[str]) -> Array:
     configs = theory_configs(data, data.table)
     events = data.table["events"].to_numpy(float)
     return group_covariance(data.experiment, configs, events, [detectors])[:, 0, 0]
+
+
+def pair_group_sizes(data: TidyTable, rows: pd.DataFrame) -> Array:
+    """For each row: by how much groups of pairs can at most multiply the variance of a count."""
+    if not (data.experiment and data.simulated):
+        return np.ones(len(rows))
+    return pairs_per_draw(data.experiment, theory_configs(data, rows))
 
 
 def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:

@@ -126,7 +126,9 @@ def fit_and_check(data: TidyTable, detectors: list[str]) -> FittedFringes:
     if settling.can_be_judged(data):
         unsettled = settling.unsettled_fringes(fringes)
         values["visibility_settled"] = ~(unsettled.rows & has_value)
-        about_values += [unsettled, settling.few_groups(fringes)]
+        about_values.append(unsettled)
+    if settling.tells_of_its_run(data):
+        about_values.append(settling.few_groups(fringes))
     doubts += [doubt._replace(rows=doubt.rows & has_value) for doubt in about_values]
     doubts.append(_below_zero(values, ~unfit & (fringes.level <= 0)))
 

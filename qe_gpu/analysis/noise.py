@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qe_gpu.analysis.expectation import group_variance
+from qe_gpu.analysis.expectation import group_variance, pair_group_sizes
 from qe_gpu.analysis.fits import Fringes
 from qe_gpu.analysis.settling import warm_ups
 from qe_gpu.arrays import Array, ratio
@@ -30,7 +30,9 @@ def simulation_variance(fringes: Fringes) -> Array:
         gamma = table["gamma"].to_numpy(float)
         added = added + np.where(np.isinf(warm_ups(table)), 0, (1 - gamma) ** -2.0)
     unit = _size_of_one_count(fringes)[fringes.fringe]
-    return np.asarray(counting_variance(fringes) + unit**2 * added)
+    return np.asarray(
+        counting_variance(fringes) * pair_group_sizes(fringes.data, table) + unit**2 * added
+    )
 
 
 def _size_of_one_count(fringes: Fringes) -> Array:

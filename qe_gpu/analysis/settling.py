@@ -31,9 +31,12 @@ class ExpectedCounts(NamedTuple):
     with_start_up: Array
 
 
+def tells_of_its_run(data: TidyTable) -> bool:
+    return data.has_theory and all(name in data.table for name in ("events", "warmup", "gamma"))
+
+
 def can_be_judged(data: TidyTable) -> bool:
-    known = all(name in data.table for name in ("events", "warmup", "gamma"))
-    return data.has_theory and known and not (data.experiment and data.experiment.has_pairs)
+    return tells_of_its_run(data) and not (data.experiment and data.experiment.has_pairs)
 
 
 def warm_ups(table: pd.DataFrame) -> Array:

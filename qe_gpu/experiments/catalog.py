@@ -14,12 +14,14 @@ from qe_gpu.experiments.epr_bohm import epr_bohm
 from qe_gpu.experiments.eraser import eraser
 from qe_gpu.experiments.mach_zehnder import mach_zehnder
 from qe_gpu.experiments.neutron import neutron
+from qe_gpu.experiments.pair_eraser import pair_eraser
 from qe_gpu.experiments.switched_phase import switched_phase
 from qe_gpu.experiments.two_beam import two_beam
 from qe_gpu.wiring.experiment import DEFINED, Experiment
 
 _ONE_PHOTON = (eraser, mach_zehnder, delayed_choice, switched_phase)
-BUILT_IN = {e.name: e for e in (*_ONE_PHOTON, epr_bohm, bb84, double_slit, two_beam, neutron)}
+_CITED = (epr_bohm, bb84, double_slit, two_beam, neutron)
+BUILT_IN = {each.name: each for each in (*_ONE_PHOTON, *_CITED, pair_eraser)}
 
 _SCANS = {
     "epr-bohm": {"alice": "0,45", "bob": "22.5,67.5"},

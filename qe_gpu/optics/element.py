@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from qe_gpu.arrays import Array
@@ -57,6 +58,10 @@ class Event:
     stream: Stream
     coins: dict[str, Mask] = field(default_factory=dict)
     outcomes: dict[str, Mask] = field(default_factory=dict)
+
+    def falls(self, coins: list[str]) -> list[tuple[Mask, ...]]:
+        """Each way in which these coins can fall, the last coin's face changing fastest."""
+        return list(product(*((~self.coins[coin], self.coins[coin]) for coin in coins)))
 
     def count(self, outcome: str, has_photon: Mask) -> None:
         earlier = self.outcomes.get(outcome)

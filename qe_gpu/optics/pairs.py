@@ -5,6 +5,10 @@ Only the coincidence counter sees both, after the fact, as a laboratory's comput
 """
 
 import math
+from collections.abc import Iterable
+from functools import reduce
+from itertools import product
+from operator import and_
 
 import numpy as np
 
@@ -12,9 +16,18 @@ from qe_gpu.arrays import Array
 from qe_gpu.optics.arithmetic import Real, cos_sin, flush, sine_series
 from qe_gpu.optics.element import Element, Event, Memory, Values
 from qe_gpu.optics.message import Beam, Message, delay_of
+from qe_gpu.optics.sources import HeldDraw
 
 COINCIDENT, APART = ("pp", "pm", "mp", "mm"), "apart"
 EXPONENTS = (0, 2, 4, 6, 8)
+# A narrow window keeps pairs from only about this share of the source's polarisations.
+_SHARE_OF_USEFUL_GROUPS = 0.1
+
+
+def coincident_among(outcomes: Iterable[str]) -> list[str]:
+    """`pp`, `pm`, `mp` and `mm`, also with the faces of the coins that sort them."""
+    found = [name for name in outcomes if name.partition("_")[0] in COINCIDENT]
+    return found if {name[:2] for name in found} == set(COINCIDENT) else []
 
 
 class PairSource(Element):
@@ -27,12 +40,31 @@ class PairSource(Element):
         cos, sin = cos_sin(np.nan_to_num(values["xi"]))
         return {"fixed": 1.0 - np.isnan(values["xi"]), "cos": cos, "sin": sin}
 
+    def draw(self, event: Event, memory: Memory) -> Real:
+        return event.stream.uniform()
+
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         ops, fixed = event.ops, memory["fixed"] > 0
-        y = sine_series((event.stream.uniform() - 0.5) * (math.pi / 2), 9)  # sin(xi / 2)
+        y = sine_series((self.draw(event, memory) - 0.5) * (math.pi / 2), 9)  # sin(xi / 2)
         cos = ops.where(fixed, memory["cos"], 1 - 2 * (y * y))
         sin = ops.where(fixed, memory["sin"], 2 * y * ops.sqrt(1 - y * y))
         return [Beam(ops.always, Message.linear(*axis)) for axis in ((cos, sin), (-sin, cos))]
+
+
+class GroupedPairSource(HeldDraw, PairSource):
+    """Keeps each random xi for a group of pairs, which gives the splitters time to learn it."""
+
+    kind = "pairgroups"
+
+    def constants(self, values: Values) -> dict[str, Array]:
+        return HeldDraw.constants(self, values) | PairSource.constants(self, values)
+
+    def chances(self, values: Values) -> list[Array]:
+        """To wave theory, every draw gives the same state: the singlet."""
+        return [np.ones(len(values["xi"]))]
+
+    def rarest_chance(self, values: Values) -> Array:
+        return np.where(np.isnan(values["xi"]), _SHARE_OF_USEFUL_GROUPS, 0)
 
 
 class Delay(Element):
@@ -57,7 +89,10 @@ class Delay(Element):
 
 
 class CoincidenceCounter(Element):
-    """Its inputs are the + and - beams of one station, and then of the other."""
+    """Its inputs are the + and - beams of one station, and then of the other.
+
+    Its outcomes are the four coincidences for each fall of its coins, and last `apart`.
+    """
 
     kind, label, ends = "counter", "coincidence counter", True
 
@@ -69,7 +104,8 @@ class CoincidenceCounter(Element):
         gap = delay_of(event.ops, *first) - delay_of(event.ops, *second)
         together = (memory["window"] > gap) & (memory["window"] > -gap)
         both = [a.has_photon & b.has_photon for a in first for b in second]
-        for outcome, arrived in zip(COINCIDENT, both, strict=True):
-            event.count(outcome, arrived & together)
+        cases = product(event.falls(self.place.coins), both)
+        for outcome, (faces, arrived) in zip(self.place.outcomes[:-1], cases, strict=True):
+            event.count(outcome, reduce(and_, faces, arrived & together))
         event.count(APART, (both[0] | both[1] | both[2] | both[3]) & ~together)
         return []

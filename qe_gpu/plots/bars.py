@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.optics.pairs import COINCIDENT
+from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.plots import style
 from qe_gpu.plots.quantities import are_coincidences, mean_counts
 from qe_gpu.plots.sweeps import find_sweep, too_much_swept
@@ -24,7 +24,7 @@ def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) ->
         remarks = [f"the {_MOST_BARS} most frequent of {len(outcomes)} outcomes"]
         outcomes = [name for name in outcomes if name in largest]
     if are_coincidences(data, outcomes) and "events" in data.table:
-        kept = data.counts([*COINCIDENT]).sum() / np.sum(data.emitted())
+        kept = data.counts(coincident_among(data.outcomes)).sum() / np.sum(data.emitted())
         remarks.append(f"{kept:.2g} of the pairs were coincident")
     each = [mean_counts(data, [name], words) for name in outcomes]
     settings = each[0].settings

@@ -14,7 +14,7 @@ from PIL import Image
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.arrays import Array
 from qe_gpu.files.clicks import ClickFile
-from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.optics.pairs import APART, coincident_among
 from qe_gpu.plots import style
 from qe_gpu.plots.bars import outcome_labels
 from qe_gpu.plots.quantities import are_coincidences
@@ -63,8 +63,8 @@ class BuildUp:
 
     def _share_kept(self) -> Array:
         """At theory's points. Theory has every pair coincident that reaches both stations."""
-        reaching = self.data.counts([*COINCIDENT, APART])
-        kept = self.data.counts([*COINCIDENT]) / np.maximum(reaching, 1)
+        reaching = self.data.counts([*coincident_among(self.data.outcomes), APART])
+        kept = self.data.counts(coincident_among(self.data.outcomes)) / np.maximum(reaching, 1)
         if not self._scale:
             return kept
         order = self._x.argsort()

@@ -21,7 +21,7 @@ _ANGLES = {
     "qwp": r"$\theta_\mathrm{QWP}$",
     "xi": r"$\xi$",
     "delta": r"$\delta$",
-    **{name: name for name in ("jump", "alice", "bob", BETWEEN)},
+    **{name: name for name in ("jump", "alice", "bob", "idler", BETWEEN)},
 }
 _OTHERS = {
     "theta": r"$\theta$",
@@ -118,7 +118,7 @@ class Words:
         fixed = [name for name in settings.columns if settings[name].nunique(dropna=False) == 1]
         row = {name: settings[name].iloc[0] for name in fixed}
         parameters = self._experiment.parameters if self._experiment else {}
-        major = ("hwp0", "hwp1", "window", "alice", "bob", "phi")
+        major = ("hwp0", "hwp1", "window", "alice", "bob", "phi", "idler")
         usual = {k: p.default for k, p in parameters.items() if k not in major} | _USUAL_RUN
         items = [plain(str(row.pop("experiment")).partition("@")[0])] if "experiment" in row else []
         events = row.pop("events", None)

@@ -6,6 +6,7 @@ from numbers import Real
 import pandas as pd
 
 from qe_gpu.errors import InputError, unknown
+from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.reading.cells import is_number
 from qe_gpu.reading.column_values import STYLE, Style, doubled
 from qe_gpu.reading.headers import column_name, is_unnamed, name_and_unit, simulated_name
@@ -71,7 +72,8 @@ class Lookup:
     def find_detectors(self) -> list[int] | None:
         """The columns of counts that the user has named, or None if that is left to a guess."""
         asked = self.request.detector
-        is_default = isinstance(asked, str) and asked == "d0" and not self.simulated
+        are_pairs = bool(coincident_among(self.names[k].removeprefix(COUNT) for k in self.counts))
+        is_default = isinstance(asked, str) and asked == "d0" and (are_pairs or not self.simulated)
         if asked is None or (is_default and "n_d0" not in self.names):
             return None
         names = [name.lower() for name in split_names(asked)]

@@ -27,7 +27,7 @@ def read_pairs(counts: Counts, request: Request) -> list[TidyTable]:
 
 def select_pair_rows(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     """With one column of coincidences, an angle's result needs the rows 90 further on too."""
-    if _is_simulated(table):
+    if _is_simulated(table) or _is_sorted_by_coins(table):
         return select_rows(table, request)
     table = unfold_frame(table)
     columns = PairColumns(table, request)
@@ -42,8 +42,18 @@ def _is_simulated(table: pd.DataFrame) -> bool:
     return bool({"experiment", "precision", *FOUR} <= set(table.columns) or theory_outcomes(table))
 
 
+def _is_sorted_by_coins(table: pd.DataFrame) -> bool:
+    is_sorted = any(str(name).startswith(f"{FOUR[0]}_") for name in table.columns)
+    return is_sorted and "experiment" in table and FOUR[0] not in table
+
+
 def _tidy(table: pd.DataFrame, request: Request) -> list[TidyTable]:
     is_simulated = _is_simulated(table)
+    if _is_sorted_by_coins(table):
+        raise InputError(
+            f"{file_prefix(table)}these coincidences are sorted by coins, and a correlation needs "
+            "the four columns n_pp, n_pm, n_mp and n_mm. Use visibility or compare"
+        )
     tables = tidy_table(
         table if is_simulated else tidy_measured_pairs(table, request),
         Request(needs=Needs.COUNT_COLUMNS),

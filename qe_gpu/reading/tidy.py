@@ -9,6 +9,7 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
+from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 from qe_gpu.wiring.parameters import convert_column
@@ -87,8 +88,9 @@ class TidyTable:
         return names
 
     def main_detectors(self) -> list[str]:
-        """D0, for each face of a coin if it is sorted by one; failing that, the first detector."""
-        return [name for name in self.outcomes if name.split("_")[0] == "d0"] or self.outcomes[:1]
+        """D0, for each face of a coin if it is sorted by one; of pairs, pp; else the first."""
+        main = "pp" if coincident_among(self.outcomes) else "d0"
+        return [name for name in self.outcomes if name.split("_")[0] == main] or self.outcomes[:1]
 
     def counts(self, detectors: list[str], prefix: str = COUNT) -> Array:
         """Their sum in each row. A gap in a column matters only if that column is asked for."""

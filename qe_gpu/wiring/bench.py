@@ -14,7 +14,14 @@ from qe_gpu.optics.absorbers import (
 )
 from qe_gpu.optics.detectors import MISSED, Detector, LearningDetector
 from qe_gpu.optics.element import Element
-from qe_gpu.optics.pairs import APART, COINCIDENT, CoincidenceCounter, Delay, PairSource
+from qe_gpu.optics.pairs import (
+    APART,
+    COINCIDENT,
+    CoincidenceCounter,
+    Delay,
+    GroupedPairSource,
+    PairSource,
+)
 from qe_gpu.optics.plates import HalfWavePlate, Mirror, PhaseShifter, QuarterWavePlate
 from qe_gpu.optics.slits import ExtendedSource
 from qe_gpu.optics.sources import Coin, Source
@@ -61,9 +68,14 @@ class Bench:
             raise InputError("a source needs at least one state")
         return self._placing.place(Source, [], settings)[0]
 
-    def pair_source(self, xi: Number = None) -> tuple[Output, Output]:
-        """Two photons, polarised at xi and xi + 90. With none, xi is random for each pair."""
-        first, second = self._placing.place(PairSource, [], {"xi": angle_or_none(xi)}, outputs=2)
+    def pair_source(self, xi: Number = None, group_size: Number = 1) -> tuple[Output, Output]:
+        """Two photons, polarised at xi and xi + 90. With none, xi is random for each group."""
+        settings, hold = {"xi": angle_or_none(xi)}, setting(group_size, "photons")
+        if hold.formula == 1:  # a part without the setting, so that stored wirings keep their names
+            first, second = self._placing.place(PairSource, [], settings, outputs=2)
+        else:
+            settings["hold"] = hold
+            first, second = self._placing.place(GroupedPairSource, [], settings, outputs=2)
         return first, second
 
     def extended_source(
@@ -169,8 +181,7 @@ class Bench:
         Sorted by coins, they count as `name_<face>_<face>`. `name` may also be a function that
         takes each coin's face and gives the outcome, which several detectors may then share.
         """
-        given = sorted_by if isinstance(sorted_by, list | tuple) else [sorted_by]
-        coins = [self._placing.own_coin(coin) for coin in given if coin is not None]
+        coins = self._coins(sorted_by)
         falls = product(*(coin.faces for coin in coins))
         if callable(name):
             outcomes = [checked_name("an outcome", name(*faces)) for faces in falls]
@@ -188,22 +199,33 @@ class Bench:
         self._placing.place(LearningDetector, [one_beam(beam)], {}, (), [name, MISSED], outputs=0)
 
     def coincidences(
-        self, first: tuple[Output, Output], second: tuple[Output, Output], window: Number
+        self,
+        first: tuple[Output, Output],
+        second: tuple[Output, Output],
+        window: Number,
+        sorted_by: CoinFaces | Sequence[CoinFaces] | None = None,
     ) -> None:
         """Counts pairs as `pp`, `pm`, `mp` or `mm`, or as `apart` if their delays differ too much.
 
-        Each station is its two beams: that of the result +1 (p), and that of -1 (m).
+        Each station is its two beams: that of the result +1 (p), and that of -1 (m). Sorted by
+        coins, the coincidences count as `pp_<face>` and so on.
         """
         stations = [s if isinstance(s, tuple | list) else [s] for s in (first, second)]
         photons = sorted([one_beam(beam).photon for beam in station] for station in stations)
         if photons != [[0, 0], [1, 1]] or any(APART in p.outcomes for p in self._placing.parts):
             raise InputError("coincidences are counted once, between two beams of each of a pair")
-        settings, outcomes = {"window": setting(window, "window")}, [*COINCIDENT, APART]
-        self._placing.place(CoincidenceCounter, [*first, *second], settings, (), outcomes, 0)
+        settings, coins = {"window": setting(window, "window")}, self._coins(sorted_by)
+        falls = product(*(coin.faces for coin in coins))
+        outcomes = ["_".join([name, *faces]) for faces in falls for name in COINCIDENT] + [APART]
+        self._placing.place(CoincidenceCounter, [*first, *second], settings, coins, outcomes, 0)
 
     def discard(self, beam: Output) -> None:
         """Lets a beam leave the experiment. Its photons are counted as `unused`."""
         self._placing.place(Detector, [one_beam(beam)], {}, (), [UNUSED], outputs=0)
+
+    def _coins(self, sorted_by: CoinFaces | Sequence[CoinFaces] | None) -> list[CoinFaces]:
+        given = sorted_by if isinstance(sorted_by, list | tuple) else [sorted_by]
+        return [self._placing.own_coin(coin) for coin in given if coin is not None]
 
     def _splitter(
         self,
