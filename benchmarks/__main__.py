@@ -1,4 +1,4 @@
-"""python -m benchmarks [release] [speed] [pairs] [profile] [estimate] [growth] [cuda_kernel]"""
+"""python -m benchmarks [release] [speed] [experiments] [pairs] [profile] ..."""
 
 import platform
 import re
@@ -22,10 +22,12 @@ print(", ".join(f"{name} {version(name)}" for name in ("numpy", "llvmlite", "num
 for part in sys.argv[1:] or [
     "release",
     "speed",
+    "experiments",
     "pairs",
     "profile",
     "estimate",
     "growth",
+    "large",
     "cuda_kernel",
 ]:
     import_module(f"benchmarks.{part}").main()

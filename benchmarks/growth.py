@@ -36,11 +36,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _write_laboratory_table(os.path.join(folder, "lab.csv"))
         for name, words in _COMMANDS.items():
-            # Through a small process: a child's peak would otherwise include this one's memory.
-            command = [sys.executable, "-P", __file__, *_QE_GPU, *words.split()]
-            paths = os.environ | {"PYTHONPATH": os.getcwd()}
-            output = subprocess.check_output(command, cwd=folder, env=paths)
-            rows.append([name, *output.decode().split()])
+            rows.append([name, *seconds_and_megabytes(words, folder)])
         clicks = os.path.getsize(os.path.join(folder, "clicks.parquet"))
         stopped = _seconds_to_end(f"{_RUN} --events 1e10", folder, interrupt_after=4)
         refused = _seconds_to_end("run eraser --hwp0 0:90:1e-9 -o huge.parquet", folder)
@@ -48,6 +44,13 @@ def main() -> None:
     print(f"\nThe clicks file takes {clicks / 1e8:.2f} bytes per click.")
     print(f"Ctrl-C ends a run of 1e10 events per network in {stopped:.2f} s.")
     print(f"A grid of 2e12 networks is refused in {refused:.2f} s.")
+
+
+def seconds_and_megabytes(words: str, folder: str) -> list[str]:
+    # Through a small process: a child's peak would otherwise include this one's memory.
+    command = [sys.executable, "-P", __file__, *_QE_GPU, *words.split()]
+    paths = os.environ | {"PYTHONPATH": os.getcwd()}
+    return subprocess.check_output(command, cwd=folder, env=paths, text=True).split()
 
 
 def _write_laboratory_table(path: str) -> None:

@@ -67,13 +67,14 @@ def test_repeated_angles_give_the_same_bits():
     assert np.array(cos_sin(np.repeat(angles, 12))).tobytes() == expected.tobytes()
 
 
-def test_four_phases_find_nearly_the_same_unsettled_fringes(monkeypatch):
+@pytest.mark.parametrize("events", [30, 140, 1e4])
+def test_a_large_table_has_nearly_the_same_unsettled_fringes(monkeypatch, events):
     configs = qe.grid(hwp0=range(0, 46, 3), hwp1=range(0, 91, 4), phi=range(0, 360, 30))
-    table = qe.simulate("eraser", configs, 1e4)
+    table = qe.simulate("eraser", configs, events)
     from_four = qe.visibility(table).visibility_settled
     monkeypatch.setattr(settling, "_MANY_ROWS", np.inf)
     from_all = qe.visibility(table).visibility_settled
-    assert 0.1 < from_all.mean() < 0.9
+    assert from_all.nunique() == 2
     assert (from_four != from_all).mean() < 0.02
 
 
@@ -81,6 +82,7 @@ def test_progress_says_what_it_is_waiting_for(monkeypatch, capsys):
     @qe.experiment
     def not_compiled_yet(bench, phi=0):
         a, b = bench.beam_splitter(bench.phase_shifter(bench.source(), phi + 0.125))
+        a, b = bench.beam_splitter(a, b)
         bench.detector(a, "left")
         bench.detector(b, "right")
 

@@ -20,6 +20,7 @@ from qe_gpu.wiring.scatter import held_draws
 
 _FEWEST_DRAWS = 10
 _PHASES, _MANY_ROWS = 4, 4096
+_SHORT_RUN = 1.5  # in units of a machine's memory, 1 / (1 - gamma) photons
 # The start-up's effect is an estimate, and so is the error that it is compared with.
 CAUTION = 1.5
 
@@ -64,14 +65,19 @@ def expected_counts(data: TidyTable, detectors: list[str]) -> ExpectedCounts:
 
 
 def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
-    """The start-up is slow to work out, and a few phases show what it does to a sinusoid."""
+    """The start-up is slow to work out, so in a short run that is done at only a few phases.
+
+    Its effect is then smooth. In a longer run it has a sharp peak where a port is dark.
+    """
     data, scan = fringes.data, np.unique(fringes.x)
     step = max(
         (k for k in range(1, 91) if len(scan) % k == 0 and len(scan) >= _PHASES * k), default=1
     )
     is_one_turn = data.period == 360 and np.allclose(np.diff(scan), 360 / len(scan))
     is_regular = is_one_turn and data.axis == "phi" and (fringes.distinct_x == len(scan)).all()
-    if step == 1 or not is_regular or len(fringes.x) < _MANY_ROWS:
+    sent = warm_ups(data.table) + data.emitted()
+    is_short = (sent * (1 - data.table["gamma"].to_numpy(float)) <= _SHORT_RUN).all()
+    if step == 1 or not (is_regular and is_short) or len(fringes.x) < _MANY_ROWS:
         return expected_counts(data, fringes.detectors)
     chosen = np.isin(fringes.x, scan[::step])
     coarse = Sinusoids(fringes.fringe[chosen], len(fringes), fringes.x[chosen])
