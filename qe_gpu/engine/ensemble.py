@@ -128,6 +128,34 @@ class Ensemble:
         """Send `events` photons through every network."""
         self._on_backend.advance(whole_number("events", events, 0))
 
+    def set(self, /, **settings: Any) -> None:
+        """Change parameters. The machines keep what they have learnt, and counting starts again.
+
+        Each takes one value, or one for each network. Afterwards, ask for `state` anew.
+
+        >>> ensemble = qe.Ensemble("eraser", qe.grid(phi=[0, 90]))
+        >>> ensemble.advance(1000)
+        >>> ensemble.set(hwp1=22.5)
+        >>> ensemble.counts()[["hwp1", "events"]].values.tolist()
+        [[22.5, 0.0], [22.5, 0.0]]
+        """
+        networks = len(self._configs)
+        for name, value in settings.items():
+            if name not in self._experiment.parameters:
+                raise unknown("parameter", name, self._experiment.parameters)
+            if name == "seed":
+                raise InputError("the seed only decides how a network starts: make a new Ensemble")
+            if np.shape(value) not in ((), (networks,)):
+                raise InputError(f"{name} takes one value, or one for each of {networks} networks")
+        columns = {k: v if np.ndim(v) == 0 else np.asarray(v) for k, v in settings.items()}
+        configs = check_configs(self._experiment, self._configs.assign(**columns)).copy()
+        check_runnable(configs, self._settings)
+        learnt = self._networks.save_state()
+        self._configs = configs
+        self._networks = Networks(self._experiment, configs, self._settings, self._backend)
+        self._networks.resume(learnt)
+        self._on_backend.restart_counting()
+
     def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
         """Send `events` photons, and give these values of `state` after each one.
 

@@ -1,0 +1,86 @@
+"""Which parameter a page scans, and which ones get a control."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.arrays import Array
+from qe_gpu.demo.lectures import LECTURES, PHASES, SCANS
+from qe_gpu.engine.configs import Configs, check_configs
+from qe_gpu.errors import InputError, note
+from qe_gpu.experiments.catalog import default_scans
+from qe_gpu.sweep.grids import cross_tables, grid
+from qe_gpu.tables.frames import as_table
+from qe_gpu.wiring.experiment import Experiment
+
+MOST_NETWORKS, MOST_COMBINATIONS = 500, 100_000
+
+
+@dataclass
+class Controls:
+    values: dict[str, Array]  # of every parameter, in the order given; the scan comes last
+    scan: str | None
+
+    @property
+    def shape(self) -> list[int]:
+        return [len(values) for values in self.values.values()]
+
+    @property
+    def networks(self) -> int:
+        return len(self.values[self.scan]) if self.scan else 1
+
+    def every_combination(self) -> pd.DataFrame:
+        """The first rows are the networks as the page starts."""
+        return cross_tables([pd.DataFrame({name: values}) for name, values in self.values.items()])
+
+
+def choose_controls(experiment: Experiment, configs: Configs | None) -> Controls:
+    if configs is None:
+        lecture = LECTURES.get(experiment.name)
+        configs = grid(**lecture.values) if lecture else {"seed": 0}
+    given = as_table(configs)
+    table = check_configs(experiment, given)
+    values = {name: np.asarray(table[name].unique()) for name in table.columns}
+    if len(values["seed"]) > 1:
+        note(f"a page has one seed, so only {values['seed'][0]} is used")
+        values["seed"] = values["seed"][:1]
+    for name in {"phi", "theta"} & default_scans(experiment).keys() - set(given.columns):
+        values[name] = np.array(SCANS.get(experiment.name, PHASES), float)
+
+    scan = next((name for name in ("phi", "theta") if len(values.get(name, [])) > 1), None)
+    if scan and np.isnan(values[scan].astype(float)).any():
+        scan = None  # none has no place on an axis, so the parameter gets a control
+    if scan:
+        values[scan] = values.pop(scan)
+        if len(values[scan]) > MOST_NETWORKS:
+            raise InputError(
+                f"{scan} has {len(values[scan]):,} values, and a page runs at most {MOST_NETWORKS}"
+            )
+    check_grid_size({name: len(each) for name, each in values.items()})
+    return Controls(values, scan)
+
+
+def check_grid_size(lengths: dict[str, int]) -> None:
+    if (size := math.prod(lengths.values())) > MOST_COMBINATIONS:
+        factors = " x ".join(f"{n:,} {name}" for name, n in lengths.items() if n > 1)
+        raise InputError(
+            f"the page would hold {size:,} combinations of values ({factors}), and the limit is "
+            f"{MOST_COMBINATIONS:,}: use fewer values"
+        )
+
+
+def usable_scenes(experiment: Experiment, controls: Controls) -> dict[str, dict[str, Any]]:
+    """A lecture's buttons, as far as the controls have the values that they need."""
+
+    def has(name: str, value: Any) -> bool:
+        values = controls.values[name].astype(float)
+        return bool(np.isnan(values).any() if value is None else (values == value).any())
+
+    scenes = LECTURES[experiment.name].scenes if experiment.name in LECTURES else {}
+    usable = {
+        title: own for title, own in scenes.items() if all(has(*each) for each in own.items())
+    }
+    return usable if len(usable) > 1 else {}
