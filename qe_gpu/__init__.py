@@ -3,7 +3,9 @@
 The names in `__all__` are the whole public interface; every submodule is private.
 """
 
+import sys as _sys
 from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from qe_gpu.versions import __version__ as __version__
@@ -15,6 +17,7 @@ __all__ = [
     "circuit",
     "compare",
     "correlation",
+    "demo",
     "draw",
     "experiment",
     "grid",
@@ -34,6 +37,7 @@ if _TYPE_CHECKING:
     from qe_gpu.analysis.fringes import visibility
     from qe_gpu.analysis.independence import independence
     from qe_gpu.analysis.which_way import which_way
+    from qe_gpu.demo.page import demo
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.experiments.circuits import circuit
     from qe_gpu.plots.choice import plot
@@ -53,6 +57,7 @@ else:
         "circuit": "experiments.circuits",
         "compare": "analysis.compare",
         "correlation": "analysis.correlations",
+        "demo": "demo.page",
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
         "grid": "sweep.grids",
@@ -72,3 +77,12 @@ else:
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
+
+    class _Package(_ModuleType):
+        """Importing the folder `demo` would otherwise put it in the place of the function."""
+
+        def __setattr__(self, name: str, value: object) -> None:
+            if not (name in _HOMES and isinstance(value, _ModuleType)):
+                super().__setattr__(name, value)
+
+    _sys.modules[__name__].__class__ = _Package

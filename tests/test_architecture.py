@@ -34,7 +34,7 @@ def test_there_is_no_import_cycle():
 LAYERS = [
     "__main__ __init__",
     "cli",
-    "paper",
+    "paper demo",
     "simulation",
     "refinement plots",
     "analysis",

@@ -16,6 +16,7 @@ from qe_gpu.cli.check import check
 from qe_gpu.cli.chsh import chsh
 from qe_gpu.cli.compare import compare
 from qe_gpu.cli.correlation import correlation
+from qe_gpu.cli.demo import demo
 from qe_gpu.cli.draw import draw
 from qe_gpu.cli.independence import independence
 from qe_gpu.cli.kernel import kernel
@@ -41,6 +42,7 @@ from qe_gpu.versions import __version__
         independence,
         plot,
         draw,
+        demo,
         check,
         kernel,
     ],

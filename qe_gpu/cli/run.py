@@ -7,60 +7,12 @@ from typing import Any
 import click
 
 from qe_gpu.cli import options
+from qe_gpu.cli.parameter_flags import WithParameters, flag_for, take_parameter_texts
 from qe_gpu.cli.values import parse_values
 from qe_gpu.errors import InputError, warn
 
 
-def _flag(parameter: str) -> str:
-    return f"--{parameter.replace('_', '-')}"
-
-
-class _WithParameters(click.Command):
-    """Gains a flag for each parameter of the experiment that is named."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        self.params = [p for p in self.params if not isinstance(p, _Parameter)]
-        switches = {
-            flag for p in self.get_params(ctx) if getattr(p, "is_flag", 0) for flag in p.opts
-        }
-        words = iter(args)
-        for word in words:
-            if not word.startswith("-"):
-                self._add_flags(ctx, word)
-                break
-            if word not in switches and "=" not in word and (word[1:2] == "-" or len(word) == 2):
-                next(words, None)  # that flag's value
-        return super().parse_args(ctx, args)
-
-    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from qe_gpu.experiments.catalog import BUILT_IN
-
-        if ctx.obj is None:
-            listing = [(name, experiment.summary) for name, experiment in BUILT_IN.items()]
-            own = [("FILE.py:NAME", "your own set-up"), ("FILE.qasm", "a quantum circuit")]
-            with formatter.section("Experiments"):
-                formatter.write_dl([*listing, *own])
-
-    def _add_flags(self, ctx: click.Context, name: str) -> None:
-        from qe_gpu.experiments.catalog import default_scans, find
-        from qe_gpu.wiring.domains import DOMAINS
-
-        ctx.obj = find(name)
-        scans = default_scans(ctx.obj)
-        for key, (default, domain) in ctx.obj.parameters.items():
-            usual = f"{default:g}".replace("nan", "none")
-            usual = str(bool(default)).lower() if domain == "switch" else usual
-            text = f"{DOMAINS[domain].must_be}  [default: {scans.get(key, usual)}]"
-            self.params.append(
-                _Parameter([_flag(key), f"_{key}"], multiple=True, metavar="VALUES", help=text)
-            )
-
-
-class _Parameter(click.Option):
-    pass
-
-
-@click.command(cls=_WithParameters, short_help="Simulate a grid of settings into a Parquet file.")
+@click.command(cls=WithParameters, short_help="Simulate a grid of settings into a Parquet file.")
 @click.argument("experiment")
 @click.option("-o", "--output", required=True, metavar="FILE.parquet", help="The counts file.")
 @click.option("--table", metavar="FILE", help="Settings from CSV, TSV or Parquet.")
@@ -92,12 +44,9 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     from qe_gpu.sweep.grids import check_size, cross_tables, grid
     from qe_gpu.wiring.parameters import convert_parameters
 
-    if found is None:
-        raise InputError("cannot tell which word is the experiment: put it right after `run`")
-    del rest["experiment"]
+    texts = take_parameter_texts(found, rest)
     for written in (output, rest["clicks"]):
         refuse_same_file(written, table, "the input")
-    texts = {name: ",".join(given) for name in found.parameters if (given := rest.pop(f"_{name}"))}
     tables = [] if table is None else [drop_remarks(found, read_settings(table, found.parameters))]
     for rows in tables:
         check_names(found, rows)
@@ -108,7 +57,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     for name, scan in scans.items():
         if not any(name in rows for rows in tables):
             texts[name] = texts.pop(name, scan)  # last, so that each fringe's rows lie together
-    axes = {name: parse_values(_flag(name), text) for name, text in texts.items()}
+    axes = {name: parse_values(flag_for(name), text) for name, text in texts.items()}
     check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
 
     if "phi" in scans and "phi" in axes and 3 <= axes["phi"].length <= 1000:

@@ -1,0 +1,24 @@
+// Making elements. All text goes in through textContent, so a user's names stay text.
+
+function fillAndAppend(parent, element, attributes, text) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  element.textContent = text;
+  return parent.appendChild(element);
+}
+
+function addHtml(parent, tag, attributes = {}, text = "") {
+  return fillAndAppend(parent, document.createElement(tag), attributes, text);
+}
+
+function addSvg(parent, tag, attributes = {}, text = "") {
+  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  return fillAndAppend(parent, element, attributes, text);
+}
+
+function byId(id) {
+  return /** @type {HTMLElement} */ (document.getElementById(id));
+}
+
+function sum(numbers) {
+  return numbers.reduce((total, number) => total + number, 0);
+}
