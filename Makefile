@@ -3,7 +3,7 @@ PYTHON ?= python3
 CUDA ?= cuda13
 PIP_FLAGS ?= --quiet
 
-.PHONY: paper test lint test-gpu bench notebooks
+.PHONY: paper test lint test-gpu bench notebooks docs
 
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
@@ -23,6 +23,9 @@ test-gpu: .venv-$(CUDA)/ready
 BENCH := .venv-bench$(if $(shell command -v nvidia-smi),-$(CUDA))
 bench: $(BENCH)/ready
 	$(BENCH)/bin/python -m benchmarks
+
+docs: .venv-dev/ready
+	.venv-dev/bin/mkdocs build
 
 notebooks: .venv-dev/ready
 	.venv-dev/bin/python -m tests.support.notebooks

@@ -38,11 +38,13 @@ def correlation(
         counts: as for `visibility`. A laboratory's table has the counts `n_pp`, `n_pm`, `n_mp` and
             `n_mm`; or one column of coincidences, at the angles 90 further on too; or it is a
             matrix of those, with a row for each of Alice's angles; or it has a row for each trial.
-        alice, bob: the columns of the two analysers' angles, if they have other names.
+        alice: the column of the first analyser's angle, if it has another name.
+        bob: the same for the second analyser.
         detector: the column of coincidences.
         results: in a table of trials, the two columns of results: +1 and -1, or 0 and 1. The
             settings may then be labels.
-        sheet, where: as for `visibility`.
+        sheet: as for `visibility`.
+        where: as for `visibility`.
 
     Returns:
         A row for each setting of everything but `seed`, with `correlation`, `correlation_err`,

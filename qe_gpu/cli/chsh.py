@@ -14,7 +14,10 @@ from qe_gpu.cli import options
 @options.table_output
 @options.overwrite
 def chsh(**arguments: Any) -> None:
-    """S for each setting in FILE that has two angles a side, and the share of the pairs kept."""
+    """Give S, the sum in Bell's test, and the share of the pairs that were kept.
+
+    FILE needs two analyser angles for Alice and two for Bob.
+    """
     from qe_gpu.analysis import chsh
 
     options.report("chsh", chsh.chsh, **arguments)

@@ -86,7 +86,7 @@ def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
             (
                 "--scan",
                 "COLUMN",
-                "What the fringe runs along: a header, its number, or row.  [default: phi]",
+                "The scanned column, by name or number; row means the row number.  [default: phi]",
             ),
             (
                 "--period",

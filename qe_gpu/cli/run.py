@@ -24,17 +24,25 @@ from qe_gpu.errors import InputError, warn
 @options.threads
 @options.device
 @click.option("--clicks", metavar="FILE.parquet", help="Also record every photon.")
-@click.option("--target-error", type=float, metavar="E", help="Add seeds until errors are below E.")
-@options.count_option("--max-seeds", "The cap for --target-error.  [default: 64]", "64")
+@click.option(
+    "--target-error",
+    type=float,
+    metavar="E",
+    help="Repeat each setting until its visibility's error is below E.",
+)
+@options.count_option("--max-seeds", "The most repeats for --target-error.  [default: 64]", "64")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @options.overwrite
 @click.pass_obj
 def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **rest: Any) -> None:
     """Simulate EXPERIMENT, one of those listed below.
 
+    Each combination of values is one network: a separate copy of the experiment.
+
     Each parameter is a flag; `qe-gpu run eraser --help` lists them. It takes a value (45), a list
-    (10,45) or a range that includes its stop (0:90:2.5, or 1:1000:x10 to multiply). The flags are
-    crossed with each other and with --table. Run the same again to resume, or to add to the grid.
+    (10,45) or a range that includes its stop (0:90:2.5, or 1:1000:x10 to multiply). Every
+    combination of the flags' values and the rows of --table is run. Run the same again to resume,
+    or to add to the grid.
     """
     from qe_gpu.engine.configs import check_names, drop_remarks, refuse_repeats
     from qe_gpu.experiments.catalog import default_scans

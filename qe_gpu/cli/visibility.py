@@ -14,7 +14,10 @@ from qe_gpu.cli import options
 @options.table_output
 @options.overwrite
 def visibility(**arguments: Any) -> None:
-    """The visibility of each setting in FILE: counts, clicks, a laboratory's table or a folder."""
+    """Fit a sinusoid to each fringe in FILE, and give its visibility, error and status.
+
+    FILE holds counts or clicks from `qe-gpu run`, or is a laboratory's table, or a folder.
+    """
     from qe_gpu.analysis import fringes
 
     options.report("visibility", fringes.visibility, **arguments)

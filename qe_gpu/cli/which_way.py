@@ -14,7 +14,10 @@ from qe_gpu.cli import options
 @options.table_output
 @options.overwrite
 def which_way(**arguments: Any) -> None:
-    """Which-way knowledge from FILE, a run with --block0 false,true --block1 false,true."""
+    """Say how well the detector that clicks tells the photon's path.
+
+    FILE must come from a run with --block0 false,true --block1 false,true.
+    """
     from qe_gpu.analysis import which_way
 
     options.report("which-way", which_way.which_way, **arguments)
