@@ -8,8 +8,9 @@ PIP_FLAGS ?= --quiet
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
 
+# The workers already fill every core, so threads in the linear algebra would only spin.
 test: .venv-dev/ready
-	.venv-dev/bin/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check

@@ -96,7 +96,8 @@ def test_the_examples_in_docstrings():
     for name in qe.__all__:
         for example in finder.find(getattr(qe, name), globs={"qe": qe}):
             runner.run(example)
-    written = sum(path.read_text().count(">>> ") for path in ROOT.glob("qe_gpu/**/*.py"))
+    sources = (path.read_text(encoding="utf-8") for path in ROOT.glob("qe_gpu/**/*.py"))
+    written = sum(len(re.findall(r"^ *>>> ", source, re.M)) for source in sources)
     assert (runner.failures, runner.tries) == (0, written)
 
 

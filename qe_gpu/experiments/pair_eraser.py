@@ -23,7 +23,7 @@ def pair_eraser(
     exponent: float = 4,
     group_size: int = 200,
 ) -> None:
-    """the two-photon eraser: sorting by the idler's result brings the fringe back"""
+    """two photons: sorting the data brings the fringe back"""
     signal, partner = bench.pair_source(group_size=group_size)
 
     horizontal, vertical = bench.polarising_beam_splitter(signal)

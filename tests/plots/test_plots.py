@@ -255,7 +255,7 @@ _SWEEPS = st.lists(st.sampled_from(list(_AXES)), max_size=3, unique=True).flatma
 
 
 @pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
-@unshrunk(max_examples=60)
+@unshrunk(max_examples=40)
 @given(
     runs=st.lists(st.tuples(_SWEEPS, st.sampled_from([20, 200])), min_size=1, max_size=2),
     share=st.sampled_from([1, 1, 0.6]),

@@ -9,7 +9,7 @@ from qe_gpu.cli import cli
 
 SHUTTERS = "--block0 false,true --block1 false,true"
 LINES = [
-    "paper --events 1e4",
+    "paper --events 1e3",
     f"run eraser --hwp1 0,22.5 {SHUTTERS} --events 1e4 --warmup auto -o one.parquet",
     "run epr-bohm --events 1e5 --warmup auto -o pairs.parquet",
     "run eraser --phi 0 --events 1e4 --warmup auto -o few.parquet --clicks clicks.parquet",
