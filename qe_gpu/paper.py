@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.fringes import FittedFringes, fit_and_check, theory_curve
+from qe_gpu.analysis.fringes import fit_and_check, theory_curve
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser
@@ -17,6 +17,7 @@ from qe_gpu.plots import saving, style
 from qe_gpu.plots.words import VISIBILITY, Words
 from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Request
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.simulation import simulate
 from qe_gpu.sweep.grids import grid
 
@@ -29,6 +30,11 @@ class Curve(NamedTuple):
     qwp: float | None = None
     xi: float = 90
     p_xi: float = 1
+
+
+class _Fitted(NamedTuple):
+    counts: TidyTable
+    table: pd.DataFrame  # as from `visibility`
 
 
 CURVES = (
@@ -67,16 +73,18 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     """Write the figures and tables, and return each curve's largest deviation from theory."""
     (data,) = read_counts(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
-    curves = {c: fit_and_check(data.subset(which == k), ["d0"]) for k, c in enumerate(CURVES)}
+    # No two curves have the same settings, so all are fitted at once, and stay in their order.
+    results = fit_and_check(data, ["d0"]).results.table()
+    curves = {
+        curve: _Fitted(data.subset(which == k), results.iloc[k * len(_HWP1) :][: len(_HWP1)])
+        for k, curve in enumerate(CURVES)
+    }
     for name, title in _FIGURES.items():
         own = {curve: fitted for curve, fitted in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
         saving.save(_figure(own, title), folder / f"{name}.png")
-    deviations = pd.DataFrame(
-        [_deviation(curve, fitted.results.table()) for curve, fitted in curves.items()]
-    )
-    tables = [fitted.results.table() for fitted in curves.values()]
-    export(pd.concat(tables, ignore_index=True), folder / "visibility.parquet")
+    deviations = pd.DataFrame([_deviation(curve, fitted.table) for curve, fitted in curves.items()])
+    export(results, folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")
     return deviations
 
@@ -95,16 +103,18 @@ def _deviation(curve: Curve, table: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _figure(curves: dict[Curve, FittedFringes], title: str) -> Figure:
+def _figure(curves: dict[Curve, _Fitted], title: str) -> Figure:
     panels = sorted({curve.panel for curve in curves})
-    figure = style.new_figure(0.6 + 3.8 * len(panels), 4.3)
+    width = 0.6 + 3.8 * len(panels)
+    figure = style.Picture(figsize=(width, 4.3))
+    # The labels are always the same, and a layout that measures them would draw everything twice.
+    figure.subplots_adjust(0.6 / width, 0.25, 1 - 0.1 / width, 0.84, wspace=0.04)
     figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")
     hwp1, words = np.linspace(0, 90, 721), Words(eraser)
     for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
         own = [(curve, fitted) for curve, fitted in curves.items() if curve.panel == panel]
-        for k, (curve, (fringes, results)) in enumerate(own):
-            table = results.table()
-            data, look = fringes.data, style.look(k, 2, len(_HWP1))
+        for k, (curve, (data, table)) in enumerate(own):
+            look = style.look(k, 2, len(_HWP1))
             points = 2 * table["hwp1"], table["visibility"], table["visibility_err"]
             axes.errorbar(*points, label=words.setting("hwp0", curve.hwp0), **look)
             theory = theory_curve(data, ["d0"], "hwp1", hwp1)

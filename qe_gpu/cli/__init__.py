@@ -4,6 +4,8 @@ There is a file for each verb; read `visibility` first. A verb imports its work 
 run, so that `--help` is instant.
 """
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -70,8 +72,15 @@ def _allow_any_text() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
+def _collect_garbage_seldom() -> None:
+    """Searching the libraries' many objects for cycles takes a fifth of a short command's time."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # the system frees what is left, so no last search is needed
+
+
 def main() -> NoReturn:
     _allow_any_text()
+    _collect_garbage_seldom()
     signal.signal(signal.SIGTERM, terminate)
     warnings.showwarning = _show
     try:
