@@ -1,50 +1,68 @@
 """Every built-in experiment on one core, with and without the estimate; and the host's own rate."""
 
-from collections.abc import Callable
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 
 import qe_gpu as qe
 from benchmarks.timing import best_seconds, print_table
+from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.backends.simd import SimdBackend
+from qe_gpu.compiler.program import Program
+from qe_gpu.compiler.trace import trace
 from qe_gpu.engine.assembly import initial_values, program_for
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.wiring.experiment import Experiment
 
 _NETWORKS, _EVENTS = 128, 100_000
 
 
-def _kernel(name: str, rule: str, with_estimate: bool) -> Callable[[], None] | None:
-    experiment, settings = BUILT_IN[name], RunSettings(warmup="auto", output_rule=rule)
-    program = program_for(experiment, settings)
-    if with_estimate and program.estimate is None:
-        return None
-    settings_of_rows = {"phi": 50} if "phi" in experiment.parameters else {}
-    configs = check_configs(experiment, qe.grid(**settings_of_rows, seed=range(_NETWORKS)))
-    program = program if with_estimate else replace(program, estimate=None)
-    networks = SimdBackend(threads=1).start(program, initial_values(experiment, configs, settings))
+@qe.experiment
+def chained(bench: qe.Bench, phi: float = 0) -> None:
+    """A splitter with two inputs feeds another, so there is no estimate."""
+    path0, path1 = bench.beam_splitter(bench.source())
+    for _ in range(2):
+        path0, path1 = bench.beam_splitter(path0, bench.phase_shifter(path1, phi))
+    bench.detector(path0, "d0")
+    bench.detector(path1, "d1")
+
+
+def _warm_networks(experiment: Experiment, rule: str, program: Program) -> BackendNetworks:
+    phase = {"phi": 50} if "phi" in experiment.parameters else {}
+    configs = check_configs(experiment, qe.grid(**phase, seed=range(_NETWORKS)))
+    values = initial_values(experiment, configs, RunSettings(warmup="auto", output_rule=rule))
+    networks = SimdBackend(threads=1).start(program, values)
     networks.observed = False
-    networks.advance(4 * _EVENTS)  # enough for every faster step to be compiled
-    return partial(networks.advance, _EVENTS)
+    networks.advance(20 * _EVENTS)  # enough for every faster step to be compiled
+    return networks
+
+
+def _measure(experiment: Experiment, rule: str = "random") -> list[str]:
+    """The plain step's operations, how many of them are slow, and the rates."""
+    program = program_for(experiment, RunSettings(warmup="auto", output_rule=rule))
+    runs = {"plain": _warm_networks(experiment, rule, replace(program, estimate=None))}
+    if program.estimate:
+        runs["estimate"] = _warm_networks(experiment, rule, program)
+    seconds = best_seconds({key: partial(run.advance, _EVENTS) for key, run in runs.items()}, 7)
+    rates = {key: _NETWORKS * _EVENTS / each / 1e6 for key, each in seconds.items()}
+
+    faded = [name for name in program.fading if not runs["plain"].values[name].any()]
+    operations = Counter(node.op for node in trace(program, zero=faded).loop)
+    cells = [str(operations.total()), str(operations["sqrt"] + operations["div"])]
+    cells.append(f"{rates['plain']:.0f}")
+    if not program.estimate:
+        return [*cells, "", ""]
+    return [*cells, f"{rates['estimate']:.0f}", f"{rates['estimate'] / rates['plain']:.1f}"]
 
 
 def main() -> None:
-    rows = []
-    for name, rule in [*((name, "random") for name in BUILT_IN), ("eraser", "deterministic")]:
-        kernels = {key: _kernel(name, rule, key) for key in (False, True)}
-        seconds = best_seconds({key: run for key, run in kernels.items() if run}, rounds=3)
-        rates = {key: _NETWORKS * _EVENTS / each / 1e6 for key, each in seconds.items()}
-        fast = (
-            [f"{rates[True]:.0f}", f"{rates[True] / rates[False]:.1f}"]
-            if True in rates
-            else ["", ""]
-        )
-        label = f"`{name}`" + ", deterministic rule" * (rule != "random")
-        rows.append([label, f"{rates[False]:.0f}", *fast])
-    print_table(
-        "Million events per second, on one core", ["", "plain step", "estimate", "ratio"], rows
-    )
+    rows = [[f"`{name}`", *_measure(experiment)] for name, experiment in BUILT_IN.items()]
+    rows.append(["`eraser`, deterministic rule", *_measure(BUILT_IN["eraser"], "deterministic")])
+    rows.append(["two chained interferometers", *_measure(chained)])
+    header = ["", "operations", "roots and divisions", "plain step", "estimate", "ratio"]
+    print_table("Million events per second, on one core", header, rows)
 
     configs = qe.grid(hwp0=range(46), hwp1=range(91), seed=range(10), phi=range(0, 360, 30))
     feed = partial(qe.simulate, "eraser", configs, 1, backend="simd", progress=False)

@@ -1,4 +1,4 @@
-"""An event cut into stages at its square roots and divisions.
+"""An event cut into stages at its square roots and divisions, and within long chains.
 
 An event is one long chain of dependent operations, too long for a core to overlap with the next
 event. Run stage by stage over a few events at a time, the chains are short, each stage's state
@@ -14,6 +14,8 @@ from qe_gpu.compiler.trace import Carried, Trace
 _SLOW = ("sqrt", "div")
 # Unrelated work shares a stage up to this many operations. More would not fit the registers.
 _STAGE_SIZE = 120
+# A chain of so many operations, each waiting for the last, holds a core up as a root does.
+_LONG_CHAIN = 16
 
 
 @dataclass
@@ -77,8 +79,31 @@ def _assign_stages(trace: Trace) -> dict[Node, int]:
     return stage_of
 
 
+def _find_cuts(trace: Trace) -> set[Node]:
+    """The operations after which a stage should end: slow ones, and the ends of long chains.
+
+    A chain is cut only if no stored real number flows into it, as in the series for the sine of a
+    random angle. Any other might be a feedback loop, and a machine's roots cut often enough.
+    """
+    cuts = {node for node in trace.loop if node.op in _SLOW}
+    remembers = {value.old for value in trace.carried if value.old.kind == "real"}
+    chain: dict[Node, int] = {}
+    for node in trace.loop:
+        if node.kind != "real":
+            continue
+        if remembers.intersection(node.args):
+            remembers.add(node)
+        elif node not in cuts:
+            length = 1 + max(chain.get(arg, 0) for arg in node.args)
+            if length < _LONG_CHAIN:
+                chain[node] = length
+            else:
+                cuts.add(node)
+    return cuts
+
+
 def _measure_depths(trace: Trace) -> dict[Node, int]:
-    """How many slow operations lie before each value that changes from event to event."""
+    """How many cuts lie before each value that changes from event to event."""
     users: dict[Node, list[Node]] = defaultdict(list)
     for node in trace.loop:
         for arg in node.args:
@@ -86,14 +111,14 @@ def _measure_depths(trace: Trace) -> dict[Node, int]:
     for value in trace.carried:  # a state is read and written in the same stage
         users[value.new].append(value.old)
     depth = dict.fromkeys([*(value.old for value in trace.carried), *trace.loop], 0)
-    slow = sum(node.op in _SLOW for node in trace.loop)
+    cuts = _find_cuts(trace)
     for first in trace.loop:
         pending = [first]
         while pending:
             node = pending.pop()
             for user in users[node]:
-                least = depth[node] + (node.op in _SLOW and user.op not in _SLOW)
-                if least > slow:  # a slow operation inside a feedback loop, which cannot be cut
+                least = depth[node] + (node in cuts and user not in cuts)
+                if least > len(cuts):  # a cut inside a feedback loop, which cannot be made
                     return dict.fromkeys(depth, 0)
                 if least > depth[user]:
                     depth[user] = least
