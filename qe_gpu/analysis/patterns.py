@@ -42,7 +42,7 @@ def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Eviden
     yield from _most_cautious(fringes, weightings, harmonics, (2, 6))
 
     along_scan = np.nan_to_num(ratio(fringes.x - fringes.start[fringe], fringes.span[fringe])) - 0.5
-    slow_changes = [along_scan**k * term for k in (1, 2) for term in fits.basis.T[:3]]
+    slow_changes = [along_scan**k * term for k in (1, 2) for term in fits.basis[:3]]
     yield from _most_cautious(fringes, weightings, slow_changes, (1, 3, 6))
 
     in_scan_order = np.lexsort((fringes.x, fringe))
@@ -65,7 +65,7 @@ def _gain_from_terms(
     fits: Sinusoids, y: Array, weights: Array, terms: list[Array], counts: tuple[int, ...]
 ) -> list[Evidence]:
     """F tests: for each of `counts`, whether so many of the terms lower the residuals."""
-    columns = [*fits.basis.T, *terms, y - fits.fitted(y)]
+    columns = [*fits.basis, *terms, y - fits.fitted(y)]
     moments = np.empty((fits.fringes, len(columns), len(columns)))
     for i, j in combinations_with_replacement(range(len(columns)), 2):
         moments[:, i, j] = moments[:, j, i] = fits.total(weights * columns[i] * columns[j])
@@ -76,9 +76,9 @@ def _gain_from_terms(
         explained = np.einsum("fi,fij,fj->f", projection, inverse, projection)
         return np.asarray(np.maximum(moments[:, -1, -1] - explained, 1e-12 * moments[:, -1, -1]))
 
-    before, tests = squares_left(fits.basis.shape[1]), []
+    before, tests = squares_left(len(fits.basis)), []
     for added in counts:
-        after = squares_left(fits.basis.shape[1] + added)
+        after = squares_left(len(fits.basis) + added)
         # With one point to spare, two equal readings would seem to have no noise at all.
         spare = np.where(fits.spare_points > added + 1, fits.spare_points - added, np.nan)
         gain, variance = np.maximum(before - after, 0), after / spare
@@ -95,6 +95,6 @@ def resemblance(fits: Sinusoids, residuals: Array, order: Array) -> Evidence:
     products[order[1:]] = residuals[order[1:]] * residuals[order[:-1]] * same_fringe
     variance = fits.mean(residuals**2)
     # Each coefficient of the fit makes neighbours a little unlike.
-    total = fits.total(products) + fits.basis.shape[1] * variance
+    total = fits.total(products) + len(fits.basis) * variance
     spread = np.sqrt(np.maximum(fits.total(products**2), fits.points * variance**2))
     return Evidence(2 * ndtr(-abs(ratio(total, spread))), np.sqrt(abs(total) / fits.points))

@@ -24,19 +24,21 @@ class Sinusoids:
         self.fringe = fringe
         self.fringes = fringes
         extra_terms = [] if stretch is None else [stretch]
-        self.basis = np.stack([np.ones(len(phi)), *cos_sin(phi), *extra_terms], axis=1)
+        which_angle, angles = pd.factorize(phi, use_na_sentinel=False)  # a grid has only a few
+        cos, sin = (values[which_angle] for values in cos_sin(angles))
+        # Here and below, arrays with several terms are indexed [term, point].
+        self.basis = np.array([np.ones(len(phi)), cos, sin, *extra_terms])
         self.points = np.bincount(fringe, minlength=fringes)
 
         # A cell holds the points of one fringe that have the same phase.
-        phase, distinct = pd.factorize(within_a_turn(phi))
-        self._cell, cells = pd.factorize(fringe * len(distinct) + phase)
+        phase, distinct = pd.factorize(within_a_turn(angles))
+        self._cell, cells = pd.factorize(fringe * len(distinct) + phase[which_angle])
         self._fringe_of_cell = cells // max(1, len(distinct))
         self.phases = np.bincount(self._fringe_of_cell, minlength=fringes)
         self.spare_points = self.points - np.minimum(self.phases, 3) - len(extra_terms)
 
         # The coefficients are linear in y: each is the sum over the points of pull x y.
-        inverse = np.linalg.pinv(self._moments(1.0), 1e-14, hermitian=True)
-        self._pull = np.einsum("pij,pj->pi", inverse[fringe], self.basis)
+        self._pull = self._times(_inverses(self._moments(1.0)), self.basis)
 
     def total(self, values: Any) -> Array:
         """The sum over the points of each fringe."""
@@ -45,24 +47,32 @@ class Sinusoids:
     def mean(self, values: Any) -> Array:
         return ratio(self.total(values), self.points)
 
+    def _at_points(self, values: Array) -> Array:
+        """From [..., fringe] to [..., point]."""
+        return values.take(self.fringe, axis=-1)
+
     def _moments(self, weights: Any) -> Array:
-        terms = np.ascontiguousarray(self.basis.T)
-        moments = np.empty((self.fringes, len(terms), len(terms)))
+        """A matrix for each fringe: [term, term, fringe]."""
+        terms = self.basis
+        moments = np.empty((len(terms), len(terms), self.fringes))
         for i, j in combinations_with_replacement(range(len(terms)), 2):
-            moments[:, i, j] = moments[:, j, i] = self.total(weights * terms[i] * terms[j])
+            moments[i, j] = moments[j, i] = self.total(weights * terms[i] * terms[j])
         return moments
+
+    def _times(self, matrices: Array, vectors: Array) -> Array:
+        """Each point's vector, times its fringe's matrix."""
+        return np.array([_dot(self._at_points(row), vectors) for row in matrices])
 
     def coefficients(self, y: Array) -> Array:
         """A row (c, a, b) for each fringe."""
-        return self._all_coefficients(y)[:, :3]
+        return self._all_coefficients(y)[:3].T
 
     def _all_coefficients(self, y: Array) -> Array:
-        return np.stack([self.total(pull * y) for pull in self._pull.T], axis=1)
+        return np.array([self.total(pull * y) for pull in self._pull])
 
     def fitted(self, y: Array) -> Array:
         """The curve's value at each point."""
-        values: Array = (self.basis * self._all_coefficients(y)[self.fringe]).sum(axis=1)
-        return values
+        return _dot(self.basis, self._at_points(self._all_coefficients(y)))
 
     def visibility(self, y: Array) -> Array:
         """sqrt(a^2 + b^2) / c; NaN with too few phases or no light."""
@@ -95,17 +105,27 @@ class Sinusoids:
 
     def influence(self, gradient: Array) -> Array:
         """How far each point moves a result, from the result's derivatives by the coefficients."""
-        pull = self._pull[:, : gradient.shape[1]]
-        return np.asarray((gradient[self.fringe] * pull).sum(axis=1))
+        return _dot(self._at_points(gradient.T), self._pull[: gradient.shape[1]])
 
     def leverage(self) -> Array:
         """How far the curve rises at each point, if that point rises by 1."""
-        return np.asarray((self._pull * self.basis).sum(axis=1))
+        return _dot(self._pull, self.basis)
 
     def curve_variance(self, variances: Array) -> Array:
         """The variance of the curve at each point, if the points have these variances."""
-        moments = self._moments(variances)[self.fringe]
-        return np.asarray(np.einsum("pi,pij,pj->p", self._pull, moments, self._pull))
+        return _dot(self._pull, self._times(self._moments(variances), self._pull))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """The sum over the terms of a x b, at each point."""
+    return np.asarray(np.einsum("tp,tp->p", a, b))
+
+
+def _inverses(matrices: Array) -> Array:
+    """Of symmetric matrices [term, term, fringe]. A grid's fringes all have the same one."""
+    distinct = matrices[..., :1] if (matrices == matrices[..., :1]).all() else matrices
+    inverses = np.linalg.pinv(distinct.T, 1e-14, hermitian=True).T
+    return np.broadcast_to(inverses, matrices.shape)
 
 
 def within_a_turn(phi: Any) -> Any:

@@ -17,7 +17,7 @@ from qe_gpu.wiring.parameters import convert_column
 BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
-PIECE_ROWS = 2**16
+PIECE_ROWS = 2**17
 
 
 @dataclass

@@ -32,7 +32,7 @@ def group_covariance(
     """What groups add to the covariance of counts: [row, sum, sum]. Each sum lists its outcomes."""
     covariance = np.zeros((len(configs), len(sums), len(sums)))
     for rows, layout in layouts(experiment, configs):
-        draws = list(_held_draws(layout))
+        draws = list(_held_draws(layout, len(events[rows])))
         if not draws:
             continue
         chances, weights = _chances_by_draw(layout, draws, sums)
@@ -46,13 +46,14 @@ def group_covariance(
     return covariance
 
 
-def _held_draws(layout: Layout) -> Iterator[_Draw]:
+def _held_draws(layout: Layout, rows: int) -> Iterator[_Draw]:
     """Those that are uncertain and serve more than one photon, in some row."""
     for element, values in layout:
         if isinstance(element, HeldDraw):
             chances = np.array(element.chances(values))
             if ((values["hold"] > 1) & (chances.max(axis=0) < 1)).any():
-                yield _Draw(element.place.name, values["hold"], chances)
+                every_row = np.ones(rows)
+                yield _Draw(element.place.name, values["hold"] * every_row, chances * every_row)
 
 
 def _chances_by_draw(

@@ -21,7 +21,7 @@ def joint_chances(
     cos, sin = cos_sin(np.nan_to_num(xi))
     separate = np.einsum("jr,kr->jkr", [cos, sin], [-sin, cos])
     state = np.where(np.isnan(xi), np.array([[0, 1], [-1, 0]])[..., None] / np.sqrt(2), separate)
-    ends = [[(name, _matrix(wave, len(xi))) for name, wave in own] for own in (first, second)]
+    ends = [[(name, _matrix(wave)) for name, wave in own] for own in (first, second)]
     for (a, left), (b, right) in product(*([e for e in own if e[1].any()] for own in ends)):
         amplitudes = np.einsum("jkr,pjr,qkr->pqr", state, left, right)
         lost = next((name for name in (BLOCKED, UNUSED) if name in (a, b)), None)
@@ -29,8 +29,7 @@ def joint_chances(
         yield lost or signs, (abs(amplitudes) ** 2).sum(axis=(0, 1))
 
 
-def _matrix(wave: Message, rows: int) -> Array:
+def _matrix(wave: Message) -> Array:
     """By polarisation at the end, polarisation at the source, and network."""
-    return np.array(
-        [np.broadcast_to(part.re + 1j * part.im, (2, rows)) for part in (wave.h, wave.v)]
-    )
+    h, v = (part.re + 1j * part.im + np.zeros((2, 1)) for part in (wave.h, wave.v))
+    return np.array(np.broadcast_arrays(h, v))

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS, Element, Placement, Values
 from qe_gpu.wiring.formula import Formula, evaluate
@@ -32,6 +34,10 @@ class Part(NamedTuple):
         )
 
     def values(self, parameters: Mapping[str, Array]) -> Values:
-        """Each setting's value in every network, and the `gamma` that all machines share."""
+        """Each setting's value in every network, and the `gamma` that all machines share.
+
+        All have one length. That is 1 if only parameters of length 1 go into them.
+        """
         own = {k: evaluate(formula, parameters) for k, (formula, _) in self.settings.items()}
-        return own | {"gamma": parameters["gamma"]}
+        own["gamma"] = parameters["gamma"]
+        return dict(zip(own, np.broadcast_arrays(*own.values()), strict=True))

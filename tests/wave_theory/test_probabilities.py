@@ -2,9 +2,11 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy import cos, sin
 
 import qe_gpu as qe
+from qe_gpu.experiments.catalog import BUILT_IN
 
 _RNG = np.random.default_rng(2)
 T0, T1, XI = _RNG.uniform(-np.pi, np.pi, (3, 500))
@@ -37,3 +39,22 @@ def test_a_pure_state_with_the_quarter_wave_plate():
     bottom = c2 * sin(d) ** 2 + s2 * cos(d) ** 2 + s2 * cos(XI) ** 2 + c2 * sin(XI) ** 2
     ours = _visibility(xi=np.degrees(XI), qwp=0)
     np.testing.assert_allclose(ours, np.sqrt(top) / bottom, rtol=0, atol=1e-12)
+
+
+_ALLOWED_VALUES = {
+    "switch": [False, True],
+    "optional": [None, 10, 20],
+    **dict.fromkeys(["exponent", "photons", "seed"], (2, 4, 6)),
+    "distance": [50, 70, 90],
+}
+
+
+@pytest.mark.parametrize("experiment", BUILT_IN)
+def test_a_row_has_the_same_theory_alone_as_beside_rows_that_differ_in_one_setting(experiment):
+    """Settings that all rows share are worked out once, and must broadcast with the others."""
+    for name, parameter in BUILT_IN[experiment].parameters.items():
+        allowed = _ALLOWED_VALUES.get(parameter.domain, [0.2, 0.5, 0.7])
+        together = qe.theory(experiment, qe.grid(**{name: allowed}))
+        alone = [qe.theory(experiment, qe.grid(**{name: value})) for value in allowed]
+        expected = pd.concat(alone, ignore_index=True)
+        pd.testing.assert_frame_equal(together, expected, rtol=0, atol=1e-12)
