@@ -99,7 +99,7 @@ def read_file(
                 else:
                     cells = read_text_cells(path, expected, most_bytes)
                 table = find_table(
-                    path, unfold_cells(cells) if may_be_matrix else cells, expected, strict
+                    path, unfold_cells(path, cells) if may_be_matrix else cells, expected, strict
                 )
     except FileNotFoundError:
         started = parts_folder(path).is_dir()

@@ -1,9 +1,11 @@
 """A Bell test's coincidences as a matrix: a row for each of Alice's angles, a column for Bob's."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 
+from qe_gpu.errors import InputError
 from qe_gpu.reading.cells import is_number
 from qe_gpu.reading.headers import is_unnamed
 from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
@@ -12,7 +14,7 @@ _HEADER = ["alice", "bob", "coincidences"]
 _FEWEST_ANGLES = 4  # two analyser settings, and each 90 further on
 
 
-def unfold_cells(cells: Cells) -> Cells:
+def unfold_cells(path: Path, cells: Cells) -> Cells:
     """A row for each entry of the matrix. Cells that are no matrix stay as they are."""
     if len(cells.rows) > 10 * HEADER_WITHIN:
         return cells
@@ -41,8 +43,15 @@ def unfold_cells(cells: Cells) -> Cells:
     bob = [cell for cell in filled[top][1] if is_number(cell)] if body else []
     # A label may stand to the left of Alice's first angle.
     body = [(line, row if is_number(row[0]) else row[1:]) for line, row in body]
-    if len(body) < _FEWEST_ANGLES or any(len(row) != len(bob) + 1 for _, row in body):
+    odd = [(line, row) for line, row in body if len(row) != len(bob) + 1]
+    if len(body) < _FEWEST_ANGLES or 2 * len(odd) >= len(body):
         return cells
+    if odd:
+        line, row = odd[0]
+        raise InputError(
+            f"{path}, line {line}: this row of the matrix has {len(row)} values, where Alice's "
+            f"angle and {len(bob)} counts are needed"
+        )
     entries = [
         (line, [row[0], *entry]) for line, row in body for entry in zip(bob, row[1:], strict=True)
     ]

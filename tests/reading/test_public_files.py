@@ -96,6 +96,7 @@ def _scan(visibility, start=0, form="{x},{y}\n"):
     ("text", "blocks"),
     [
         (f"x,y\n{_scan(0.2)}x,y\n{_scan(0.9)}", [1, 2]),
+        (f"x,y\n{_scan(0.2)}X,Y\n{_scan(0.9)}", [1, 2]),
         (f"x,y\n{_scan(0.2)}\n{_scan(0.9)}", [1, 2]),
         (f"x,y\nshut\n{_scan(0.2)}open\n{_scan(0.9, 16)}", ["shut", "open"]),
         (f"# shut\n{_scan(0.2)}\n\n# open\n{_scan(0.9)}".replace(",", " "), ["shut", "open"]),
@@ -108,7 +109,7 @@ def _scan(visibility, start=0, form="{x},{y}\n"):
             ["A", "B"],
         ),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 @pytest.mark.filterwarnings("ignore::qe_gpu.errors.Note")
 def test_other_blocks(text, blocks):
@@ -205,6 +206,12 @@ def test_other_bell_tables(cli):
     assert _table(cli(_suggested(cli("chsh bell-names.csv")))).chsh[0] == pytest.approx(
         2.577, abs=0.001
     )
+
+
+def test_a_gap_in_a_matrix_is_named_by_its_line():
+    Path("gap.csv").write_text(Path("bell-matrix.csv").read_text().replace("1648", ""))
+    with pytest.raises(InputError, match=r"gap\.csv, line 3: this row of the matrix has 4 values"):
+        qe.chsh("gap.csv")
 
 
 def test_trials_with_bits_and_labels():

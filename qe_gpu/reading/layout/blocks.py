@@ -88,10 +88,10 @@ def find_blocks(grid: Grid, header: Header) -> Blocks:
 
 
 def _find_repeated_headings(grid: Grid, body: Array, header: Header) -> Array:
-    headings = [grid.text_of(row) for row in header.rows]
+    headings = [grid.text_of(row).casefold() for row in header.rows]
     is_heading = np.zeros(len(body), bool)
     for k in np.flatnonzero(~grid.has_number[body]).tolist():
-        is_heading[k] = grid.text_of(body[k]) in headings
+        is_heading[k] = grid.text_of(body[k]).casefold() in headings
     return is_heading
 
 
