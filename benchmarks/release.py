@@ -11,7 +11,7 @@ import warnings
 from pathlib import Path
 from time import perf_counter
 
-_RELEASE, _ROUNDS = "9621bd8", 2
+_RELEASE, _ROUNDS = "9621bd8", 3
 _JOBS = {
     "host": "`simulate`, `visibility` and `plot` of a million networks of 100 events",
     "paper": "`qe-gpu paper`, the whole command",
@@ -32,8 +32,7 @@ def main() -> None:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
         for job, name in _JOBS.items():
-            rounds = 1 if job == "host" else _ROUNDS
-            runs = [[_timed(job, code) for code in (release, root)] for _ in range(rounds)]
+            runs = [[_timed(job, code) for code in (release, root)] for _ in range(_ROUNDS)]
             if len({total for pair in runs for _, total in pair}) > 1:
                 raise SystemExit(f"{name}: the counts differ from the release's")
             old, new = (min(pair[k][0] for pair in runs) for k in (0, 1))

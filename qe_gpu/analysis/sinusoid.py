@@ -29,6 +29,8 @@ class Sinusoids:
         # Here and below, arrays with several terms are indexed [term, point].
         self.basis = np.array([np.ones(len(phi)), cos, sin, *extra_terms])
         self.points = np.bincount(fringe, minlength=fringes)
+        is_in_runs = fringes > 0 and self.points.all() and (fringe[1:] >= fringe[:-1]).all()
+        self._starts = self.points.cumsum() - self.points if is_in_runs else None
 
         # A cell holds the points of one fringe that have the same phase.
         phase, distinct = pd.factorize(within_a_turn(angles))
@@ -42,6 +44,8 @@ class Sinusoids:
 
     def total(self, values: Any) -> Array:
         """The sum over the points of each fringe."""
+        if self._starts is not None:  # a fringe's points lie together, which is faster to add
+            return np.add.reduceat(values, self._starts, dtype=np.float64)
         return np.bincount(self.fringe, values, self.fringes).astype(np.float64, copy=False)
 
     def mean(self, values: Any) -> Array:
