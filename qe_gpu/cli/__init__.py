@@ -73,7 +73,7 @@ def _allow_any_text() -> None:
 
 
 def _collect_garbage_seldom() -> None:
-    """Searching the libraries' many objects for cycles takes a fifth of a short command's time."""
+    """Searching the libraries' many objects for cycles takes a tenth of a short command's time."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # the system frees what is left, so no last search is needed
 

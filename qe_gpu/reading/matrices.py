@@ -7,7 +7,7 @@ import pandas as pd
 
 from qe_gpu.errors import InputError
 from qe_gpu.reading.cells import is_number
-from qe_gpu.reading.headers import is_unnamed
+from qe_gpu.reading.headers import column_name, is_unnamed
 from qe_gpu.reading.text_files import HEADER_WITHIN, Cells
 
 _HEADER = ["alice", "bob", "coincidences"]
@@ -26,12 +26,7 @@ def unfold_cells(path: Path, cells: Cells) -> Cells:
         for line, row in zip(cells.lines, rows, strict=True)
         if any(row)
     ]
-    if any(
-        cell.lower() == "alice"
-        for _, row in filled
-        for cell in row[:-1]
-        if "bob" in map(str.lower, row)
-    ):
+    if any(_names_both_angles(row) for _, row in filled):
         return cells
     top = next(
         (k for k, (_, row) in enumerate(filled) if sum(map(is_number, row)) >= _FEWEST_ANGLES),
@@ -57,6 +52,12 @@ def unfold_cells(path: Path, cells: Cells) -> Cells:
     ]
     lines = [filled[top][0], *(line for line, _ in entries)]
     return Cells([_HEADER, *(row for _, row in entries)], lines, cells.delimiter)
+
+
+def _names_both_angles(row: list[str]) -> bool:
+    """Whether it is the header of an ordinary table, however that spells `alice` and `bob`."""
+    names = [column_name(cell) for cell in row]
+    return "alice" in names[:-1] and "bob" in names
 
 
 def _angle(cell: str) -> str:

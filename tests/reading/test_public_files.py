@@ -208,6 +208,13 @@ def test_other_bell_tables(cli):
     )
 
 
+@pytest.mark.parametrize("gaps", [[0], [0, 3]])
+def test_a_table_whose_first_row_has_a_gap_is_no_matrix(gaps):
+    rows = [f"{10 * k},0,400,100,100,400,{'' if k in gaps else 20}\n" for k in range(8)]
+    Path("lab.csv").write_text("Alice (deg),Bob (deg),n_pp,n_pm,n_mp,n_mm,temp\n" + "".join(rows))
+    assert qe.correlation("lab.csv").correlation.tolist() == pytest.approx([0.6] * 8)
+
+
 def test_a_gap_in_a_matrix_is_named_by_its_line():
     Path("gap.csv").write_text(Path("bell-matrix.csv").read_text().replace("1648", ""))
     with pytest.raises(InputError, match=r"gap\.csv, line 3: this row of the matrix has 4 values"):
