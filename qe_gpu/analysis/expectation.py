@@ -11,7 +11,7 @@ from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.held_draws import group_covariance
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.parameters import with_defaults
-from qe_gpu.wiring.scatter import pairs_per_draw
+from qe_gpu.wiring.scatter import largest_group
 
 # Rounding leaves a dark detector a probability near 1e-32.
 DARK = 1e-24
@@ -46,10 +46,14 @@ def group_variance(data: TidyTable, detectors: list[str]) -> Array:
 
 
 def pair_group_sizes(data: TidyTable, rows: pd.DataFrame) -> Array:
-    """For each row: by how much groups of pairs can at most multiply the variance of a count."""
-    if not (data.experiment and data.simulated):
+    """For each row: by how much groups of pairs can at most multiply the variance of a count.
+
+    Wave theory cannot say how alike such pairs behave, since it knows no hidden polarisation. At
+    worst they all do the same.
+    """
+    if not (data.experiment and data.simulated and data.experiment.has_pairs):
         return np.ones(len(rows))
-    return pairs_per_draw(data.experiment, theory_configs(data, rows))
+    return largest_group(data.experiment, theory_configs(data, rows))
 
 
 def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:

@@ -11,7 +11,7 @@ from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids
+from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 
 # A period is not given if noise alone would fit as well this often.
 _FALSE_PERIODS = 0.01
@@ -48,13 +48,15 @@ class Fringes:
         return len(self.first_row)
 
     def rows_of(self, fringe: int) -> Array:
-        order, ends = self._rows_by_fringe
-        return order[ends[fringe] : ends[fringe + 1]]
+        return self._rows_by_fringe[fringe]
 
     @cached_property
-    def _rows_by_fringe(self) -> tuple[Array, Array]:
-        ends = np.concatenate([[0], np.bincount(self.fringe).cumsum()])
-        return np.argsort(self.fringe, kind="stable"), ends
+    def _rows_by_fringe(self) -> list[Array]:
+        return rows_by_id(self.fringe)
+
+    def along_scan(self) -> Array:
+        """For each row: 0 at the start of its fringe's scan, and 1 at the end."""
+        return np.nan_to_num(ratio(self.x - self.start[self.fringe], self.span[self.fringe]))
 
     @cached_property
     def chances(self) -> Array:

@@ -124,8 +124,7 @@ def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
     ):
         return np.zeros(len(fringes), bool)
     # Irrational steps, which no period can fall in with.
-    along_scan = np.nan_to_num(ratio(fringes.x - fringes.start[fringe], fringes.span[fringe]))
-    between = fringes.start[fringe] + fringes.span[fringe] * (along_scan * 5**0.5 % 1)
+    between = fringes.start[fringe] + fringes.span[fringe] * (fringes.along_scan() * 5**0.5 % 1)
     theory = theory_chance(data, fringes.detectors, data.table.assign(**{data.axis: between}))
     residuals = theory - fringes.curve_at(between, fringe, fringes.chances)
     return np.asarray(fits.mean(residuals**2) > (_MATTERS * fits.mean(fringes.chances)) ** 2)

@@ -16,7 +16,11 @@ def is_simulation(fringes: Fringes) -> bool:
 
 def counting_variance(fringes: Fringes) -> Array:
     """For each point: the binomial variance of its count. NaN for rates and powers."""
-    data, unit = fringes.data, _size_of_one_count(fringes)[fringes.fringe]
+    return _binomial_variance(fringes, _size_of_one_count(fringes)[fringes.fringe])
+
+
+def _binomial_variance(fringes: Fringes, unit: Array) -> Array:
+    data = fringes.data
     photons = np.maximum(ratio(fringes.curve + data.background(), unit), 1)
     return np.asarray(unit**2 * photons * np.maximum(1 - photons / data.emitted(), 1 / photons))
 
@@ -30,9 +34,8 @@ def simulation_variance(fringes: Fringes) -> Array:
         gamma = table["gamma"].to_numpy(float)
         added = added + np.where(np.isinf(warm_ups(table)), 0, (1 - gamma) ** -2.0)
     unit = _size_of_one_count(fringes)[fringes.fringe]
-    return np.asarray(
-        counting_variance(fringes) * pair_group_sizes(fringes.data, table) + unit**2 * added
-    )
+    counting = _binomial_variance(fringes, unit) * pair_group_sizes(fringes.data, table)
+    return np.asarray(counting + unit**2 * added)
 
 
 def _size_of_one_count(fringes: Fringes) -> Array:

@@ -41,7 +41,7 @@ def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Eviden
     harmonics = [wave(k * phi) for k in (2, 3, 4) for wave in (np.cos, np.sin)]
     yield from _most_cautious(fringes, weightings, harmonics, (2, 6))
 
-    along_scan = np.nan_to_num(ratio(fringes.x - fringes.start[fringe], fringes.span[fringe])) - 0.5
+    along_scan = fringes.along_scan() - 0.5
     slow_changes = [along_scan**k * term for k in (1, 2) for term in fits.basis[:3]]
     yield from _most_cautious(fringes, weightings, slow_changes, (1, 3, 6))
 
@@ -55,17 +55,18 @@ def _most_cautious(
     fringes: Fringes, weightings: list[Array], terms: list[Array], counts: tuple[int, ...]
 ) -> Iterator[Evidence]:
     """The kind of noise is not known, so the weighting counts that finds the least."""
-    tests = [_gain_from_terms(fringes.fits, fringes.y, w, terms, counts) for w in weightings]
+    residuals = fringes.y - fringes.curve
+    tests = [_gain_from_terms(fringes.fits, residuals, w, terms, counts) for w in weightings]
     for by_weighting in zip(*tests, strict=True):
         by_chance = np.max([test.by_chance for test in by_weighting], axis=0)
         yield Evidence(by_chance, by_weighting[0].size)
 
 
 def _gain_from_terms(
-    fits: Sinusoids, y: Array, weights: Array, terms: list[Array], counts: tuple[int, ...]
+    fits: Sinusoids, residuals: Array, weights: Array, terms: list[Array], counts: tuple[int, ...]
 ) -> list[Evidence]:
     """F tests: for each of `counts`, whether so many of the terms lower the residuals."""
-    columns = [*fits.basis, *terms, y - fits.fitted(y)]
+    columns = [*fits.basis, *terms, residuals]
     moments = np.empty((fits.fringes, len(columns), len(columns)))
     for i, j in combinations_with_replacement(range(len(columns)), 2):
         moments[:, i, j] = moments[:, j, i] = fits.total(weights * columns[i] * columns[j])

@@ -11,7 +11,7 @@ from qe_gpu.analysis.misfit import is_orderly_around
 from qe_gpu.analysis.status import Doubt, Results
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids
+from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 
 _RESULTS = ("visibility", "visibility_err", "phase", "phase_err", "period", "period_err")
 
@@ -27,9 +27,7 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
     fits: list[EnvelopeFit | None] = []
     misfit = np.zeros(len(enough), bool)
-    for k, rows in enumerate(
-        np.split(np.argsort(pattern, kind="stable"), np.bincount(pattern).cumsum()[:-1])
-    ):
+    for k, rows in enumerate(rows_by_id(pattern)):
         fit = (
             fit_under_envelope(x[rows], y[rows], data.period)
             if enough[k] and y[rows].any()

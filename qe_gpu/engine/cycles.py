@@ -8,7 +8,7 @@ from qe_gpu.errors import warn
 from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.scatter import held_draws
+from qe_gpu.wiring.scatter import largest_group
 
 
 def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
@@ -30,9 +30,7 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
 
 def _allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
     """Five times the most that chance gives a count, and what the start-up may add."""
-    together = np.ones(len(counts))
-    for hold, rarest in held_draws(experiment, counts):
-        together = np.maximum(together, np.where(rarest > 0, hold, 1))
+    together = largest_group(experiment, counts)
     events, gamma = (counts[name].to_numpy(float) for name in ("events", "gamma"))
     spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
     return spread

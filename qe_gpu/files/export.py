@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Container
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,8 +51,12 @@ def _is_result(kind: str, path: Path) -> bool:
 
 def first_result_column(kind: str, names: list[str]) -> int:
     """The columns before this position are settings."""
-    first = _FIRST_COLUMNS.get(kind, kind)
-    return names.index(f"{first}_fit" if f"{first}_fit" in names else first)
+    return names.index(result_column(names, _FIRST_COLUMNS.get(kind, kind)))
+
+
+def result_column(columns: Container[str], name: str) -> str:
+    """Where a user's setting has a result's name, the result's ends in _fit."""
+    return f"{name}_fit" if f"{name}_fit" in columns else name
 
 
 def is_any_result(path: Path) -> bool:

@@ -14,6 +14,7 @@ from qe_gpu.analysis.status import Results, warn_of_doubts
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
+from qe_gpu.files.export import result_column
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
@@ -72,16 +73,11 @@ def plot_results(
     return plot_curves_or_maps(quantities, words, kind, ax)
 
 
-def _result_named(table: pd.DataFrame, name: str) -> str:
-    """Where a user's setting has a result's name, the result's ends in _fit."""
-    return f"{name}_fit" if f"{name}_fit" in table else name
-
-
 def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -> Quantity:
     table, main, experiment = given
     parameters = experiment.parameters if experiment else {}
-    status, period = (_result_named(table, name) for name in ("status", "period"))
-    texts = [status, *[_result_named(table, "detector")] * (main == "visibility")]
+    status, period = (result_column(table, name) for name in ("status", "period"))
+    texts = [status, *[result_column(table, "detector")] * (main == "visibility")]
     numbers = [
         c
         for c in table
@@ -90,7 +86,7 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
     settings = table.drop(
         columns=[c for c in (*numbers, *texts) if c in table and c not in parameters]
     )
-    wanted = {column: _result_named(table, column)} | {
+    wanted = {column: result_column(table, column)} | {
         k: k for k in (f"{column}_err", f"{column}_theory")
     }
     values = {k: table[name].to_numpy(float) for k, name in wanted.items() if name in table}
@@ -104,7 +100,7 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
 
 def _visibility_by_detector(given: DrawableResults, words: Words) -> list[Quantity]:
     """Tables of several detectors that were joined give a curve each."""
-    table, name = given.table, _result_named(given.table, "detector")
+    table, name = given.table, result_column(given.table, "detector")
     if name not in table or (given.experiment and name in given.experiment.parameters):
         return [_table_quantity(given, "visibility")]
     quantities = []

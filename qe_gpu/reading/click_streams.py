@@ -25,7 +25,7 @@ from qe_gpu.reading.text_files import SPACES, detect_encoding
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.reading.workbooks import SIGNATURES
 from qe_gpu.tables.frames import as_table, is_table
-from qe_gpu.tables.messages import SOURCE, file_prefix
+from qe_gpu.tables.messages import SOURCE, file_prefix, source_attrs
 
 _STRETCH = 2**20  # clicks
 _START_OF_TEXT = 2**18  # bytes, from which the layout of a longer text file is worked out
@@ -200,6 +200,6 @@ def _from_pieces(pieces: Callable[[], Iterable[pd.DataFrame]], start: pd.DataFra
         note(f"{file_prefix(start)}{gaps:,} row(s) with no detector are skipped")
     numbers = [int(label) if label.isdecimal() else label for label in networks.numbers]
     table = pd.DataFrame(index=numbers or [0])
-    table.attrs = {key: value for key, value in start.attrs.items() if key == SOURCE}
+    table.attrs = source_attrs(start)
     labels = list(outcomes.numbers)
     return ClickStream(TidyTable(None, table, []), labels, totals[:, : len(labels)], stretches)

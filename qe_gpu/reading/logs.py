@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from qe_gpu.reading.headers import full_turn
+from qe_gpu.reading.headers import full_turn, name_by_position
 from qe_gpu.reading.times import CLOCK
 
 _VALUE = re.compile(rf"((?<![\w.])(?:{CLOCK}|[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?))")
@@ -26,7 +26,7 @@ def split_log(text: str) -> list[list[str]] | None:
     if occurrences <= len(sample) / 2 or sum(map(bool, names)) < 2:
         return None
     header = [
-        _with_unit(name[1], after) if name else f"column {k + 1}"
+        _with_unit(name[1], after) if name else name_by_position(k)
         for k, (name, after) in enumerate(zip(names, words[1:], strict=True))
     ]
     return [

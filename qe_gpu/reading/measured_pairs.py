@@ -14,7 +14,7 @@ from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
 from qe_gpu.reading.suggestions import format_call, list_columns, name_for_user
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, format_settings
+from qe_gpu.tables.messages import cell_prefix, file_prefix, format_settings, source_attrs
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
 from qe_gpu.wiring.parameters import convert_column
@@ -139,7 +139,7 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
 
 def _empty_like(table: pd.DataFrame) -> pd.DataFrame:
     empty = pd.DataFrame(index=table.index)
-    empty.attrs = {key: value for key, value in table.attrs.items() if key == SOURCE}
+    empty.attrs = source_attrs(table)
     return empty
 
 

@@ -15,7 +15,7 @@ from qe_gpu.reading.lookup import Lookup, Positions
 from qe_gpu.reading.request import Needs, Request, split_names
 from qe_gpu.reading.tidy import BACKGROUND, NOTE
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix
+from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, source_attrs
 from qe_gpu.wiring.experiment import COUNT
 
 _MOST_NOTES = 20  # unused columns that are kept, in case they explain a misfit
@@ -95,7 +95,7 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
     for k in lookup.other_columns(positions.taken())[:_MOST_NOTES]:
         columns[NOTE + lookup.headers[k]] = source.iloc[:, k].array
     table = pd.DataFrame(columns, source.index)
-    table.attrs = {key: source.attrs[key] for key in source.attrs if key == SOURCE}
+    table.attrs = source_attrs(source)
 
     roles = _describe_roles(lookup, positions, table)
     if positions.scan is None:

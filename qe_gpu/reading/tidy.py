@@ -10,7 +10,7 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
 from qe_gpu.optics.pairs import coincident_among
-from qe_gpu.tables.rows import row_ids
+from qe_gpu.tables.rows import row_ids, rows_by_id
 from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
 from qe_gpu.wiring.parameters import convert_column
 
@@ -132,8 +132,7 @@ class TidyTable:
         sizes = np.bincount(ids)
         piece_of_id = (sizes.cumsum() - sizes) // PIECE_ROWS
         piece = piece_of_id.astype(np.min_scalar_type(piece_of_id[-1]))[ids]
-        order, ends = np.argsort(piece, kind="stable"), np.bincount(piece).cumsum()
-        return (rows for rows in np.split(order, ends[:-1]) if len(rows))
+        return (rows for rows in rows_by_id(piece) if len(rows))
 
     def first_row_along(self, name: str, values: Array) -> pd.DataFrame:
         """The first row, once for each of these values of a column."""

@@ -31,6 +31,11 @@ def format_varying_settings(table: pd.DataFrame, position: int, columns: Sequenc
     return format_settings(table, position, varying_columns(table, columns)) or "the only setting"
 
 
+def source_attrs(table: pd.DataFrame) -> dict[Any, Any]:
+    """The `attrs` for a table that is made from this one: only the name of its file."""
+    return {SOURCE: table.attrs[SOURCE]} if SOURCE in table.attrs else {}
+
+
 def file_prefix(table: pd.DataFrame) -> str:
     """The start of a message about a table: its file, if it has one."""
     return f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""

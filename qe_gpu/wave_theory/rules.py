@@ -46,6 +46,10 @@ class Passage:
     learnt: list[tuple[str, Message]] = field(default_factory=list)  # at learning detectors
     forks: list["Passage"] = field(default_factory=list)  # after measurements: they add as chances
 
+    def fall_of(self, coins: list[str]) -> int:
+        """Its number among the ways these coins can fall, the last coin's face changing fastest."""
+        return sum(self.says_yes[coin] << k for k, coin in enumerate(reversed(coins)))
+
 
 Waves: TypeAlias = list[Message]
 Rule: TypeAlias = Callable[[Any, Values, Waves, Passage], Waves]
@@ -149,7 +153,7 @@ def _resend(eve: MeasureAndResend, values: Values, waves: Waves, passage: Passag
 
 @_rule(Detector)
 def _detector(detector: Detector, values: Values, waves: Waves, passage: Passage) -> Waves:
-    fall = sum(passage.says_yes[coin] << k for k, coin in enumerate(detector.place.coins[::-1]))
+    fall = passage.fall_of(detector.place.coins)
     passage.ends += [(detector.place.outcomes[fall], wave) for wave in waves]
     return []
 

@@ -20,13 +20,9 @@ def held_draws(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[
             yield values["hold"], element.rarest_chance(values)
 
 
-def pairs_per_draw(experiment: Experiment, configs: pd.DataFrame) -> Array:
-    """For each row: the most pairs that share one random draw, or 1 if there are no pairs.
-
-    Wave theory cannot say how alike such pairs behave, since it knows no hidden polarisation. At
-    worst they all do the same, which multiplies the variance of a count by this number.
-    """
+def largest_group(experiment: Experiment, configs: pd.DataFrame) -> Array:
+    """For each row: the most photons or pairs that share one random draw."""
     most = np.ones(len(configs))
-    for hold, rarest in held_draws(experiment, configs) if experiment.has_pairs else []:
+    for hold, rarest in held_draws(experiment, configs):
         most = np.maximum(most, np.where(rarest > 0, hold, 1))
     return most

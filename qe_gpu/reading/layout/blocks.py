@@ -46,8 +46,8 @@ def find_blocks(grid: Grid, header: Header) -> Blocks:
     lines_above = [
         row for row in above.tolist() if row < min(header.rows, default=header.body_start)
     ]
-    is_title = _find_titles(grid, body, is_heading, first_has_one=bool(lines_above))
-    is_summary = matching(grid.columns[0].take(body), SUMMARY) & ~is_title
+    is_summary = matching(grid.columns[0].take(body), SUMMARY)
+    is_title = _find_titles(grid, body, is_heading, is_summary, first_has_one=bool(lines_above))
     data = body[~is_heading & ~is_title & ~grid.is_comment[body]]
     numbered = body[
         ~is_heading & ~is_title & ~is_summary & grid.has_number[body] & ~grid.is_comment[body]
@@ -95,11 +95,12 @@ def _find_repeated_headings(grid: Grid, body: Array, header: Header) -> Array:
     return is_heading
 
 
-def _find_titles(grid: Grid, body: Array, is_heading: Array, first_has_one: bool) -> Array:
+def _find_titles(
+    grid: Grid, body: Array, is_heading: Array, is_summary: Array, first_has_one: bool
+) -> Array:
     """A comment, a lone cell of text, or any row but a complete one right above a header."""
     is_title = grid.is_comment[body] & ~is_heading
     above_heading = np.append(is_heading[1:], False)
-    is_summary = matching(grid.columns[0].take(body), SUMMARY)
     for k in np.flatnonzero(~grid.is_complete[body] & ~is_heading & ~is_summary).tolist():
         cells = [cell for cell in grid.cells_in(body[k]) if cell]
         is_lone_text = len(cells) == 1 and not is_plain_number(cells[0])
