@@ -123,7 +123,7 @@ def flags():
     }
 
 
-def _store_stopped_run(path):
+def store_stopped_run(path):
     """Some rows are finished, and the others are interrupted in the middle of their events."""
     from qe_gpu.files.store import Store
     from qe_gpu.sweep.progress import Progress
@@ -152,4 +152,4 @@ if __name__ == "__main__":
         )
     for name in PICKLED:
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(started_ensemble(name)))
-    _store_stopped_run(folder / "stopped.parquet")
+    store_stopped_run(folder / "stopped.parquet")

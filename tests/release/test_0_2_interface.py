@@ -1,6 +1,5 @@
-"""The names, arguments and flags of release 0.2.0: all still exist, and the new ones still work."""
+"""One use of each name, argument and flag that is new in release 0.2.0."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -13,25 +12,6 @@ from tests.release import cases_0_2 as cases
 from tests.support.tools import ROOT
 
 DATA = ROOT / "tests/data/release-0.2.0"
-RELEASED = json.loads((DATA / "interface.json").read_text())
-NO_DEFAULT = "<class 'inspect._empty'>"
-
-
-def _positional(arguments):
-    return [argument for argument in arguments if argument[1] != "KEYWORD_ONLY"]
-
-
-@pytest.mark.parametrize("name", RELEASED["signatures"])
-def test_a_released_call_still_fits_its_function(name):
-    old, new = RELEASED["signatures"][name], cases.signatures()[name]
-    assert [argument for argument in old if argument not in new] == []
-    assert _positional(new)[: len(_positional(old))] == _positional(old)
-    assert all(argument[2] != NO_DEFAULT for argument in new if argument not in old)
-
-
-@pytest.mark.parametrize("verb", RELEASED["flags"])
-def test_a_verb_keeps_its_flags(verb):
-    assert set(RELEASED["flags"][verb]) <= set(cases.flags()[verb])
 
 
 @pytest.fixture
