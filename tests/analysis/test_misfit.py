@@ -81,3 +81,16 @@ def test_a_fringe_of_coincidences_that_the_window_has_bent(period):
         fringe(0.01)
     every_pair = fringe(1)  # Malus's law at both stations gives (1 - cos(2 bob) / 2) / 4
     assert abs(every_pair.visibility - 0.5) < 3.5 * every_pair.visibility_err
+
+
+def test_an_alias_that_the_points_cannot_show_is_found_in_wave_theory():
+    """At steps of 30 degrees, a phase of 13 phi gives the very counts that phi would give."""
+
+    @qe.experiment
+    def geared(bench, phi=0):
+        a, b = bench.beam_splitter(bench.source())
+        for k, beam in enumerate(bench.beam_splitter(a, bench.phase_shifter(b, 13 * phi))):
+            bench.detector(beam, f"d{k}")
+
+    with pytest.warns(Notice, match="another period: try period=27.69"):
+        assert qe.visibility(simulated(10**4, geared)).status[0].startswith("misfit")

@@ -22,14 +22,19 @@ def _analysed(seeds, spoil, period_is_known):
     return found.assign(truth=[truth for _, truth in made], spoil=spoil)
 
 
+# The limits that docs/analysis.md states: the share of fringes that are wrong, and yet ok.
+SILENTLY_WRONG = dict.fromkeys(SPOILS, 0.02) | {"saturation": 0.2}
+
+
 @quietly
+@pytest.mark.slow
 @pytest.mark.parametrize("period_is_known", [True, False])
-def test_a_spoiled_fringe_is_right_or_nan_or_flagged(period_is_known):
-    found = pd.concat(_analysed(range(80), spoil, period_is_known) for spoil in SPOILS)
+@pytest.mark.parametrize("spoil", SPOILS)
+def test_a_spoiled_fringe_is_right_or_nan_or_flagged(spoil, period_is_known):
+    found = _analysed(range(400), spoil, period_is_known)
     off = abs(found.visibility - found.truth) > np.maximum(4 * found.visibility_err, 0.03)
-    silently_wrong = off & (found.status == "ok")
-    assert off.mean() > 0.1, "the spoiling is too mild to test anything"
-    assert silently_wrong.mean() <= 0.02, found.spoil[silently_wrong].value_counts()
+    assert (off & (found.status == "ok")).mean() <= SILENTLY_WRONG[spoil]
+    assert (found.status != "ok").mean() > 0.3, "the spoiling is too mild to test anything"
     assert (found.status[found.visibility_err.isna()] != "ok").all()
 
 

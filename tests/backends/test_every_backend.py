@@ -16,14 +16,16 @@ from tests.support.tools import bits, swept
 _ON_GPU = ("cupy", "cupy-eager")
 
 
-@pytest.fixture(
-    params=[
-        "numpy",
-        "simd",
-        *(f"{name} simulated" for name in _ON_GPU),
-        *(pytest.param(f"{name} on a card", marks=pytest.mark.gpu) for name in _ON_GPU),
-    ]
-)
+_BESIDE_NUMPY = [
+    "simd",
+    *(f"{name} simulated" for name in _ON_GPU),
+    *(pytest.param(f"{name} on a card", marks=pytest.mark.gpu) for name in _ON_GPU),
+]
+# For a test that compares a backend with numpy.
+against_numpy = pytest.mark.parametrize("backend", _BESIDE_NUMPY, indirect=True)
+
+
+@pytest.fixture(params=["numpy", *_BESIDE_NUMPY])
 def backend(request, every_kernel):
     if request.param.endswith("simulated"):
         request.getfixturevalue("card")
@@ -66,6 +68,7 @@ def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
     assert 0 in np.frombuffer(ours["bs1.x1"], precision)
 
 
+@against_numpy
 @pytest.mark.parametrize("experiment", BUILT_IN)
 @pytest.mark.parametrize(("precision", "rule"), [*zip(PRECISIONS, OUTPUT_RULES, strict=True)])
 def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule):
@@ -80,6 +83,7 @@ def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule
     assert (sum(np.array(n) for name, n in ours.items() if name[:2] == "n_") == events).all()
 
 
+@against_numpy
 def test_the_deterministic_rule_in_float32(backend):
     ours = _after(300, "eraser", _awkward(), backend=backend, output_rule="deterministic")
     assert ours == _after(300, "eraser", _awkward(), backend="numpy", output_rule="deterministic")
@@ -126,6 +130,7 @@ def test_totals_have_64_bits(backend):
     assert ensemble.counts().n_blocked.tolist() == [2**32 + 45]
 
 
+@against_numpy
 def test_clicks_are_the_same_and_change_no_count(backend):
     configs = qe.grid(phi=range(0, 350, 10), hwp0=10, block1=[False, True])
     counts = qe.simulate("eraser", configs, 90, backend=backend, clicks="ours.parquet")

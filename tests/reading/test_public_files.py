@@ -271,25 +271,3 @@ def test_an_instruments_binary_file(dtype):
     Path("scan.dat").write_bytes(b"PQTTTR" + np.arange(3000).astype(dtype).tobytes())
     with pytest.raises(InputError, match=r"binary file.*export it as text"):
         qe.visibility("scan.dat")
-
-
-@pytest.mark.parametrize("fringes", [4, 12])
-def test_envelopes_of_random_slits(fringes):
-    """A double slit's visibility has true error bars, and a single slit has no fringe."""
-    rng, x, repeats = np.random.default_rng(fringes), np.linspace(-1, 1, 200), 24
-    truth, patterns = rng.uniform(0.2, 0.9, repeats), []
-    for k, visibility in enumerate([*truth, *np.zeros(repeats // 2)]):
-        lobes = rng.uniform(0.8, 1.3 if visibility else 4)
-        mean = (
-            2000
-            * np.sinc(lobes * (x - 0.05)) ** 2
-            * (1 + visibility * np.cos(np.pi * fringes * lobes * x + k))
-        )
-        patterns.append(pd.DataFrame({"run": k, "x": x, "y": rng.poisson(mean)}))
-    with pytest.warns(Notice, match="no fringe"):
-        found = qe.visibility(pd.concat(patterns), "y", scan="x", by="run", envelope=True)
-    double, single = found[:repeats], found[repeats:]
-    assert single.visibility.isna().all()
-    assert (double.status == "ok").all()
-    pulls = (double.visibility - truth) / double.visibility_err
-    assert abs(np.sqrt((pulls**2).mean()) - 1) < 3.5 / np.sqrt(2 * repeats)

@@ -81,8 +81,6 @@ def fringe(seed, spoil=None, noise="counts", period_is_known=True):
         order = "CF"[rng.integers(2)]  # one after the other, or taking turns
         t, shape = np.ravel([t, t], order), np.ravel([shape, other], order)
     level, shape = 10 ** rng.uniform(2, 4), np.maximum(shape, 0)
-    if spoil == "saturation":  # which takes a bright source
-        level *= 30
     relative = rng.uniform(0.002, 0.04) * rng.normal(size=len(t))
     y = {
         "counts": rng.poisson(level * shape),

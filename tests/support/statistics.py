@@ -28,3 +28,9 @@ def assert_cautious(p_values):
 def assert_uniform(p_values):
     assert_cautious(p_values)
     assert stats.kstest(p_values, "uniform").pvalue > 5e-4
+
+
+def assert_share(happened, chance):
+    """Within 3.5 standard errors of the binomial law."""
+    share = np.mean(happened)
+    assert abs(share - chance) < 3.5 * np.sqrt(chance * (1 - chance) / len(happened)), share
