@@ -33,9 +33,9 @@ __all__ = [
 if _TYPE_CHECKING:
     from qe_gpu.analysis.chsh import chsh
     from qe_gpu.analysis.compare import compare
-    from qe_gpu.analysis.correlations import correlation
-    from qe_gpu.analysis.fringes import visibility
+    from qe_gpu.analysis.correlation import correlation
     from qe_gpu.analysis.independence import independence
+    from qe_gpu.analysis.visibility import visibility
     from qe_gpu.analysis.which_way import which_way
     from qe_gpu.demo.page import demo
     from qe_gpu.engine.ensemble import Ensemble
@@ -56,7 +56,7 @@ else:
         "chsh": "analysis.chsh",
         "circuit": "experiments.circuits",
         "compare": "analysis.compare",
-        "correlation": "analysis.correlations",
+        "correlation": "analysis.correlation",
         "demo": "demo.page",
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
@@ -66,7 +66,7 @@ else:
         "plot": "plots.choice",
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",
-        "visibility": "analysis.fringes",
+        "visibility": "analysis.visibility",
         "which_way": "analysis.which_way",
     }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.fringes import fit_and_check, theory_curve
+from qe_gpu.analysis.visibility import fit_and_check, theory_curve
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser

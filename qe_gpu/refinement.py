@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fringes import compute_visibility
-from qe_gpu.analysis.sinusoid import within_a_turn
+from qe_gpu.analysis.fit.sinusoid import within_a_turn
+from qe_gpu.analysis.visibility import compute_visibility
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import whole_number
 from qe_gpu.errors import InputError, option, warn

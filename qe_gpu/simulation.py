@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from functools import wraps
+from inspect import unwrap
+from typing import Any, ParamSpec
 
 import pandas as pd
 
@@ -23,7 +25,22 @@ from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
+_Arguments = ParamSpec("_Arguments")
 
+
+def _with_ordinary_columns(
+    compute: Callable[_Arguments, pd.DataFrame],
+) -> Callable[_Arguments, pd.DataFrame]:
+    """Users get a table that they can change. The package's own is compact and read-only."""
+
+    @wraps(compute)
+    def expanded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> pd.DataFrame:
+        return expand(compute(*arguments, **keywords))
+
+    return expanded
+
+
+@_with_ordinary_columns
 def simulate(
     experiment: str | Experiment,
     configs: Configs,
@@ -74,48 +91,12 @@ def simulate(
     >>> (counts.n_d0 / counts.events).round(1).tolist()
     [1.0, 0.0]
     """
-    counts = simulate_compactly(
-        experiment,
-        configs,
-        events=events,
-        warmup=warmup,
-        precision=precision,
-        output_rule=output_rule,
-        backend=backend,
-        threads=threads,
-        device=device,
-        out=out,
-        overwrite=overwrite,
-        clicks=clicks,
-        target_error=target_error,
-        max_seeds=max_seeds,
-        client=client,
-        progress=progress,
-    )
-    return expand(counts)
-
-
-def simulate_compactly(
-    experiment: str | Experiment,
-    configs: Configs,
-    *,
-    backend: str,
-    threads: int | None,
-    device: int | None,
-    out: PathLike | None,
-    overwrite: bool,
-    clicks: PathLike | None,
-    target_error: float | None,
-    max_seeds: int,
-    client: Any,
-    progress: bool = True,
-    **given_settings: Any,
-) -> pd.DataFrame:
-    """As `simulate`, but the table stays compact: a command needs it only for its summary."""
     experiment, table = find(experiment), as_table(configs)
     check_size({"configs": len(table)})
     configs = check_configs(experiment, table)
-    settings = run_settings(table, **given_settings)
+    settings = run_settings(
+        table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
+    )
     check_runnable(configs, settings)
     runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
@@ -155,3 +136,7 @@ def simulate_compactly(
     warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
     return counts
+
+
+# For the command line, which needs the table only for its summary.
+simulate_compactly: Callable[..., pd.DataFrame] = unwrap(simulate)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from qe_gpu.analysis import settling
+from qe_gpu.analysis.checks import run_length
 from qe_gpu.errors import InputError
 from qe_gpu.optics.arithmetic import cos_sin
 from qe_gpu.reading.loading import read_file
@@ -72,7 +72,7 @@ def test_a_large_table_has_nearly_the_same_unsettled_fringes(monkeypatch, events
     configs = qe.grid(hwp0=range(0, 46, 3), hwp1=range(0, 91, 4), phi=range(0, 360, 30))
     table = qe.simulate("eraser", configs, events)
     from_four = qe.visibility(table).visibility_settled
-    monkeypatch.setattr(settling, "_MANY_ROWS", np.inf)
+    monkeypatch.setattr(run_length, "_MANY_ROWS", np.inf)
     from_all = qe.visibility(table).visibility_settled
     assert from_all.nunique() == 2
     assert (from_four != from_all).mean() < 0.02

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.correlations import compute_correlations
-from qe_gpu.analysis.status import Doubt, Results, Weight, report
+from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
+from qe_gpu.analysis.correlation import compute_correlations
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, option
 from qe_gpu.reading.pair_tables import read_pairs

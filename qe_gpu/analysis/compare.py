@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri, chndtrinc, ndtr
 
-from qe_gpu.analysis import settling
+from qe_gpu.analysis.checks.run_length import FEWEST_GROUPS, few_groups, unsettled
+from qe_gpu.analysis.checks.status import Doubt, Results, join_results, report
 from qe_gpu.analysis.deviations import Deviations, compute_deviations
 from qe_gpu.analysis.expectation import DARK, theory_configs
+from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.noise.groups import rarest_groups
+from qe_gpu.analysis.noise.variance import binomial_variance
 from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
-from qe_gpu.analysis.status import Doubt, Results, join_results, report
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError
 from qe_gpu.reading.counts import read_counts
@@ -19,11 +22,10 @@ from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.held_draws import group_covariance
 from qe_gpu.wave_theory.probabilities import probabilities
-from qe_gpu.wiring.scatter import held_draws
 
 DISCOVERY = 5  # sigma
 _SHOWS_A_DIFFERENCE = 3  # sigma
-_FEW_COUNTS, _FEW_GROUPS = 5, 10
+_FEW_COUNTS = 5
 _OUTCOMES_CHECKED_FOR_START_UP = 8
 
 
@@ -108,7 +110,7 @@ class _Comparison:
         implied = detected / np.maximum(self.chances.sum(axis=1), DARK)
         self.events = np.asarray(self.cells.emitted()) if "events" in data.table else implied
         groups = group_covariance(data.experiment, self.configs, self.events, outcomes)
-        if not data.simulated:  # a laboratory sees only a share of each group
+        if data.origin.is_measured:  # a laboratory sees only a share of each group
             groups *= np.nan_to_num(ratio(implied, self.events))[:, None, None] ** 2
         self.groups = groups if groups.any() else None
 
@@ -129,7 +131,7 @@ class _Comparison:
         return np.bincount(self.setting, values)
 
     def results(self) -> Results:
-        caution, few_groups = self._allow_for_few_groups()
+        caution, about_groups = self._allow_for_few_groups()
         groups = None if self.groups is None else self.groups * self.repeats[:, None, None]
         found = compute_deviations(self.pooled, self.chances, groups, caution)
         chi2 = self._sum_over_cells((found.fair_sigma**2).sum(axis=1))
@@ -146,27 +148,23 @@ class _Comparison:
         values["scatter"], values["scatter_err"] = self._scatter()
         values["events_needed"] = self._events_needed(values)
         settings = self.cells.table[self.data.settings].iloc[first_rows(self.setting)]
-        results = Results(settings, values, [*self._few_counts(found, dof), few_groups])
-        if settling.can_be_judged(self.data) and not np.isinf(settling.warm_ups(settings)).all():
-            results.doubts.append(settling.unsettled(self._start_up_effect() > 1, settings))
+        results = Results(settings, values, [*self._few_counts(found, dof), about_groups])
+        if (
+            start_up.has_expected_counts(self.data)
+            and not np.isinf(start_up.warm_ups(settings)).all()
+        ):
+            results.doubts.append(unsettled(self._start_up_effect(), 1, settings))
         results.add_doubts_of_table(self.data)
         return results
 
     def _allow_for_few_groups(self) -> tuple[Array, Doubt]:
         """A state that is seldom drawn gives large deviations more often than a Gaussian would."""
-        assert self.data.experiment is not None
-        caution = np.ones(len(self.repeats))
-        for hold, rarest in held_draws(self.data.experiment, self.configs):
-            draws = rarest * np.ceil(self.events / hold) * self.repeats
-            few = (hold > 1) & (rarest > 0) & (draws < _FEW_GROUPS)
-            if self.groups is not None:
-                few &= np.einsum("rii->r", self.groups) > 1e-9 * self.events
-                caution[few] = np.maximum(caution[few], 1 + 2 / draws[few])
-        explanation = (
-            f"a phase holds fewer than {_FEW_GROUPS} groups of photons in the rarest state of its "
-            "source or coin, so the test is cautious, and may miss a difference. Use more events"
-        )
-        return caution, Doubt("few groups", self._sum_over_cells(caution > 1) > 0, explanation)
+        groups = np.full(len(self.repeats), np.inf)
+        if self.groups is not None:
+            matter = np.einsum("rii->r", self.groups) > 1e-9 * self.events
+            groups[matter] = (rarest_groups(self.cells, self.events)[0] * self.repeats)[matter]
+        caution = np.where(groups < FEWEST_GROUPS, 1 + 2 / groups, 1)
+        return caution, few_groups(pd.Series(groups).groupby(self.setting).min().to_numpy())
 
     def _few_counts(self, found: Deviations, dof: Array) -> list[Doubt]:
         few = self._sum_over_cells((found.expected >= _FEW_COUNTS).sum(axis=1)) == 0
@@ -214,8 +212,8 @@ class _Comparison:
         """For each setting: how far the start-up has moved the counts, in standard deviations."""
         squares = np.zeros(len(self.repeats))
         for k in np.argsort(-self.chances.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_START_UP]:
-            long_run, counted = settling.expected_counts(self.cells, self.outcomes[k])
-            variance = long_run * (1 - long_run / self.events)
+            long_run, counted = start_up.expected_counts(self.cells, self.outcomes[k])
+            variance = binomial_variance(long_run, self.events)
             variance += 0 if self.groups is None else self.groups[:, k, k]
             moved = (counted - long_run) * (self.chances[:, k] >= DARK) * self.repeats
             squares = np.maximum(squares, moved**2 / np.maximum(variance * self.repeats, 1))

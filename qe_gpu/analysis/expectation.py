@@ -8,10 +8,8 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wave_theory.held_draws import group_covariance
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.parameters import with_defaults
-from qe_gpu.wiring.scatter import largest_group
 
 # Rounding leaves a dark detector a probability near 1e-32.
 DARK = 1e-24
@@ -35,25 +33,6 @@ def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> 
     ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
     chances = probabilities(data.experiment, configs.iloc[first_rows(ids)])
     return np.asarray(sum(chances[name][ids] for name in detectors))
-
-
-def group_variance(data: TidyTable, detectors: list[str]) -> Array:
-    """For each row: what a source's groups and held coins add to the variance of these counts."""
-    assert data.experiment is not None
-    configs = theory_configs(data, data.table)
-    events = data.table["events"].to_numpy(float)
-    return group_covariance(data.experiment, configs, events, [detectors])[:, 0, 0]
-
-
-def pair_group_sizes(data: TidyTable, rows: pd.DataFrame) -> Array:
-    """For each row: by how much groups of pairs can at most multiply the variance of a count.
-
-    Wave theory cannot say how alike such pairs behave, since it knows no hidden polarisation. At
-    worst they all do the same.
-    """
-    if not (data.experiment and data.simulated and data.experiment.has_pairs):
-        return np.ones(len(rows))
-    return largest_group(data.experiment, theory_configs(data, rows))
 
 
 def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc, log_ndtr, ndtri, ndtri_exp
 
-from qe_gpu.analysis import settling
-from qe_gpu.analysis.expectation import theory_configs
+from qe_gpu.analysis.checks.run_length import unsettled
+from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
+from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.sequences import Sequences
 from qe_gpu.analysis.significance import SMALLEST_PROBABILITY, two_sided_sigma
-from qe_gpu.analysis.status import Doubt, Results, Weight, report
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.reading.click_streams import read_clicks
 from qe_gpu.reading.request import Column, Columns, Request
 from qe_gpu.reading.sources import OneSource
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wiring.scatter import held_draws
 
 FEWEST_CLICKS = 100
 _LENGTHS = 3 ** np.arange(9)  # up to the memory of gamma = 0.9999
@@ -176,18 +176,19 @@ def _other_causes(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
     """What correlates a simulation's clicks, besides the machines' lasting memory."""
     if not networks.experiment:
         return []
-    held = np.zeros(len(networks.table), bool)
-    for hold, rarest in held_draws(networks.experiment, theory_configs(networks, networks.table)):
-        held |= (hold > 1) & (rarest > 0)
+    held = np.isfinite(rarest_groups(networks, networks.emitted())[0])
     explanation = (
         "the source sends groups of photons, or a coin is held. That correlates the clicks in "
         "quantum theory too, so a small p-value says nothing of the machines"
     )
     doubts = [Doubt("groups", held, explanation)]
-    if settling.can_be_judged(networks) and not np.isinf(settling.warm_ups(networks.table)).all():
-        long_run, counted = settling.expected_counts(networks, sequences.named[:1])
+    if (
+        start_up.has_expected_counts(networks)
+        and not np.isinf(start_up.warm_ups(networks.table)).all()
+    ):
+        long_run, counted = start_up.expected_counts(networks, sequences.named[:1])
         # Surplus clicks within one memory's length add half their square to that length's sum.
         memory = 1 / (1 - networks.table["gamma"].to_numpy())
         noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)
-        doubts.append(settling.unsettled((counted - long_run) ** 2 / 2 > noise, networks.table))
+        doubts.append(unsettled((counted - long_run) ** 2 / 2, noise, networks.table))
     return doubts

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.analysis.error_bars import student_factor
-from qe_gpu.analysis.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.error_bars import error_of_mean
+from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.arrays import Array, ratio
 
 
@@ -31,7 +31,7 @@ def from_blocked_runs(setting: Array, counts: Array, only_open: list[Array]) -> 
     runs = [Sinusoids(setting[rows], setting.max() + 1, np.zeros(rows.sum())) for rows in only_open]
     means = [_means(run, counts[rows]) for run, rows in zip(runs, only_open, strict=True)]
     errors = [
-        _error_of_mean(run, (gradient[run.fringe] * counts[rows]).sum(axis=1))
+        error_of_mean(run, (gradient[run.fringe] * counts[rows]).sum(axis=1))
         for run, rows, gradient in zip(runs, only_open, _gradients(*means), strict=True)
     ]
     return Knowledge(knowledge(*means), np.hypot(*errors))
@@ -42,7 +42,7 @@ def from_true_paths(fits: Sinusoids, path0: Array, path1: Array) -> Knowledge:
     means = _means(fits, path0), _means(fits, path1)
     by_path0, by_path1 = _gradients(*means)
     influence = (by_path0[fits.fringe] * path0 + by_path1[fits.fringe] * path1).sum(axis=1)
-    return Knowledge(knowledge(*means), _error_of_mean(fits, influence))
+    return Knowledge(knowledge(*means), error_of_mean(fits, influence))
 
 
 def _means(fits: Sinusoids, counts: Array) -> Array:
@@ -55,9 +55,3 @@ def _gradients(path0: Array, path1: Array) -> list[Array]:
     total = (path0 + path1).sum(axis=1, keepdims=True)
     sign = np.where(path0 >= path1, 1, -1)
     return [ratio(sign - value, total), ratio(-sign - value, total)]
-
-
-def _error_of_mean(fits: Sinusoids, y: Array) -> Array:
-    variance = ratio(fits.total((y - fits.fitted(y)) ** 2), fits.spare_points * fits.points)
-    error: Array = np.sqrt(variance) * student_factor(fits.spare_points)
-    return error

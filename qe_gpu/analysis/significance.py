@@ -1,9 +1,11 @@
 """Probabilities and Gaussian equivalents that stay finite far out in a tail."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import betainc, chdtrc, gammaln, ndtri, ndtri_exp, xlogy
 
-from qe_gpu.arrays import Array
+from qe_gpu.arrays import Array, ratio
 
 SMALLEST_PROBABILITY = 1e-290  # below this, float64 has no digits left
 
@@ -41,3 +43,12 @@ def binomial_sigma(count: Array, trials: Array, chance: Array) -> Array:
     deviance = 2 * (xlogy(count, count / mean) + xlogy(rest, rest / (trials - mean)))
     exact = -ndtri(np.clip(tail, SMALLEST_PROBABILITY, 0.5))
     return np.asarray(np.where(tail < SMALLEST_PROBABILITY, np.sqrt(abs(deviance)), exact))
+
+
+def chance_of_gain(before: Any, after: Any, added: int, spare: Any) -> Array:
+    """The F test: the chance that noise alone lowers a sum of squares from `before` to `after`.
+
+    `added` terms have done that, and left `spare` degrees of freedom. With none, it is 1.
+    """
+    share_left = np.nan_to_num(np.clip(ratio(after, before), 0, 1), nan=1)
+    return np.where(spare >= 1, betainc(np.maximum(spare, 1) / 2, added / 2, share_left), 1)

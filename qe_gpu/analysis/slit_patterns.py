@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
-from qe_gpu.analysis.error_bars import reach_down_to_zero
-from qe_gpu.analysis.misfit import is_orderly_around
-from qe_gpu.analysis.status import Doubt, Results
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.checks.misfit import is_orderly_around
+from qe_gpu.analysis.checks.status import Doubt, Results
+from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
+from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 
@@ -38,17 +37,11 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
             misfit[k] = is_orderly_around(x[rows], y[rows], fit.curve(x[rows]), fit.weights)
 
     found = {name: np.array([getattr(fit, name, np.nan) for fit in fits]) for name in _RESULTS}
-    flat = found["visibility"] < 3 * found["visibility_err"]
-    values: dict[str, Array] = {
-        "visibility": found["visibility"],
-        "visibility_err": reach_down_to_zero(found["visibility"], found["visibility_err"]),
-        "visibility_minmax": np.full(len(fits), np.nan),  # it would measure the envelope
-        "phase": np.where(flat, np.nan, found["phase"]),
-        "phase_err": np.where(flat, np.nan, found["phase_err"]),
-        "mean_count": np.bincount(pattern, y) / np.bincount(pattern),
-        "period": found["period"],
-        "period_err": found["period_err"],
-    }
+    values = Estimates(
+        visibility_minmax=np.full(len(fits), np.nan),  # it would measure the envelope
+        mean_count=np.bincount(pattern, y) / np.bincount(pattern),
+        **found,
+    ).columns()
     too_few = f"an envelope needs {FEWEST_POINTS} or more values of {data.axis}"
     no_fringe = "a smooth envelope alone describes the points, so there is no visibility"
     unlike = "a fringe of one period and depth under a smooth envelope does not describe the points"

@@ -8,15 +8,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis import settling
 from qe_gpu.analysis.analyser import WhichWayRoles, find_roles, ideal_knowledge, search_analyser
-from qe_gpu.analysis.fringes import fit_and_check
+from qe_gpu.analysis.checks.run_length import unsettled
+from qe_gpu.analysis.checks.status import Doubt, Results, Weight, join_results, report
+from qe_gpu.analysis.checks.values import lacks_error_bar
+from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.knowledge import Knowledge, from_blocked_runs, from_true_paths
-from qe_gpu.analysis.sinusoid import Sinusoids
-from qe_gpu.analysis.status import Doubt, Results, Weight, join_results, lacks_error_bar, report
+from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.visibility import fit_and_check
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.reading.counts import read_counts
+from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.request import Columns, Needs, Request, Where
 from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
@@ -115,7 +118,7 @@ class _Piece:
 
     def _blocked(self, detectors: list[str]) -> Knowledge:
         found = from_blocked_runs(self.setting, self._counts(detectors), self.only_open)
-        return found._replace(error=0 * found.value) if self.data.exact else found
+        return found._replace(error=0 * found.value) if self.data.origin is Origin.THEORY else found
 
     def _tracked(self) -> Knowledge:
         table, detectors, rows = self.data.table, self.roles.detectors, self.both_open
@@ -135,15 +138,16 @@ class _Piece:
             self.doubts.append(Doubt(f"no runs with {name}", lacking, explanation))
 
     def _note_start_up(self, blocked: Knowledge, dark: Array) -> None:
-        if not settling.can_be_judged(self.data):
+        if not start_up.has_expected_counts(self.data):
             return
-        expected = [settling.expected_counts(self.data, [name]) for name in self.roles.detectors]
+        expected = [start_up.expected_counts(self.data, [name]) for name in self.roles.detectors]
         long_run, counted = (
             from_blocked_runs(self.setting, np.stack(columns, axis=1), self.only_open).value
             for columns in zip(*expected, strict=True)
         )
-        moved = settling.CAUTION * abs(counted - long_run) > np.fmax(blocked.error, _NEGLIGIBLE)
-        self.doubts.append(settling.unsettled(moved & ~dark, self.settings))
+        shift = np.where(dark, 0, counted - long_run)
+        error = np.fmax(blocked.error, _NEGLIGIBLE)
+        self.doubts.append(unsettled(shift, error, self.settings, from_residuals=True))
 
     def _complementarity(self) -> dict[str, Array]:
         v, v_err = self._visibility()

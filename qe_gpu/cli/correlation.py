@@ -15,6 +15,6 @@ from qe_gpu.cli import options
 @options.overwrite
 def correlation(**arguments: Any) -> None:
     """The correlation at each pair of angles in FILE, and the share of the pairs that was kept."""
-    from qe_gpu.analysis import correlations
+    from qe_gpu.analysis import correlation
 
-    options.report("correlation", correlations.correlation, **arguments)
+    options.report("correlation", correlation.correlation, **arguments)

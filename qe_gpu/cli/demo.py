@@ -5,8 +5,7 @@ from typing import Any
 import click
 
 from qe_gpu.cli import options
-from qe_gpu.cli.parameter_flags import WithParameters, flag_for, take_parameter_texts
-from qe_gpu.cli.values import parse_values
+from qe_gpu.cli.parameter_flags import WithParameters, parse_parameters, take_parameter_texts
 
 
 @click.command(cls=WithParameters, short_help="Make a live page that runs the model in a browser.")
@@ -25,7 +24,7 @@ def demo(found: Any, /, output: str, overwrite: bool, **rest: Any) -> None:
     from qe_gpu.sweep.grids import grid
 
     texts = take_parameter_texts(found, rest)
-    axes = {name: parse_values(flag_for(name), text) for name, text in texts.items()}
+    axes = parse_parameters(found, texts)
     check_grid_size({name: values.length for name, values in axes.items()})
     page.demo(found, grid(**axes) if axes else None).save(output, overwrite=overwrite)
     click.echo(f"{output}: open it in a browser")

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from qe_gpu.cli.values import Values, parse_values
 from qe_gpu.errors import InputError
 
 
@@ -63,3 +64,10 @@ def take_parameter_texts(experiment: Any, arguments: dict[str, Any]) -> dict[str
     del arguments["experiment"]
     typed = {name: arguments.pop(f"_{name}") for name in experiment.parameters}
     return {name: ",".join(given) for name, given in typed.items() if given}
+
+
+def parse_parameters(experiment: Any, texts: dict[str, str]) -> dict[str, Values]:
+    from qe_gpu.wiring.roles import units_of
+
+    units = units_of(experiment)
+    return {k: parse_values(flag_for(k), text, units.get(k, "")) for k, text in texts.items()}

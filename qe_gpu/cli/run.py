@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from qe_gpu.cli import options
-from qe_gpu.cli.parameter_flags import WithParameters, flag_for, take_parameter_texts
-from qe_gpu.cli.values import parse_values
+from qe_gpu.cli.parameter_flags import WithParameters, parse_parameters, take_parameter_texts
 from qe_gpu.errors import InputError, warn
 
 
@@ -65,7 +64,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     for name, scan in scans.items():
         if not any(name in rows for rows in tables):
             texts[name] = texts.pop(name, scan)  # last, so that each fringe's rows lie together
-    axes = {name: parse_values(flag_for(name), text) for name, text in texts.items()}
+    axes = parse_parameters(found, texts)
     check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
 
     if "phi" in scans and "phi" in axes and 3 <= axes["phi"].length <= 1000:

@@ -1,4 +1,4 @@
-"""Values as they are typed: 45, 2/3, 1e6, none, true, lists a,b and ranges 0:90:5, 1:99:x3."""
+"""Values as they are typed: 45, pi/8, none, true, lists a,b and ranges 0:90:5, 1:99:x3."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from qe_gpu.errors import InputError
+from qe_gpu.tables.numerals import parse_numeral
 
 _MOST_FACTORS = 2000
 _WORDS = {"true": True, "false": False, "none": math.nan, "null": math.nan, "nan": math.nan}
@@ -42,11 +43,15 @@ class Values:
             yield from item if isinstance(item, Range) else [item]
 
 
-def parse_values(flag: str, text: str) -> Values:
+def parse_values(flag: str, text: str, unit: str = "") -> Values:
+    """`unit` is that of the flag's parameter, into which an angle such as pi/8 is converted."""
     items: list[float | Range] = []
     for item in (item.strip().lower() for item in text.split(",")):
         by_factor = re.fullmatch(r"([^:]*):([^:]*):\s*[x×*]([^:]*)", item)
-        items += _multiplying(flag, *by_factor.groups()) if by_factor else [_item(flag, item)]
+        if by_factor:
+            items += _multiplying(flag, by_factor.groups(), unit)
+        else:
+            items.append(_item(flag, item, unit))
     return Values(items, text)
 
 
@@ -56,8 +61,9 @@ def parse_interval(flag: str, text: str) -> slice:
     return slice(*(float(parse_number(flag, end)) if end.strip() else None for end in (low, high)))
 
 
-def _multiplying(flag: str, *texts: str) -> list[float]:
-    start, stop, factor = (parse_number(flag, text) for text in texts)
+def _multiplying(flag: str, texts: tuple[str, ...], unit: str) -> list[float]:
+    start, stop = (parse_number(flag, text, unit) for text in texts[:2])
+    factor = parse_number(flag, texts[2])
     if start * stop <= 0 or factor <= 0 or factor == 1 or (stop / start - 1) * (factor - 1) < 0:
         raise InputError(f"{flag}: multiplying {texts[0]} by {texts[2]} never leads to {texts[1]}")
     values = [start]
@@ -68,10 +74,10 @@ def _multiplying(flag: str, *texts: str) -> list[float]:
     return [float(value) for value in values]
 
 
-def _item(flag: str, text: str) -> float | Range:
+def _item(flag: str, text: str, unit: str) -> float | Range:
     if text in _WORDS:
         return _WORDS[text]
-    numbers = [parse_number(flag, part) for part in text.split(":")]
+    numbers = [parse_number(flag, part, unit) for part in text.split(":")]
     if len(numbers) == 1:
         return float(numbers[0])
     if len(numbers) > 3:
@@ -84,13 +90,7 @@ def _item(flag: str, text: str) -> float | Range:
     return Range(start, step, (stop - start) // step + 1)
 
 
-def parse_number(flag: str, text: str) -> Fraction:
-    try:
-        # Fraction would take very long to spell out an absurd exponent.
-        if not re.search(r"[eE][+-]?0*[1-9]\d{3}", text):
-            number = Fraction(text.strip().removesuffix("°").replace("−", "-"))
-            if abs(number) < 1e300:
-                return number
-    except (ValueError, ZeroDivisionError):
-        pass
-    raise InputError(f"{flag} must be a finite number, got {text!r}")
+def parse_number(flag: str, text: str, unit: str = "") -> Fraction:
+    if (number := parse_numeral(text, unit)) is None:
+        raise InputError(f"{flag} must be a finite number, got {text!r}")
+    return number

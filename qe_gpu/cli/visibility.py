@@ -18,6 +18,6 @@ def visibility(**arguments: Any) -> None:
 
     FILE holds counts or clicks from `qe-gpu run`, or is a laboratory's table, or a folder.
     """
-    from qe_gpu.analysis import fringes
+    from qe_gpu.analysis import visibility
 
-    options.report("visibility", fringes.visibility, **arguments)
+    options.report("visibility", visibility.visibility, **arguments)

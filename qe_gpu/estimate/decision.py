@@ -11,7 +11,8 @@ from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.splitters import Splitter, normalised
 
 _ROUNDING = 2.0**-24  # the unit of rounding in float32, and the step of a 24-bit draw
-_NOT_DECIDED = 4.0  # the distance where no photon came: beyond any real one
+# A real distance is at most 2, so this stands for "no photon has needed a decision yet".
+_NO_DECISION = 4.0
 
 
 def margin(elements: int) -> float:
@@ -71,16 +72,18 @@ def send_photon(graph: Graph, arrived: Node, take0: Node, w: Message, z: Message
 def trace_doubt(sketch: Sketch) -> Node:
     """Whether any distance so far has come within the margin of zero."""
     graph = sketch.graph
-    closest_before = sketch.loop.carry(graph.node(_NOT_DECIDED, "real"))
+    closest_before = sketch.loop.carry(graph.node(_NO_DECISION, "real"))
     closest = closest_before
     for decision in sketch.decisions:
-        gap = graph.where(decision.arrived, abs(decision.distance), _NOT_DECIDED)
+        gap = graph.where(decision.arrived, abs(decision.distance), _NO_DECISION)
         closest = graph.where(gap < closest, gap, closest)
     sketch.loop.update(closest_before, closest)
 
     widest_margin = margin(max((decision.elements for decision in sketch.decisions), default=0))
-    # Any real distance is below _NOT_DECIDED, and even "no decision yet" is below twice that.
-    limit = graph.where(sketch.can_decide, widest_margin, _NOT_DECIDED)
-    limit = graph.where(sketch.can_start, limit, 2 * _NOT_DECIDED)
+    # Two kinds of state make the estimate unfit, and each raises the limit to put it in doubt.
+    # If it cannot decide, any real distance is too close, but a photon that needs none may pass.
+    limit = graph.where(sketch.can_decide, widest_margin, _NO_DECISION)
+    # If it cannot even start, it is in doubt before any decision: the limit is above them all.
+    limit = graph.where(sketch.can_start, limit, 2 * _NO_DECISION)
     # This is read between events, when the carried variable has taken the last event's value.
     return closest_before < limit

@@ -30,8 +30,7 @@ def learn_from_one_input(
     """Each photon replaces the fed register before it is used, so no register is kept between
     events. Once the empty input has `faded`, x does not change either.
     """
-    graph, name = sketch.graph, splitter.place.name
-    fed = _fed_input(splitter)
+    graph, fed = sketch.graph, _fed_input(splitter)
     arrived = beams[fed].has_photon
 
     machine = sketch.memory_at_entry(splitter)
@@ -46,12 +45,21 @@ def learn_from_one_input(
     as_if_arrived[fed] = beams[fed]._replace(has_photon=graph.always)
     learnt = learn(graph, machine, *as_if_arrived)
 
-    not_kept = f"{name}." if faded else f"{name}.y"
-    for key in [key for key in sketch.state_to_store if key.startswith(not_kept)]:
-        del sketch.state_to_store[key]
+    _keep_out_of_the_loop(sketch, splitter, ("x", "y") if faded else ("y",))
     if sketch.options.observed:
         sketch.store_last_message(splitter, fed, arrived, machine.message(f"y{fed}"))
     return Arrival(arrived, learnt)
+
+
+def _keep_out_of_the_loop(sketch: Sketch, splitter: Splitter, kinds: tuple[str, ...]) -> None:
+    """Leave the shares ("x") or the registers ("y") as they were before the first event.
+
+    A register is four values, such as `bs1.y0.h_re`, so they are found by the start of their names.
+    A value that is not stored costs the event loop nothing.
+    """
+    starts = tuple(f"{splitter.place.name}.{kind}" for kind in kinds)
+    for key in [key for key in sketch.state_to_store if key.startswith(starts)]:
+        del sketch.state_to_store[key]
 
 
 def _learn_x_only(sketch: Sketch, splitter: Splitter, memory: Memory, beams: list[Beam]) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qe_gpu.analysis.checks.status import OK, Results, warn_of_doubts
 from qe_gpu.analysis.expectation import with_unit_of_axis
-from qe_gpu.analysis.fringes import fit_and_check
-from qe_gpu.analysis.period import FEWEST_FOR_A_PERIOD
-from qe_gpu.analysis.status import OK, Results, warn_of_doubts
+from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
+from qe_gpu.analysis.visibility import fit_and_check
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style

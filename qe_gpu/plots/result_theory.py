@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.analyser import find_roles, ideal_knowledge
-from qe_gpu.analysis.correlations import ideal_correlation
-from qe_gpu.analysis.fringes import theory_curve
+from qe_gpu.analysis.correlation import ideal_correlation
+from qe_gpu.analysis.visibility import theory_curve
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots.quantities import Quantity, TheoryAlong, along
+from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.wiring.experiment import COUNT, Experiment
 
@@ -25,7 +26,9 @@ def add_smooth_theory(
     if experiment is None or quantity.theory is None:
         return
     settings = quantity.settings
-    data = TidyTable(experiment, settings, list(settings.columns), period=period, has_theory=True)
+    data = TidyTable(
+        experiment, settings, list(settings.columns), Origin.THEORY, period=period, has_theory=True
+    )
     own = [name for name in settings.columns if name in experiment.parameters]
     try:
         theory_along = _theory_for(column, data, detector.split(","))

@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qe_gpu.analysis.checks.status import Results, warn_of_doubts
 from qe_gpu.analysis.chsh import compute_chsh
-from qe_gpu.analysis.correlations import compute_correlations, ideal_correlation
-from qe_gpu.analysis.status import Results, warn_of_doubts
+from qe_gpu.analysis.correlation import compute_correlations, ideal_correlation
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.tables.messages import format_value
 from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.formula import names_in
+from qe_gpu.wiring.roles import units_of
 
 VISIBILITY = r"visibility $\mathcal{V}$"
 BETWEEN = "bob − alice"
@@ -64,22 +63,7 @@ class Words:
     def __init__(self, experiment: Experiment | None, own: Mapping[str, str] | None = None) -> None:
         self._experiment, self._own = experiment, own or {}
         self._units = dict.fromkeys(_ANGLES, "degrees")
-        # A user's parameter takes the unit of the setting that it is handed straight to.
-        for part in experiment.parts if experiment else []:
-            for key, (formula, domain) in part.settings.items():
-                direct = isinstance(formula, str) or experiment in BUILT_IN.values()
-                for name in names_in(formula) if direct else []:
-                    if key in ("angle", "theta") and experiment and self._is_number(name):
-                        self._units[name] = "degrees"
-                    elif domain in ("extent", "distance"):
-                        self._units[name] = "wavelengths"
-        for name, (_, domain) in experiment.parameters.items() if experiment else []:
-            if domain == "radians":
-                self._units[name] = "radians"
-
-    def _is_number(self, name: str) -> bool:
-        assert self._experiment
-        return self._experiment.parameters[name].domain in ("number", "optional")
+        self._units |= units_of(experiment) if experiment else {}
 
     def is_angle(self, name: str) -> bool:
         return self._units.get(name) == "degrees" and name not in self._own

@@ -2,10 +2,9 @@
 
 Counts pass through these steps, in this order and once each:
 
-1. file to cells: `text_files`, `workbooks`
-2. cells to a table of text: `layout`
-3. the table to a role for each column, with numbers as numbers: `roles`, or `pair_tables`
-4. those to one `TidyTable` for each experiment: `counts`
+1. a file becomes a table of text: `cells/`
+2. each column gets its role, with numbers as numbers: `roles` and `guessing`, or `pair_tables`
+3. the table gets its `origin`, and becomes one `TidyTable` for each experiment: `counts`
 
 Read `tidy` first, which says what the analysis is given, and then `counts`.
 """

@@ -15,15 +15,16 @@ from qe_gpu.errors import InputError, first_line, note, option, unknown
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile, click_file
-from qe_gpu.reading.column_values import STYLE
+from qe_gpu.reading.cells.column_values import STYLE
+from qe_gpu.reading.cells.text_files import SPACES, detect_encoding
+from qe_gpu.reading.cells.workbooks import SIGNATURES
 from qe_gpu.reading.loading import read_file
 from qe_gpu.reading.lookup import Lookup
+from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.request import Column, Request, split_names
 from qe_gpu.reading.selection import select_rows
 from qe_gpu.reading.sources import OneSource
-from qe_gpu.reading.text_files import SPACES, detect_encoding
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.reading.workbooks import SIGNATURES
 from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE, file_prefix, source_attrs
 
@@ -75,7 +76,7 @@ def _open_clicks(source: OneSource, column: Column | None, request: Request) -> 
             return _from_parquet(path, column)
         if not start.startswith(SIGNATURES):
             return _from_long_text(path, column, detect_encoding(start))
-    return _from_table(read_file(path, request.sheet, strict=True), column)
+    return _from_table(read_file(path, request.sheet, text_is_data=True), column)
 
 
 def _from_clicks_file(clicks: ClickFile, request: Request) -> ClickStream:
@@ -93,7 +94,9 @@ def _from_clicks_file(clicks: ClickFile, request: Request) -> ClickStream:
     for network, outcome in stretches():
         totals += np.bincount(network * len(clicks.outcomes) + outcome, minlength=len(totals))
     experiment = known(table["experiment"].iloc[0])
-    networks = TidyTable(experiment, table, list(table.columns), has_theory=bool(experiment))
+    networks = TidyTable(
+        experiment, table, list(table.columns), Origin.SIMULATED, has_theory=bool(experiment)
+    )
     return ClickStream(networks, clicks.outcomes, totals.reshape(len(table), -1), stretches)
 
 
@@ -116,7 +119,7 @@ def _from_parquet(path: Path, column: Column | None) -> ClickStream:
 
 
 def _from_long_text(path: Path, column: Column | None, encoding: str) -> ClickStream:
-    start = read_file(path, strict=True, most_bytes=_START_OF_TEXT)
+    start = read_file(path, text_is_data=True, most_bytes=_START_OF_TEXT)
     used, delimiter = _find_columns(start, column), start.attrs[STYLE].delimiter
 
     def pieces() -> Iterator[pd.DataFrame]:
@@ -140,7 +143,7 @@ def _find_columns(table: pd.DataFrame, column: Column | None) -> list[int]:
     network = [lookup.names.index("network")] if "network" in lookup.names else []
     if column is not None:
         return list(dict.fromkeys([lookup.find(column), *network]))
-    if lookup.simulated or "status" in lookup.names:
+    if lookup.names_its_experiment or "status" in lookup.names:
         raise InputError(
             f"{file_prefix(table)}this is a table of counts or results, and that needs single "
             f"clicks: record them with {option('clicks', 'clicks.parquet')}"
@@ -202,4 +205,6 @@ def _from_pieces(pieces: Callable[[], Iterable[pd.DataFrame]], start: pd.DataFra
     table = pd.DataFrame(index=numbers or [0])
     table.attrs = source_attrs(start)
     labels = list(outcomes.numbers)
-    return ClickStream(TidyTable(None, table, []), labels, totals[:, : len(labels)], stretches)
+    return ClickStream(
+        TidyTable(None, table, [], Origin.COUNTS), labels, totals[:, : len(labels)], stretches
+    )

@@ -9,9 +9,9 @@ import pandas as pd
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
 from qe_gpu.files.clicks import ClickFile, click_file
+from qe_gpu.reading.cells.headers import column_name
 from qe_gpu.reading.click_streams import ClickStream, read_clicks
 from qe_gpu.reading.counts import tidy_counts
-from qe_gpu.reading.headers import column_name
 from qe_gpu.reading.loading import convert_text_columns
 from qe_gpu.reading.pair_tables import is_pair_table, select_pair_rows, tidy_pairs
 from qe_gpu.reading.request import Column, Request

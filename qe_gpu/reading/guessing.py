@@ -1,16 +1,31 @@
-"""Filling in the columns that a user has not named, or saying why that cannot be done."""
+"""The one guesser of which columns hold the scan and the counts, where a user has not said so.
+
+It always makes its best guess. If no other columns could be meant, the guess is used, with a note.
+Otherwise it is only shown, as a command in the error.
+"""
 
 import re
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
 
 from qe_gpu.errors import InputError, note
-from qe_gpu.reading.column_values import holds_numbers, numbers
+from qe_gpu.reading.advice import PLACEHOLDER, format_call, list_columns, name_for_user
+from qe_gpu.reading.cells.column_values import holds_numbers, numbers
+from qe_gpu.reading.cells.times import holds_times
 from qe_gpu.reading.lookup import Lookup, Positions
-from qe_gpu.reading.request import Needs
-from qe_gpu.reading.suggestions import list_columns, runs_along_the_rows, suggest_scan_and_counts
-from qe_gpu.reading.times import holds_times
+from qe_gpu.reading.request import ROW, Needs
 from qe_gpu.tables.messages import file_prefix
 
-_MOST_EXAMINED = 50  # columns
+Values: TypeAlias = "pd.Series[float]"
+
+_COLUMNS_EXAMINED, _ROWS_EXAMINED = 50, 5000
+_FEWEST_TO_JUDGE = 12  # distinct values, to tell a smooth column from noise
+_SMOOTH = 0.3
+_ERROR_BAR = re.compile(r"err|sigma|σ|std|unc|±|\+/-|fehler|(^|_)(sd|sem|u|delta)(_|$)|^δ")
+_COUNTS = re.compile(r"^n_|count|coinc|pairs|signal|intens|power|rate")
+_ABOUT_THE_RUN = ("events", "seed")
 
 
 def find_max_and_min(lookup: Lookup, candidates: list[int]) -> list[int]:
@@ -23,61 +38,131 @@ def find_max_and_min(lookup: Lookup, candidates: list[int]) -> list[int]:
 
 
 def guess_scan_and_counts(lookup: Lookup, positions: Positions) -> None:
-    """Fill in the scan or the counts, where only one column can be meant."""
-    others = lookup.other_columns(positions.taken())
-    counts = [k for k in lookup.counts if k in others]
+    """Fill in the scan or the counts where only one column can be meant, and else refuse."""
+    others = _unused_columns(lookup, positions)
+    has_named_counts = any(k in others for k in lookup.counts)
     if positions.scan is not None:
         if positions.detectors is None and "n_d0" in lookup.names:
             positions.detectors = [lookup.names.index("n_d0")]
-        if positions.detectors or (counts and lookup.request.scan is None):
+        if positions.detectors or (has_named_counts and lookup.request.scan is None):
             return
 
     missing = ["the scan"] * (positions.scan is None)
     missing += ["the counts"] * (positions.detectors is None)
-    numeric = [k for k in others[:_MOST_EXAMINED] if holds_numbers(lookup.table.iloc[:, k])]
-    if positions.scan is None and len(numeric) < len(missing):
-        numeric = [
-            k
-            for k in others[:_MOST_EXAMINED]
-            if k in numeric or holds_times(lookup.table.iloc[:, k])
-        ]
+    examined = others[:_COLUMNS_EXAMINED]
+    numeric = [k for k in examined if holds_numbers(lookup.table.iloc[:, k])]
+    with_times = [k for k in examined if k in numeric or holds_times(lookup.table.iloc[:, k])]
+    needs_a_clock = positions.scan is None and len(numeric) < len(missing)
+    candidates = with_times if needs_a_clock else numeric
     # A column of text may tell fringes apart, so only a user who has named the scan ignores it.
     text_may_matter = positions.scan is None and positions.by is None and len(others) > len(missing)
-    if len(numeric) != len(missing) or text_may_matter:
-        if counts and lookup.request.needs is Needs.EITHER:
+    if len(candidates) != len(missing) or text_may_matter:
+        if has_named_counts and lookup.request.needs is Needs.EITHER:
             return
-        times = [k for k in others[:_MOST_EXAMINED] if holds_times(lookup.table.iloc[:, k])]
-        raise _cannot_tell(lookup, positions, sorted({*numeric, *times}))
+        raise _cannot_tell(lookup, positions, missing, with_times)
 
     if len(missing) == 2:
-        first, second = numeric
-        if first in counts or (_is_monotonic(lookup, second) and not _is_monotonic(lookup, first)):
-            numeric.reverse()
-        if runs_along_the_rows(lookup, *numeric) or runs_along_the_rows(lookup, *numeric[::-1]):
-            raise _cannot_tell(lookup, positions, numeric)
+        candidates = _as_scan_and_counts(lookup, *candidates)
+        if _are_both_measured(*(_start_of(lookup, k) for k in candidates)):
+            raise _cannot_tell(lookup, positions, missing, candidates)
     guesses = (
         f"{lookup.headers[k]!r} is taken as {role}"
-        for k, role in zip(numeric, missing, strict=True)
+        for k, role in zip(candidates, missing, strict=True)
     )
     note(file_prefix(lookup.table) + ", and ".join(guesses))
     if positions.scan is None:
-        positions.scan = numeric[0]
-    positions.detectors = positions.detectors or numeric[-1:]
+        positions.scan = candidates[0]
+    positions.detectors = positions.detectors or candidates[-1:]
 
 
-def _is_monotonic(lookup: Lookup, k: int) -> bool:
-    values = numbers(lookup.table, k, "other")
-    return bool((values[1:] >= values[:-1]).all() or (values[1:] <= values[:-1]).all())
+def _unused_columns(lookup: Lookup, positions: Positions) -> list[int]:
+    """`events` and `seed` are neither scan nor counts, unless nothing else is left to be that."""
+    unused = lookup.other_columns(positions.taken())
+    others = [k for k in unused if lookup.names[k] not in _ABOUT_THE_RUN]
+    needed = (positions.scan is None) + (positions.detectors is None)
+    return others if len(others) >= needed else unused
 
 
-def _cannot_tell(lookup: Lookup, positions: Positions, numeric: list[int]) -> InputError:
-    missing = ["the scan (such as phi)"] * (positions.scan is None)
-    missing += ["the counts"] * (positions.detectors is None)
-    problem = (
-        f"{file_prefix(lookup.table)}cannot tell which column is {' and which '.join(missing)}"
+def _as_scan_and_counts(lookup: Lookup, first: int, second: int) -> list[int]:
+    """The scan stands first, unless the names or the values say otherwise."""
+    first_runs_one_way, second_runs_one_way = (
+        _runs_one_way(pd.Series(numbers(lookup.table, k, "other"))) for k in (first, second)
     )
+    is_reversed = first in lookup.counts or (second_runs_one_way and not first_runs_one_way)
+    return [second, first] if is_reversed else [first, second]
+
+
+def _are_both_measured(*columns: Values) -> bool:
+    """Whether one is a fringe along the row's number, and the other only noise."""
+    if any(c.nunique() < _FEWEST_TO_JUDGE or _is_like_a_scan(c) for c in columns):
+        return False
+    rough, smooth = sorted(map(_smoothness, columns))
+    return rough < _SMOOTH < smooth
+
+
+def _cannot_tell(
+    lookup: Lookup, positions: Positions, missing: list[str], candidates: list[int]
+) -> InputError:
+    roles = " and which ".join(missing).replace("scan", "scan (such as phi)")
+    problem = f"{file_prefix(lookup.table)}cannot tell which column is {roles}"
     columns = f"The columns are: {list_columns(lookup)}"
-    if not numeric and positions.detectors is None:
+    if not candidates and positions.detectors is None:
         return InputError(f"{problem}: too few hold numbers. {columns}")
-    example = suggest_scan_and_counts(lookup, positions, numeric)
+    example = _likeliest_call(lookup, positions, candidates)
     return InputError(f"{problem}. {columns}. Name them, as in:\n  {example}")
+
+
+def _likeliest_call(lookup: Lookup, positions: Positions, candidates: list[int]) -> str:
+    values = {k: _start_of(lookup, k) for k in candidates if not _ERROR_BAR.search(lookup.names[k])}
+    values = {k: column for k, column in values.items() if column.nunique() > 2}
+    scan = positions.scan
+    if scan is None:
+        scans = [k for k in values if _is_like_a_scan(values[k]) and k not in lookup.counts]
+        scan = max(scans, key=lambda k: values[k].nunique(), default=None)
+    others = {k: column for k, column in values.items() if k != scan and not _runs_one_way(column)}
+    counts = positions.detectors or _likely_counts(lookup, others)
+    detector = ",".join(str(name_for_user(lookup, k)) for k in counts) or PLACEHOLDER
+    # A fringe that shows from one row to the next needs no column for its scan.
+    shows_by_row = any(k in others and _smoothness(others[k]) > _SMOOTH for k in counts[:1])
+    scan_name = ROW if scan is None and shows_by_row else name_for_user(lookup, scan)
+    return format_call(lookup, scan=scan_name, detector=detector)
+
+
+def _likely_counts(lookup: Lookup, others: dict[int, Values]) -> list[int]:
+    named = [k for k in others if _COUNTS.search(lookup.names[k])]
+    if len(named or others) == 1:
+        return named or list(others)
+    # Of several, the one whose smooth part swings most, for its size.
+    swing = {
+        k: _smoothness(column) * np.var(column) / np.mean(column**2)
+        for k, column in others.items()
+        if _smoothness(column) > _SMOOTH and (k in named or not named)
+    }
+    return [max(swing, key=lambda k: swing[k])] if swing else []
+
+
+def _start_of(lookup: Lookup, k: int) -> Values:
+    try:
+        # One column first, because cutting rows costs a step for every column.
+        values = numbers(lookup.table.iloc[:, [k]][:_ROWS_EXAMINED], 0, "other")
+        return pd.Series(values[np.isfinite(values)])
+    except InputError:
+        return pd.Series(np.zeros(0))
+
+
+def _runs_one_way(column: Values) -> bool:
+    return column.is_monotonic_increasing or column.is_monotonic_decreasing
+
+
+def _is_like_a_scan(column: Values) -> bool:
+    """It runs one way, or most of its steps are of one size, as when a scan is repeated."""
+    if _runs_one_way(column):
+        return True
+    steps = abs(np.diff(column))
+    steps = steps[steps > 0]
+    return bool(np.isclose(steps, np.median(steps), rtol=0.02).mean() > 0.6)
+
+
+def _smoothness(column: Values) -> float:
+    """Near 1 for a fringe, and near 0 for noise."""
+    return float(1 - np.mean(np.diff(column) ** 2) / (2 * np.var(column)))

@@ -15,12 +15,13 @@ from qe_gpu.files import parquet
 from qe_gpu.files.clicks import ClickFile
 from qe_gpu.files.store import Saved, read_saved_batches
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
-from qe_gpu.reading import workbooks
-from qe_gpu.reading.column_values import STYLE, Style, doubled, values_of
-from qe_gpu.reading.headers import column_name, is_count, is_unnamed, simulated_name
-from qe_gpu.reading.layout import find_table
-from qe_gpu.reading.matrices import unfold_cells
-from qe_gpu.reading.text_files import read_text_cells
+from qe_gpu.reading.cells import workbooks
+from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, values_of
+from qe_gpu.reading.cells.headers import column_name, is_count, is_unnamed, simulated_name
+from qe_gpu.reading.cells.layout import find_table
+from qe_gpu.reading.cells.matrices import unfold_cells
+from qe_gpu.reading.cells.text_files import read_text_cells
+from qe_gpu.reading.origin import was_simulated
 from qe_gpu.tables.compact import concatenate, expand
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
@@ -60,20 +61,20 @@ def load(path: PathLike) -> pd.DataFrame:
 
 def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:
     expected = {*parameters, "events", "warmup"}
-    table = read_file(path, expected=expected, strict=True)
+    table = read_file(path, expected=expected, text_is_data=True)
     if Path(path).suffix.lower() == ".xls" and (table == "").any(axis=None):
         warn(
             f"{path} has empty cells, which remove a plate. In an .xls file a cell with an error "
             "looks the same: write none for a removed plate, or save it as .xlsx"
         )
-    return convert_text_columns(table, expected, strict=True)
+    return convert_text_columns(table, expected, needs_all_names=True)
 
 
 def read_file(
     path: PathLike,
     sheet: str | None = None,
     expected: Collection[str] = NUMERIC,
-    strict: bool = False,
+    text_is_data: bool = False,
     most_bytes: int | None = None,
     may_be_matrix: bool = False,
     preselect: Preselect | None = None,
@@ -82,6 +83,7 @@ def read_file(
 
     Of a text file, only the whole lines in the first `most_bytes` are read. Of our own counts
     file, only the rows that `preselect` wants are read, and the table is compact.
+    `find_table` explains `text_is_data`.
     """
     path = as_path(path, "path")
     try:
@@ -99,7 +101,10 @@ def read_file(
                 else:
                     cells = read_text_cells(path, expected, most_bytes)
                 table = find_table(
-                    path, unfold_cells(path, cells) if may_be_matrix else cells, expected, strict
+                    path,
+                    unfold_cells(path, cells) if may_be_matrix else cells,
+                    expected,
+                    text_is_data,
                 )
     except FileNotFoundError:
         started = parts_folder(path).is_dir()
@@ -114,7 +119,7 @@ def read_file(
 
 
 def convert_text_columns(
-    table: pd.DataFrame, expected: Collection[str] = NUMERIC, strict: bool = False
+    table: pd.DataFrame, expected: Collection[str] = NUMERIC, needs_all_names: bool = False
 ) -> pd.DataFrame:
     """A file's table under plain names, with numbers as numbers, and without a saved index."""
     if STYLE in table.attrs and table.attrs[STYLE].short_row:
@@ -124,13 +129,13 @@ def convert_text_columns(
             f"{file_prefix(table)}the table has {table.shape[1]:,} columns, and at most "
             f"{_MOST_COLUMNS:,} can all be used: name those that are needed with {option('scan')}"
         )
-    columns, ours = {}, "output_rule" in table.columns
+    columns, is_simulated = {}, was_simulated(table.columns)
     for k, header in enumerate(map(str, table.columns)):
-        name = simulated_name(header) if ours else column_name(header)
+        name = simulated_name(header) if is_simulated else column_name(header)
         if is_unnamed(header) and STYLE in table.attrs:
             if k and (table.iloc[:, k] != "").any():  # without a name, the first is a saved index
                 problem = f"{file_prefix(table)}{header} has data but no name"
-                if strict:
+                if needs_all_names:
                     raise InputError(problem)
                 note(f"{problem}, and is left out")
         elif name in columns:

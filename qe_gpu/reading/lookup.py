@@ -7,9 +7,10 @@ import pandas as pd
 
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.optics.pairs import coincident_among
-from qe_gpu.reading.cells import is_number
-from qe_gpu.reading.column_values import STYLE, Style, doubled
-from qe_gpu.reading.headers import column_name, is_unnamed, name_and_unit, simulated_name
+from qe_gpu.reading.cells.column_values import STYLE, Style, doubled
+from qe_gpu.reading.cells.headers import column_name, is_unnamed, name_and_unit, simulated_name
+from qe_gpu.reading.cells.numbers import is_number
+from qe_gpu.reading.origin import was_simulated
 from qe_gpu.reading.request import Request, split_names
 from qe_gpu.tables.messages import file_prefix
 from qe_gpu.wiring.experiment import COUNT
@@ -30,7 +31,8 @@ class Lookup:
         self.names = [column_name(header) for header in self.headers]
         self.bare_names = [name_and_unit(header)[0] for header in self.headers]
         self.counts = [k for k, name in enumerate(self.names) if name.startswith(COUNT)]
-        self.simulated = {"experiment", "events"} <= set(self.names) and bool(self.counts)
+        self.names_its_experiment = "experiment" in self.names and bool(self.counts)
+        self.simulated = was_simulated(self.headers) and bool(self.counts)
         if self.simulated:
             self.names = self.bare_names = [simulated_name(header) for header in self.headers]
         added = table.attrs.get(STYLE, Style()).block

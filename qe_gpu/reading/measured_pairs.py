@@ -8,11 +8,11 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note, option, warn
 from qe_gpu.optics.pairs import COINCIDENT
-from qe_gpu.reading.column_values import holds_numbers, numbers, values_of
-from qe_gpu.reading.headers import full_turn, is_count, is_unnamed, name_and_unit
+from qe_gpu.reading.advice import format_call, list_columns, name_for_user
+from qe_gpu.reading.cells.column_values import holds_numbers, numbers, values_of
+from qe_gpu.reading.cells.headers import full_turn, is_count, is_unnamed, name_and_unit
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
-from qe_gpu.reading.suggestions import format_call, list_columns, name_for_user
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import cell_prefix, file_prefix, format_settings, source_attrs
 from qe_gpu.tables.rows import first_rows, row_ids

@@ -6,12 +6,12 @@ import pandas as pd
 
 from qe_gpu.errors import InputError
 from qe_gpu.optics.pairs import COINCIDENT
+from qe_gpu.reading.cells.headers import name_and_unit
+from qe_gpu.reading.cells.matrices import unfold_frame
 from qe_gpu.reading.counts import tidy_table
-from qe_gpu.reading.derived import theory_outcomes
-from qe_gpu.reading.headers import name_and_unit
 from qe_gpu.reading.joining import join_tables
-from qe_gpu.reading.matrices import unfold_frame
 from qe_gpu.reading.measured_pairs import FOUR, SIDES, PairColumns, tidy_measured_pairs
+from qe_gpu.reading.origin import chance_columns, was_simulated
 from qe_gpu.reading.request import Needs, Request
 from qe_gpu.reading.selection import select_rows
 from qe_gpu.reading.sources import Counts, open_tables
@@ -27,7 +27,7 @@ def read_pairs(counts: Counts, request: Request) -> list[TidyTable]:
 
 def select_pair_rows(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     """With one column of coincidences, an angle's result needs the rows 90 further on too."""
-    if _is_simulated(table) or _is_sorted_by_coins(table):
+    if _is_computed(table) or _is_sorted_by_coins(table):
         return select_rows(table, request)
     table = unfold_frame(table)
     columns = PairColumns(table, request)
@@ -38,8 +38,10 @@ def tidy_pairs(tables: dict[str, pd.DataFrame], request: Request) -> list[TidyTa
     return join_tables({source: _tidy(table, request) for source, table in tables.items()})
 
 
-def _is_simulated(table: pd.DataFrame) -> bool:
-    return bool({"experiment", "precision", *FOUR} <= set(table.columns) or theory_outcomes(table))
+def _is_computed(table: pd.DataFrame) -> bool:
+    """By `simulate` or by `theory`, and so already in the form that the analysis takes."""
+    has_four = set(FOUR) <= set(table.columns)
+    return (has_four and was_simulated(table.columns)) or bool(chance_columns(table))
 
 
 def _is_sorted_by_coins(table: pd.DataFrame) -> bool:
@@ -48,14 +50,14 @@ def _is_sorted_by_coins(table: pd.DataFrame) -> bool:
 
 
 def _tidy(table: pd.DataFrame, request: Request) -> list[TidyTable]:
-    is_simulated = _is_simulated(table)
+    is_computed = _is_computed(table)
     if _is_sorted_by_coins(table):
         raise InputError(
             f"{file_prefix(table)}these coincidences are sorted by coins, and a correlation needs "
             "the four columns n_pp, n_pm, n_mp and n_mm. Use visibility or compare"
         )
     tables = tidy_table(
-        table if is_simulated else tidy_measured_pairs(table, request),
+        table if is_computed else tidy_measured_pairs(table, request),
         Request(needs=Needs.COUNT_COLUMNS),
     )
     for data in tables:
@@ -63,7 +65,7 @@ def _tidy(table: pd.DataFrame, request: Request) -> list[TidyTable]:
             raise InputError(f"{file_prefix(data.table)}the table mixes pairs with single photons")
         if "phi" in data.table:  # no fringe is fitted, so the phase is a setting like any other
             data.settings.append("phi")
-        named = is_simulated and (request.alice, request.bob) != (None, None)
+        named = is_computed and (request.alice, request.bob) != (None, None)
         data.sides = (
             [data.table.columns[k] for k in PairColumns(data.table, request).sides]
             if named

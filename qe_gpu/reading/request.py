@@ -1,7 +1,6 @@
 """What a user asks of a table: which columns mean what."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -9,6 +8,7 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 from qe_gpu.errors import InputError
+from qe_gpu.tables.numerals import parse_numeral
 
 Column: TypeAlias = str | int  # a header's text, or its number from 1
 Columns: TypeAlias = Column | Sequence[Column]
@@ -54,7 +54,7 @@ class Request:
 
 def _parse_period(given: object) -> float:
     if isinstance(given, str):
-        value = _parse_multiple_of_pi(given)
+        value = float(parse_numeral(given) or math.nan)
     elif isinstance(given, Real) and not isinstance(given, bool):
         value = float(given)
     else:
@@ -62,19 +62,6 @@ def _parse_period(given: object) -> float:
     if not 0 < value < math.inf:
         raise InputError(f"period must be a positive number, 2pi or auto, got {given!r}")
     return value
-
-
-def _parse_multiple_of_pi(text: str) -> float:
-    """Such as "2pi", "pi/2" or plain "360". Anything else gives NaN."""
-    match = re.fullmatch(r"([\d.e+-]*)\*?(pi|π)?(?:/([\d.]+))?", text.replace(" ", "").lower())
-    if not match:
-        return math.nan
-    factor, pi, divisor = match.groups()
-    try:
-        value = float(factor or 1) * math.pi if pi else float(factor)
-        return value / float(divisor or 1)
-    except (ValueError, ZeroDivisionError):
-        return math.nan
 
 
 def split_names(columns: object) -> list[str]:

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError, note, option
-from qe_gpu.reading.column_values import STYLE, Style, doubled, numbers, values_of
+from qe_gpu.experiments.catalog import known
+from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, numbers, values_of
+from qe_gpu.reading.cells.headers import full_turn, is_count, name_and_unit
 from qe_gpu.reading.guessing import find_max_and_min, guess_scan_and_counts
-from qe_gpu.reading.headers import full_turn, is_count, name_and_unit
 from qe_gpu.reading.loading import NUMERIC, convert_text_columns
 from qe_gpu.reading.lookup import Lookup, Positions
 from qe_gpu.reading.request import Needs, Request, split_names
@@ -59,7 +60,17 @@ def assign_roles(table: pd.DataFrame, request: Request) -> Roles:
     guess_scan_and_counts(lookup, positions)
     if positions.scan == lookup.phi and request.scan is None and request.by is None:
         return _keep_all_columns(lookup, positions)
+    positions.by = [*_columns_of_the_experiment(lookup, positions), *(positions.by or [])]
     return _keep_named_columns(lookup, positions)
+
+
+def _columns_of_the_experiment(lookup: Lookup, positions: Positions) -> list[int]:
+    """If the table names its experiment, that one's parameters tell fringes apart, unasked."""
+    if not lookup.names_its_experiment:
+        return []
+    experiment = known(lookup.table.iloc[0, lookup.names.index("experiment")])
+    own = ["experiment", "events", *experiment.parameters] if experiment else []
+    return [k for k in lookup.other_columns(positions.taken()) if lookup.names[k] in own]
 
 
 def _note_if_background_is_like_a_position(lookup: Lookup, positions: Positions) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
-from qe_gpu.reading.column_values import numbers, values_of
+from qe_gpu.reading.cells.column_values import numbers, values_of
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
 from qe_gpu.sweep.grids import grid

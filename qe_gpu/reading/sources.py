@@ -14,7 +14,7 @@ from qe_gpu.errors import InputError, note
 from qe_gpu.files import parquet
 from qe_gpu.files.export import is_any_result
 from qe_gpu.files.writing import PathLike
-from qe_gpu.reading.headers import column_name
+from qe_gpu.reading.cells.headers import column_name
 from qe_gpu.reading.loading import read_file
 from qe_gpu.reading.request import ROW, Needs, Request
 from qe_gpu.reading.selection import NoRows, select_rows

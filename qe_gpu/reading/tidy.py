@@ -10,8 +10,9 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
 from qe_gpu.optics.pairs import coincident_among
+from qe_gpu.reading.origin import Origin
 from qe_gpu.tables.rows import row_ids, rows_by_id
-from qe_gpu.wiring.experiment import COUNT, PATH0, Experiment
+from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
 
 BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
@@ -38,6 +39,7 @@ class TidyTable:
     experiment: Experiment | None  # None if it is not known
     table: pd.DataFrame
     settings: list[str]
+    origin: Origin
     axis: str = "phi"
     period: float | None = 360  # None if it is to be fitted
     has_theory: bool = False  # whether the table says enough for wave theory
@@ -49,13 +51,7 @@ class TidyTable:
     envelope: bool = False  # whether the fringe lies under one
     sides: list[str] = field(default_factory=list)  # of pairs: the two stations' settings
     axis_factor: float = 1  # from the axis's unit to that of the experiment's parameter
-    exact: bool = False  # true if the "counts" are wave theory's probabilities
     caveats: dict[str, str] = field(default_factory=dict)  # a status for every result, explained
-
-    @property
-    def has_seeds(self) -> bool:
-        """Whether the rows come from a simulation, even if its experiment is not known."""
-        return "seed" in self.table or self.simulated
 
     @property
     def used_columns(self) -> list[str]:
@@ -65,11 +61,6 @@ class TidyTable:
     def notes(self) -> pd.DataFrame:
         names = [name for name in self.table.columns if name.startswith(NOTE)]
         return self.table[names].rename(columns=lambda name: name.removeprefix(NOTE))
-
-    @property
-    def simulated(self) -> bool:
-        marks = ("warmup", "precision", "output_rule", PATH0)
-        return any(name.startswith(marks) for name in self.table.columns) and bool(self.experiment)
 
     @property
     def outcomes(self) -> list[str]:
@@ -94,7 +85,8 @@ class TidyTable:
 
     def counts(self, detectors: list[str], prefix: str = COUNT) -> Array:
         """Their sum in each row. A gap in a column matters only if that column is asked for."""
-        domain = "weight" if self.simulated else "number"  # a background may have been subtracted
+        # A measured count is negative if a background was subtracted.
+        domain = "weight" if self.origin is Origin.SIMULATED else "number"
         columns = [convert_column(self.table, prefix + d, domain, clean=False) for d in detectors]
         return np.asarray(sum(columns))
 

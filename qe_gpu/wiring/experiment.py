@@ -61,7 +61,8 @@ class Experiment:
 
     def _repr_png_(self) -> object:
         """A notebook shows the diagram."""
-        import qe_gpu  # by its public name, because pictures lie above this layer
+        # The one upward import: Jupyter asks the object itself, and pictures lie above this layer.
+        import qe_gpu
 
         return qe_gpu.draw(self)._repr_png_()  # type: ignore[attr-defined]
 

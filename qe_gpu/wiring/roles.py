@@ -1,5 +1,6 @@
 """What an experiment's parameters and detectors do: told by its wiring, not by their names."""
 
+import re
 from typing import NamedTuple
 
 from qe_gpu.optics.absorbers import Shutter
@@ -10,6 +11,8 @@ from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
 from qe_gpu.wiring.part import Part
 
+_ANGLE_SETTING = re.compile(r"angle|theta|(xi|delta)\d*")
+
 
 class Port(NamedTuple):
     """One output of an interferometer, and all that stands behind it."""
@@ -19,6 +22,24 @@ class Port(NamedTuple):
     # False if a polarising splitter has joined the paths. They are then two polarisations, and
     # the plates behind it make the fringe instead of analysing it.
     has_fringe: bool
+
+
+def units_of(experiment: Experiment) -> dict[str, str]:
+    """For each parameter that has a unit: "degrees", "radians" or "wavelengths".
+
+    A user's parameter has that of the setting which it is handed straight to. In a formula it may
+    have any other. Built-in experiments, whose names have no digest, convert no units.
+    """
+    domains = {name: domain for name, (_, domain) in experiment.parameters.items()}
+    is_built_in, units = "@" not in experiment.name, {}
+    for part in experiment.parts:
+        for key, (formula, domain) in part.settings.items():
+            for name in names_in(formula) if isinstance(formula, str) or is_built_in else []:
+                if _ANGLE_SETTING.fullmatch(key) and domains[name] in ("number", "optional"):
+                    units[name] = "degrees"
+                elif domain in ("extent", "distance"):
+                    units[name] = "wavelengths"
+    return units | {name: "radians" for name in domains if domains[name] == "radians"}
 
 
 def _parts_using(experiment: Experiment, name: str) -> list[Part]:

@@ -21,6 +21,7 @@ def _analysed(patterns):
 
 
 @pytest.mark.parametrize("fringes", [4, 12])
+@pytest.mark.slow
 def test_a_double_slits_visibility_has_true_error_bars(fringes):
     rng, repeats = np.random.default_rng(fringes), 100
     truth = rng.uniform(0.2, 0.9, repeats)
@@ -30,6 +31,7 @@ def test_a_double_slits_visibility_has_true_error_bars(fringes):
     assert abs(np.sqrt((pulls**2).mean()) - 1) < 3.5 / np.sqrt(2 * repeats)
 
 
+@pytest.mark.slow
 def test_a_single_slit_has_no_fringe():
     rng = np.random.default_rng(0)
     with pytest.warns(Notice, match="no fringe"):
@@ -39,7 +41,7 @@ def test_a_single_slit_has_no_fringe():
 
 def test_a_pattern_that_is_no_sinusoid_is_a_misfit():
     rng = np.random.default_rng(1)
-    second_fringe = 0.25 * np.cos(np.pi * 37 * X)
+    ripple = 0.15 * np.cos(np.pi * 31 * X * (1 + X / 4))
     with pytest.warns(Notice, match="does not describe the points"):
-        found = _analysed(_slits(rng, 0.6, 8, 1, second_fringe) for _ in range(5))
+        found = _analysed(_slits(rng, 0.6, 8, 1, ripple) for _ in range(5))
     assert found.status.str.startswith("misfit").all()

@@ -40,17 +40,21 @@ def test_a_spoiled_fringe_is_right_or_nan_or_flagged(spoil, period_is_known):
 
 @quietly
 @pytest.mark.parametrize("period_is_known", [True, False])
+@pytest.mark.slow
 def test_a_sound_fringe_is_seldom_flagged(period_is_known):
     assert (_analysed(range(600), None, period_is_known).status != "ok").mean() <= 0.02
 
 
+@pytest.mark.slow
 def test_the_readmes_surface_is_ok_throughout():
     table = qe.visibility(simulated(1e5, hwp0=range(46), hwp1=range(0, 91, 2)))
     assert (table.status == "ok").all()
 
 
 @quietly
-@pytest.mark.parametrize("columns", [None, ["hwp0", "hwp1", "phi", "events", "n_d0"]])
+@pytest.mark.parametrize(
+    "columns", [None, ["hwp0", "hwp1", "phi", "events", "output_rule", "n_d0"]]
+)
 def test_simulated_mixtures_are_seldom_flagged(columns):
     counts = simulated(2e4, hwp0=range(5, 46, 4), hwp1=range(0, 90, 3), p_xi=2 / 3)
     assert (qe.visibility(counts[columns or list(counts)]).status != "ok").mean() <= 0.02

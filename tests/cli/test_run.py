@@ -5,6 +5,7 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -106,6 +107,7 @@ def test_a_huge_grid_is_refused_within_2_gb():
     assert "2,160,000,000,024 networks" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_read_only_install_and_home_folder(tmp_path):
     locked = tmp_path / "locked"
     shutil.copytree(Path(qe.__file__).parent, locked / "qe_gpu")
@@ -127,3 +129,23 @@ def test_a_read_only_install_and_home_folder(tmp_path):
         assert run(*COMMAND, "plot", "counts.parquet", "-o", "fringe.png").returncode == 0
     finally:
         subprocess.run(["chmod", "-R", "u+w", locked], check=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit", "expected"),
+    [
+        ("0:pi:pi/4", "degrees", [0, 45, 90, 135, 180]),
+        ("-π/8,22.5°", "degrees", [-22.5, 22.5]),
+        ("90°,2*pi,1", "radians", [np.pi / 2, 2 * np.pi, 1]),
+        ("2pi,180°", "", [2 * np.pi, 180]),
+    ],
+)
+def test_an_angle_is_converted_to_the_unit_of_its_parameter(text, unit, expected):
+    assert list(parse_values("--angle", text, unit)) == pytest.approx(expected)
+
+
+def test_one_parser_reads_the_angles_of_settings_and_of_periods(cli):
+    line = "run eraser --hwp1 pi/8 --xi pi/2 --events 1e4 --warmup auto -o c.parquet"
+    assert cli(line).status == 0
+    assert qe.load("c.parquet").loc[0, ["hwp1", "xi"]].tolist() == [22.5, 90]
+    assert qe.visibility("c.parquet", period="360°").period[0] == 360

@@ -271,3 +271,10 @@ def test_an_instruments_binary_file(dtype):
     Path("scan.dat").write_bytes(b"PQTTTR" + np.arange(3000).astype(dtype).tobytes())
     with pytest.raises(InputError, match=r"binary file.*export it as text"):
         qe.visibility("scan.dat")
+
+
+def test_titled_blocks_that_were_pasted_twice_count_once():
+    Path("lab.csv").write_text(2 * f"shut\nx,y\n{_scan(0.2)}open\nx,y\n{_scan(0.9)}")
+    with pytest.warns(Notice, match="repeat an earlier part exactly"):
+        table = qe.visibility("lab.csv", 2, scan=1, period=8)
+    np.testing.assert_allclose(table.visibility, [0.2, 0.9], atol=0.001)

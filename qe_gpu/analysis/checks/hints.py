@@ -1,0 +1,107 @@
+"""Naming a likely cause for a fringe that `misfit` has found wanting. A hint decides nothing."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.fit.fringes import Fringes
+from qe_gpu.analysis.fit.least_squares import squares_left
+from qe_gpu.analysis.fit.period import (
+    FEWEST_FOR_A_PERIOD,
+    best_period,
+    centre_scan,
+    sinusoid_terms,
+)
+from qe_gpu.analysis.noise.variance import is_fully_known
+from qe_gpu.arrays import Array
+from qe_gpu.errors import option
+from qe_gpu.optics.pairs import APART, COINCIDENT
+
+_MOST_HINTS, _MOST_POINTS = 100, 50_000
+_MOST_LABELS = 20  # in a column that could tell fringes apart
+
+
+class _Explanation(NamedTuple):
+    hint: str
+    variance: float  # of the residuals that it leaves
+
+
+def likely_causes(fringes: Fringes, misfit: Array) -> dict[int, str]:
+    """For the first few misfits."""
+    causes = {k: _likely_cause(fringes, k) for k in np.flatnonzero(misfit)[:_MOST_HINTS].tolist()}
+    return {k: cause for k, cause in causes.items() if cause}
+
+
+def _likely_cause(fringes: Fringes, k: int) -> str:
+    rows = fringes.rows_of(k)
+    if len(rows) > _MOST_POINTS:  # a fixed sample shows any cause that is large enough to matter
+        rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
+    if cause := _cause_in_the_wiring(fringes, k, rows):
+        return cause
+    x, y, period = fringes.x[rows], fringes.y[rows], fringes.period[k]
+    sinusoid = sinusoid_terms(centre_scan(x), float(np.ptp(x)) / period)
+    explanations = list(_pooled_settings(fringes, rows, sinusoid))
+    if not fringes.period_is_fitted and fringes.distinct_x[k] >= FEWEST_FOR_A_PERIOD:
+        explanations += _another_period(x, y)
+    explanations += _slow_change(x, y, sinusoid)
+    # They stand in order of simplicity. The first is taken that does nearly as well as the best.
+    best = min((explanation.variance for explanation in explanations), default=np.inf)
+    enough = min(2 * best + 1e-12 * y.var(), _variance_left(sinusoid, y) / 2)
+    return next((each.hint for each in explanations if each.variance <= enough), "")
+
+
+def _variance_left(basis: Array, y: Array) -> float:
+    spare = len(y) - len(basis)
+    return squares_left(basis, y) / spare if spare > 0 else np.inf
+
+
+def _cause_in_the_wiring(fringes: Fringes, k: int, rows: Array) -> str:
+    """A simulation's layout of parts is known, so wave theory can be asked for the cause."""
+    if not is_fully_known(fringes.data):
+        return ""
+    data = fringes.data.subset(rows)
+    # Pairs that miss the coincidence window are counted as APART.
+    if {APART, *COINCIDENT} <= set(data.outcomes) and np.ptp(data.counts([APART])) > 0:
+        return f"that the share of pairs kept changes along {data.axis}: use correlation"
+    x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
+    theory = theory_chance(data, fringes.detectors, data.first_row_along(data.axis, x))
+    negligible = 1e-6 * float(theory @ theory) / len(x)
+    if _variance_left(sinusoid_terms(x, 1 / fringes.period[k]), theory) > negligible:
+        exact = [each.hint for each in _another_period(x, theory) if each.variance < negligible]
+        return next(iter(exact), "that the pattern is no sinusoid in wave theory either")
+    # Splitters that choose their outputs without random numbers can fall into a fixed sequence.
+    if "output_rule" in data.table and data.table["output_rule"].iloc[0] == "deterministic":
+        return "that the deterministic rule has locked into cycles: use the random rule"
+    return ""
+
+
+def _pooled_settings(fringes: Fringes, rows: Array, sinusoid: Array) -> Iterator[_Explanation]:
+    """A column that was left out may tell apart what is really two fringes."""
+    notes = fringes.data.subset(rows).notes
+    for position, name in enumerate(notes.columns):
+        labels, distinct = pd.factorize(notes.iloc[:, position], use_na_sentinel=False)
+        follows_the_scan = pd.Series(labels).groupby(fringes.x[rows]).nunique().max() == 1
+        if 1 < len(distinct) <= min(_MOST_LABELS, len(rows) // (8 if follows_the_scan else 4)):
+            separate = np.vstack([sinusoid * (labels == k) for k in range(len(distinct))])
+            hint = f"that different settings are pooled: try {option('by', str(name))}"
+            yield _Explanation(hint, _variance_left(separate, fringes.y[rows]))
+
+
+def _another_period(x: Array, y: Array) -> Iterator[_Explanation]:
+    found = best_period(x, y)
+    if found.length <= 2.5 * np.ptp(x):  # anything slower is more likely a drift
+        is_radians = abs(found.length / (2 * np.pi) - 1) < 0.03
+        period = "2pi" if is_radians else float(f"{found.length:.4g}")
+        hint = f"another period: try {option('period', period)}"
+        yield _Explanation(hint, found.misfit / max(len(y) - 4, 1))
+
+
+def _slow_change(x: Array, y: Array, sinusoid: Array) -> Iterator[_Explanation]:
+    along_scan = 2 * centre_scan(x)
+    polynomials = np.polynomial.legendre.legvander(along_scan, min(8, len(x) // 8))
+    changing = np.vstack([sinusoid * polynomial for polynomial in polynomials.T])
+    hint = f"a drift or an envelope: try {option('envelope', True)}, or fit a shorter stretch"
+    yield _Explanation(hint, _variance_left(changing, y))

@@ -1,0 +1,131 @@
+"""The one test of whether a fitted sinusoid describes its points.
+
+It looks only at the residuals, the points less the curve, and asks two questions.
+
+- Are they larger than noise allows? That can be asked where the noise is known: for a simulation,
+  for wave theory (which has none), and roughly for a laboratory's whole counts.
+- Are they more orderly than noise would be? That needs no knowledge of the noise, so it serves
+  for rates and powers too. `patterns` has the kinds of order that are looked for.
+
+Each answer comes with a size: the root mean square of what noise does not explain, as a share of
+the mean count. A fringe is a misfit if that is both beyond chance and large enough to matter.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc
+
+from qe_gpu.analysis.checks.patterns import (
+    Evidence,
+    flattened_top,
+    noise_weightings,
+    resemblance,
+    signs_of_order,
+)
+from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.fit.fringes import Fringes
+from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.noise.variance import is_fully_known
+from qe_gpu.arrays import Array, ratio
+from qe_gpu.wiring.roles import is_plain_phase
+
+# The sizes that matter, as shares of the mean count.
+# A sinusoid of amplitude 0.014 has this root mean square, so it moves a visibility by about 0.02.
+_MATTERS = 0.01
+# Saturation is worse: it lowers the visibility by over ten times the size of its residuals.
+_MATTERS_IF_SATURATED = 0.003
+# A laboratory's source and alignment fluctuate by several per cent, and its error bars allow for
+# that. So counts that merely scatter more than Poisson's law must do so by far more.
+_MATTERS_IN_A_LABORATORY = 0.15
+
+# The chances below which noise is no explanation. They are chosen so that all tests together flag
+# a few sound fringes in a thousand; tests/analysis/test_status.py holds them to that.
+# Eight tests share this one.
+_BY_CHANCE = 5e-5
+# One test of a known shape and sign, for the fault that does the most harm, may be more eager.
+_BY_CHANCE_IF_SATURATED = 2e-3
+# So may the tests of order, for a pattern that is also too large to be counting noise.
+_BY_CHANCE_BEYOND_COUNTING = 3e-3
+# That is a pattern which holds this many variances. Noise puts one into each of a pattern's six
+# terms or fewer, and 30 into them all less than once in 25,000 times.
+_VARIANCES_BEYOND_COUNTING = 30
+_FRINGES_IN_A_SMALL_TABLE = 10
+
+
+def find_misfits(fringes: Fringes) -> Array:
+    """True for each fringe whose curve does not describe its points."""
+    scores = np.sort(list(_scores(fringes)), axis=0)[0]  # the lowest, with NaN last
+    # Among hundreds of fringes, one will look odd by chance. So the fewer of them do, the odder
+    # they must look (the rule of Benjamini and Hochberg). In a small table the limit is just 1.
+    ranks = np.arange(1, len(scores) + 1)
+    limits = np.minimum(ranks * _FRINGES_IN_A_SMALL_TABLE / len(scores), 1)
+    return np.asarray(scores < limits[np.sort(scores) < limits].max(initial=0))
+
+
+def is_orderly_around(x: Array, y: Array, curve: Array, weights: Array) -> bool:
+    """The part of the test that suits any curve: whether neighbouring residuals are alike."""
+    points = Sinusoids(np.zeros(len(x), int), 1, np.zeros(len(x)))
+    evidence = resemblance(points, (y - curve) * weights, np.argsort(x, kind="stable"))
+    return bool(_score(evidence, _BY_CHANCE, _MATTERS * points.mean(abs(curve) * weights))[0] < 1)
+
+
+def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:
+    """Below 1 if the evidence is rarer than `by_chance`, and its size matters."""
+    return np.where(evidence.size > matters, evidence.by_chance / by_chance, np.inf)
+
+
+def _scores(fringes: Fringes) -> Iterator[Array]:
+    fits, level, variance = fringes.fits, abs(fringes.level), fringes.noise.most
+    is_measured = fringes.data.origin.is_measured
+    matters = _MATTERS_IN_A_LABORATORY if is_measured else _MATTERS
+    yield _score(_excess_size(fringes, variance), _BY_CHANCE, matters * level)
+    if is_fully_known(fringes.data):
+        yield np.where(_theory_is_no_sinusoid(fringes), 0, np.inf)
+
+    noise_is_unknown = np.isnan(fits.total(variance)) | is_measured
+    residual_size = np.sqrt(fits.mean((fringes.y - fringes.curve) ** 2))
+    if (noise_is_unknown & (residual_size > _MATTERS_IF_SATURATED * level)).any():
+        for score in _scores_of_order(fringes, variance):
+            yield np.where(noise_is_unknown, score, np.inf)
+
+
+def _scores_of_order(fringes: Fringes, variance: Array) -> Iterator[Array]:
+    """Few points show a pattern only weakly, unless their `variance` is far too small for it."""
+    fits, level, weightings = fringes.fits, abs(fringes.level), noise_weightings(fringes)
+    saturation = flattened_top(fringes, weightings)
+    yield _score(saturation, _BY_CHANCE_IF_SATURATED, _MATTERS_IF_SATURATED * level)
+    beyond_counting = np.sqrt(_VARIANCES_BEYOND_COUNTING * fits.mean(variance) / fits.points)
+    for evidence in signs_of_order(fringes, weightings):
+        yield _score(evidence, _BY_CHANCE, _MATTERS * level)
+        yield _score(
+            evidence, _BY_CHANCE_BEYOND_COUNTING, np.maximum(_MATTERS * level, beyond_counting)
+        )
+
+
+def _excess_size(fringes: Fringes, variance: Array) -> Evidence:
+    """A chi-squared test of the residuals against this variance."""
+    fits = fringes.fits
+    found = ratio(fits.total((fringes.y - fringes.curve) ** 2), np.maximum(fits.spare_points, 0))
+    allowed = fits.mean(variance)
+    # Where a few points carry most of the noise, the sum has fewer degrees of freedom.
+    freedom = np.maximum(fits.spare_points * ratio(allowed**2, fits.mean(variance**2)), 1)
+    by_chance = np.where(allowed == 0, 0, chdtrc(freedom, freedom * ratio(found, allowed)))
+    return Evidence(by_chance, np.sqrt(np.maximum(found - allowed, 0)))
+
+
+def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
+    """Theory has no noise, and can be asked between the points too, where an alias would show."""
+    data, fits, fringe = fringes.data, fringes.fits, fringes.fringe
+    assert data.experiment is not None
+    if data.period is None:
+        return np.zeros(len(fringes), bool)
+    if is_plain_phase(data.experiment, data.axis) and np.isclose(
+        data.period * data.axis_factor, 360
+    ):
+        return np.zeros(len(fringes), bool)
+    # Irrational steps, which no period can fall in with.
+    between = fringes.start[fringe] + fringes.span[fringe] * (fringes.along_scan() * 5**0.5 % 1)
+    theory = theory_chance(data, fringes.detectors, data.table.assign(**{data.axis: between}))
+    residuals = theory - fringes.curve_at(between, fringe, fringes.chances)
+    return np.asarray(fits.mean(residuals**2) > (_MATTERS * fits.mean(fringes.chances)) ** 2)

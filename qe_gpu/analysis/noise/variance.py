@@ -1,0 +1,115 @@
+"""The one noise model: the variance of each count, as far as the table's origin tells it.
+
+| origin    | `shape`                               | `most`                           |
+| --------- | ------------------------------------- | -------------------------------- |
+| simulated | binomial                              | 3 (binomial + groups + start-up) |
+| theory    | Poisson's                             | zero                             |
+| counts    | Poisson's, or binomial given `events` | Poisson's                        |
+| readings  | Poisson's, as a guess                 | not known                        |
+
+`events` is the number of photons that were emitted, which is infinite if the table lacks it.
+A *point* is a row of the table, and a *fringe* a set of points that are fitted together. What is
+not known is NaN.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
+from qe_gpu.analysis.noise.start_up import cold_start_variance
+from qe_gpu.arrays import Array, are_whole_counts, ratio
+from qe_gpu.reading.origin import Origin
+from qe_gpu.reading.tidy import TidyTable
+
+# The machines' wandering memory gives a detector's count up to about twice the variance that
+# independent photons would have (docs/testing-theory.md). The rest of the factor is a margin.
+_MACHINES_AT_MOST = 3
+# As a share of the fringe's mean: the least variance shape, so that a dark point's is not zero.
+_SHAPE_FLOOR = 1e-3
+
+
+def binomial_variance(count: Array, trials: Array | float) -> Array:
+    """Of a count with this mean. With infinitely many trials it is Poisson's: the mean itself."""
+    return np.asarray(np.maximum(count * (1 - ratio(count, trials)), 0))
+
+
+def is_fully_known(data: TidyTable) -> bool:
+    """Whether the table says all about how its counts were made, and so all about their noise."""
+    return data.origin is Origin.SIMULATED and data.has_theory and "events" in data.table
+
+
+def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -> Array:
+    """For each row of a fully known table: its binomial variance, enlarged by the groups."""
+    return np.asarray(binomial * pair_group_sizes(data) + group_variance(data, detectors))
+
+
+class Noise:
+    """The noise of the summed `detectors`, at points whose expected values are `curve`.
+
+    `fringe` gives each point's fringe, by its number from 0.
+    `curve` has had the table's background taken off, but that background's noise is still in the
+    counts. All results have an entry for each point.
+    """
+
+    def __init__(self, data: TidyTable, detectors: list[str], fringe: Array, curve: Array) -> None:
+        self._data, self._detectors, self._fringe = data, detectors, fringe
+        self._counts = data.counts(detectors)
+        self._expected = curve + data.background()
+
+    def shape(self, fringe_means: Array) -> Array:
+        """The variances up to a factor, which is all that an error bar from residuals needs.
+
+        Readings are taken to be noisy where counts would be.
+        """
+        level = abs(fringe_means[self._fringe])
+        # Negative counts have lost a background that the user did not mention. Its noise is in the
+        # dark points too, so the whole shape is raised, by a guess of twice the level.
+        lost_background = 2 * level * (self._fringe_total(self._counts < 0) > 0)
+        variance = binomial_variance(self._expected + lost_background, self._data.emitted())
+        return np.asarray(variance + _SHAPE_FLOOR * level)
+
+    @cached_property
+    def most(self) -> Array:
+        """The largest variance that counting explains. Residuals beyond it are a misfit."""
+        data, origin = self._data, self._data.origin
+        if origin is Origin.THEORY:
+            return np.zeros(len(self._fringe))
+        if origin is not Origin.COUNTS and not is_fully_known(data):
+            return np.full(len(self._fringe), np.nan)
+        size = self._size_of_one_count()
+        photons = np.maximum(ratio(self._expected, size), 1)
+        if origin is Origin.COUNTS:
+            return np.asarray(size**2 * photons)
+        binomial = np.maximum(binomial_variance(photons, data.emitted()), 1)
+        variance = simulated_variance(data, self._detectors, binomial) + cold_start_variance(data)
+        return np.asarray(_MACHINES_AT_MOST * size**2 * variance)
+
+    def _fringe_total(self, values: Array) -> Array:
+        """For each point, the sum over its fringe."""
+        return np.bincount(self._fringe, values)[self._fringe]
+
+    def _size_of_one_count(self) -> Array:
+        """1 for plain counts, 10 for counts per second from gates of 0.1 s, and NaN for readings.
+
+        It is the greatest common divisor of a fringe's values, if they are all whole.
+        """
+        data, whole = self._data, are_whole_counts(self._counts)
+        divisor = np.zeros(self._fringe.max() + 1, np.int64)
+        np.gcd.at(divisor, self._fringe, np.where(whole, np.rint(self._counts), 0).astype(np.int64))
+        size = np.where(
+            self._fringe_total(~whole) == 0, np.maximum(divisor, 1)[self._fringe], np.nan
+        )
+        if is_fully_known(data) and data.experiment and not data.experiment.has_pairs:
+            return self._size_by_theory(size) if (size != 1).any() else size
+        return size
+
+    def _size_by_theory(self, divisor: Array) -> Array:
+        """A user may have scaled or averaged simulated counts. Theory tells by how much."""
+        photons = (
+            theory_chance(self._data, self._detectors, self._data.table) * self._data.emitted()
+        )
+        scale = ratio(self._fringe_total(self._counts), self._fringe_total(photons))
+        # Plain counts can have a common divisor by luck, so it counts only as far as theory agrees.
+        return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))

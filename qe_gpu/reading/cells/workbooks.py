@@ -1,0 +1,67 @@
+"""The cells of a sheet in an .xlsx, .xls or .ods workbook."""
+
+import re
+from pathlib import Path
+
+from qe_gpu.errors import InputError, first_line, option, unknown
+from qe_gpu.reading.cells.numbers import is_number
+from qe_gpu.reading.cells.text_files import HEADER_WITHIN, Cells
+from qe_gpu.reading.cells.workbook_errors import find_broken_cells
+
+SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        with path.open("rb") as file:
+            book = CalamineWorkbook.from_filelike(file)
+        names = (
+            book.sheet_names if sheet is None else [_find_sheet(path, book.sheet_names, str(sheet))]
+        )
+        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in names}
+    except CalamineError as error:
+        raise InputError(
+            f"{path} is not a readable workbook ({first_line(error)}): save the table as CSV"
+        ) from error
+    texts = {name: [list(map(_format_cell, row)) for row in rows] for name, rows in sheets.items()}
+    tables = [name for name, rows in texts.items() if _has_table(rows)]
+    tables = tables or [name for name, rows in texts.items() if any(map(any, rows))]
+    if not tables:
+        raise InputError(f"{path} is empty")
+    if len(tables) > 1:
+        raise InputError(
+            f"{path} has a table on several sheets ({', '.join(tables)}): "
+            f"choose one, as in {option('sheet', tables[0])}"
+        )
+    rows = texts[tables[0]]
+    for cell in find_broken_cells(path, tables[0]):
+        rows += [[] for _ in range(cell.row + 1 - len(rows))]
+        rows[cell.row] += [""] * (cell.column + 1 - len(rows[cell.row]))
+        rows[cell.row][cell.column] = cell.text()
+    return Cells(rows, list(range(1, len(rows) + 1)), ";")
+
+
+def _find_sheet(path: Path, names: list[str], sheet: str) -> str:
+    numbered = {str(k + 1): name for k, name in enumerate(names)}
+    by_name = {name.casefold(): name for name in names}
+    found = (numbered | by_name).get(sheet.casefold())
+    if found is None:
+        raise unknown(f"sheet of {path}:", sheet, names)
+    return found
+
+
+def _has_table(rows: list[list[str]]) -> bool:
+    """Whether several of the first rows hold several numbers each."""
+    numbers_per_row = [sum(map(is_number, row)) for row in rows[: 10 * HEADER_WITHIN]]
+    return sum(count > 1 for count in numbers_per_row) > 1
+
+
+def _format_cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    text = repr(value).removesuffix(".0")
+    # A stored number must not be asked whether its point separates thousands.
+    is_ambiguous = re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text)
+    return text + "e0" if is_ambiguous else text

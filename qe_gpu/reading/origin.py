@@ -1,0 +1,68 @@
+"""Where a table's numbers come from. It is decided here alone, and tells what noise they have."""
+
+from collections.abc import Iterable
+from enum import Enum, auto
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.arrays import are_whole_counts
+from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.reading.cells.headers import column_name
+from qe_gpu.wiring.experiment import COUNT, DEFINED, PATH0
+
+CHANCE = "p_"
+
+
+class Origin(Enum):
+    SIMULATED = auto()  # from `simulate`: binomial noise, with groups and the machines' excess
+    THEORY = auto()  # probabilities from `qe.theory`: no noise
+    COUNTS = auto()  # measured whole numbers: at least Poisson's noise
+    READINGS = auto()  # other measured numbers, such as rates: only the residuals tell the noise
+
+    @property
+    def is_measured(self) -> bool:
+        return self in (Origin.COUNTS, Origin.READINGS)
+
+
+def was_simulated(headers: Iterable[object]) -> bool:
+    """Whether a table has columns that only `simulate` writes.
+
+    `events` and `seed` are not among them, since a laboratory may record those too. It may also
+    have a `warmup` or a `precision` of its own, so those count only beside `experiment`.
+    """
+    names = {column_name(str(header)) for header in headers}
+    if "output_rule" in names or any(name.startswith(PATH0) for name in names):
+        return True
+    return "experiment" in names and bool(names & {"warmup", "precision"})
+
+
+def chance_columns(table: pd.DataFrame) -> list[str]:
+    """The probabilities, if this is a table from `qe.theory`: it has `p_` columns and no counts.
+
+    It must have `gamma` too, or a laboratory's `p_max` and `p_min` would pass for probabilities.
+    """
+    names = [str(name) for name in table.columns]
+    if "gamma" not in names or any(name.startswith(COUNT) for name in names):
+        return []
+    found = [name for name in names if name.startswith(CHANCE) and name not in ("p_xi", "p_value")]
+    # A user's parameter may begin with p_ too. Its experiment tells that, if it is known here.
+    for experiment in (*BUILT_IN.values(), *DEFINED.values()):
+        chances = [CHANCE + outcome for outcome in experiment.outcomes]
+        if set(found) <= {*chances, *experiment.parameters} <= set(names):
+            return [name for name in found if name in chances]
+    # If not, the order may still be that of `qe.theory`, in which the chances follow `seed`.
+    last = [name for name in found if "seed" in names[: names.index(name)]]
+    first_row = pd.to_numeric(table[last].iloc[0], errors="coerce")
+    return last if np.isclose(first_row.sum(), 1) else found
+
+
+def measured_origin(table: pd.DataFrame) -> Origin:
+    """Of a laboratory's tidy table. One that mixes counts with readings has the origin COUNTS.
+
+    The noise model then finds the readings among its fringes, so that none depends on another.
+    """
+    columns = (table[name] for name in table if str(name).startswith(COUNT))
+    values = (pd.to_numeric(c, errors="coerce").to_numpy(float, na_value=np.nan) for c in columns)
+    finite = (each[np.isfinite(each)] for each in values)
+    return Origin.COUNTS if any(are_whole_counts(v).any() for v in finite) else Origin.READINGS
