@@ -3,7 +3,7 @@ PYTHON ?= python3
 CUDA ?= cuda13
 PIP_FLAGS ?= --quiet
 
-.PHONY: paper test lint test-gpu bench notebooks docs
+.PHONY: paper test quick lint test-gpu bench notebooks docs
 
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
@@ -11,6 +11,9 @@ paper: .venv/ready
 # The workers already fill every core, so threads in the linear algebra would only spin.
 test: .venv-dev/ready
 	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal
+
+quick: .venv-dev/ready
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal -m 'not slow and not gpu'
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check

@@ -98,3 +98,12 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(status=stopped.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Whatever runs on the simulated card is slow, since gcc must build its kernels."""
+    for item in items:
+        backend = getattr(item, "callspec", SimpleNamespace(params={})).params.get("backend", "")
+        if "card" in item.fixturenames or str(backend).endswith("simulated"):
+            item.add_marker(pytest.mark.slow)

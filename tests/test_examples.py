@@ -66,6 +66,7 @@ def _free_port():
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=_name)
+@pytest.mark.slow
 def test_the_examples_of_a_page(page, variables):
     for language, code in BLOCK.findall(page.read_text()):
         if language == "python":  # as a plain script, under the name in its first line if any
@@ -91,6 +92,7 @@ def test_the_links_of_a_page(page):
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
 
 
+@pytest.mark.slow
 def test_the_examples_in_docstrings():
     runner, finder = doctest.DocTestRunner(), doctest.DocTestFinder()
     for name in qe.__all__:
@@ -106,6 +108,7 @@ def _pictures(cells):
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=_name)
+@pytest.mark.slow
 def test_a_notebook_runs_and_is_stored_with_its_pictures(path):
     text = path.read_text()
     assert _pictures(executed(path).cells) == _pictures(json.loads(text)["cells"]) > 0

@@ -24,6 +24,7 @@ def _run_redirected_on_windows(*words):
     return (done.stdout + done.stderr).decode("utf-8")
 
 
+@pytest.mark.slow
 def test_redirected_output_keeps_every_letter():
     Path("lab.csv").write_text("θ,max,min\n10,90,10\n20,70,30\n", encoding="utf-8")
     assert "θ" in _run_redirected_on_windows("visibility", "lab.csv")

@@ -70,6 +70,7 @@ DETECTORS = pytest.mark.parametrize("detector", [None, "d0", "d0,d1"])
 
 @DETECTORS
 @pytest.mark.parametrize("case", MANY)
+@pytest.mark.slow
 def test_quantum_theorys_counts_give_uniform_p_values(case, detector):
     table = qe.compare(_drawn(*MANY[case]), detector)
     assert_uniform(table.p_value)
@@ -81,12 +82,14 @@ def test_quantum_theorys_counts_give_uniform_p_values(case, detector):
 @pytest.mark.parametrize("case", FEW)
 @allow_status("few (counts|groups)")
 @pytest.mark.filterwarnings("ignore:.*few counts.*few groups")
+@pytest.mark.slow
 def test_few_counts_give_cautious_p_values(case, detector):
     assert_cautious(qe.compare(_drawn(*FEW[case]), detector).p_value)
 
 
 @DETECTORS
 @pytest.mark.parametrize("case", ["pure", "mixed"])
+@pytest.mark.slow
 def test_quantum_theorys_counts_have_a_scatter_of_one(case, detector):
     table = qe.compare(_drawn(*MANY[case], seeds=4), detector)
     assert abs(table.scatter.mean() - 1) < 3.5 * table.scatter.sem()
@@ -134,6 +137,7 @@ def test_the_models_scatter_exceeds_theorys():
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.slow
 def test_every_experiment_can_be_compared(cli, name):
     assert cli(f"run {name} --events 1e3 --warmup auto -o c.parquet").status == 0
     assert cli("compare c.parquet -o t.csv").status == cli("plot t.csv -o t.png").status == 0

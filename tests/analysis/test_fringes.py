@@ -39,6 +39,7 @@ def test_a_sinusoid_is_recovered_from_any_three_or_more_phases(phi, visibility, 
     ],
     ids=["pure", "pure, V near 1", "pure, uneven", "mixed, noisiest", "mixed"],
 )
+@pytest.mark.slow
 def test_the_error_bar_holds_the_long_run_value_68_percent_of_the_time(settings, seeds):
     repeats = 800  # so the share is known to 1.6%
     counts = simulated(10_000, seed=range(repeats * seeds), **settings)

@@ -19,12 +19,14 @@ def _independent(chances, clicks, networks):
 
 
 @pytest.mark.parametrize("chances", [[0.5, 0.5], [0.1, 0.9], [0.2, 0.3, 0.5]])
+@pytest.mark.slow
 def test_independent_clicks_give_uniform_p_values(chances):
     assert_uniform(qe.independence(_independent(chances, 5000, 1000)).p_value)
 
 
 @pytest.mark.filterwarnings("ignore:.*single outcome")
 @pytest.mark.parametrize(("dim", "clicks"), [(0.5, 100), (0.05, 100), (0.01, 1000), (0.001, 3000)])
+@pytest.mark.slow
 def test_few_clicks_and_dim_detectors_give_cautious_p_values(dim, clicks):
     assert_cautious(qe.independence(_independent([dim, 1 - dim], clicks, 3000)).p_value.dropna())
 
@@ -36,6 +38,7 @@ def _recorded(events, warmup="auto", **axes):
     return "k.parquet"
 
 
+@pytest.mark.slow
 def test_1e5_photons_show_the_machines_memory_where_the_paths_are_marked():
     table = qe.independence(_recorded(1e5, hwp1=[0, 22.5], seed=range(30)))
     marked, erased = table[:30], table[30:]
@@ -76,6 +79,7 @@ def test_a_table_in_any_stretches_gives_what_its_file_gives(monkeypatch, detecto
         ("Run 7\nt\tAPD\n", "{t},5\tAPD{c}\n", "--column apd", "utf-16"),
     ],
 )
+@pytest.mark.slow
 def test_a_time_taggers_export(cli, clicks, head, row, flags, encoding):
     rng = np.random.default_rng(0)
     channels = 1 + np.cumsum(rng.random(clicks) < 0.62) % 2  # dead time: they tend to take turns

@@ -38,6 +38,7 @@ def test_an_experiment_without_shutters():
         qe.which_way(simulated(10, "mach-zehnder"))
 
 
+@pytest.mark.slow
 def test_the_errors_match_the_scatter_of_repeats():
     repeats = 400
     counts = simulated(20_000, hwp0=30, hwp1=[5, 0], seed=range(repeats), warmup=2000, **SHUTTERS)

@@ -44,6 +44,7 @@ def test_an_automatic_warm_up_gives_the_long_run(long_run):
     assert _distance(table, long_run).max() < 3.5
 
 
+@pytest.mark.slow
 def test_at_the_papers_settings_nine_in_ten_are_settled():
     axes = {"hwp1": np.arange(0, 91, 2.5), "phi": PHASES}
     grids = [qe.grid(hwp0=c.hwp0, qwp=c.qwp, xi=c.xi, p_xi=c.p_xi, **axes) for c in CURVES]

@@ -49,6 +49,7 @@ def test_auto_falls_back_with_one_warning_and_a_named_backend_fails(rewrite, rej
         qe.simulate("eraser", CONFIGS, 100, backend="simd")
 
 
+@pytest.mark.slow
 def test_check_finds_a_fault_that_only_the_estimate_has(rewrite, monkeypatch):
     trace_estimate = kernels.trace_estimate
 

@@ -59,6 +59,7 @@ def _after(events, experiment, configs, **options):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
 def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
     # Each is compared with simd. One of them is numpy, which is slow and so runs only once.
     events = 200 if backend == "cupy-eager" else 20_000 if backend == "cupy" else 8000
@@ -71,6 +72,7 @@ def test_the_bits_agree_after_unfed_inputs_have_decayed(backend, precision):
 @against_numpy
 @pytest.mark.parametrize("experiment", BUILT_IN)
 @pytest.mark.parametrize(("precision", "rule"), [*zip(PRECISIONS, OUTPUT_RULES, strict=True)])
+@pytest.mark.slow
 def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule):
     optional = {"eve": [0, 1], "xi": [None, 20], "polariser": [None, 30], "marked": [False, True]}
     axes = {k: v for k, v in optional.items() if k in BUILT_IN[experiment].parameters}

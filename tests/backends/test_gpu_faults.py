@@ -86,6 +86,7 @@ def test_faults_at_import(cli, fresh_choice, monkeypatch, tmp_path, module, word
     _assert_explained(cli, words)
 
 
+@pytest.mark.slow
 def test_the_real_wheel_without_a_driver():
     need(find_spec("cupy"), "the CuPy wheel")
     import cupy

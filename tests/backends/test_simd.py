@@ -24,6 +24,7 @@ CONFIGS = qe.grid(phi=range(0, 360, 20), hwp0=[0, 30], qwp=12, p_xi=0.6, gamma=0
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(("cpu", "needs"), [("x86-64", "+sse2"), ("haswell", "+avx2")])
+@pytest.mark.slow
 def test_older_x86_gives_numpys_bits(monkeypatch, every_kernel, cpu, needs, precision):
     if needs not in host().features.split(","):
         pytest.skip(f"this processor cannot run code for {cpu}")
@@ -72,6 +73,7 @@ def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
 def test_the_code_for_avx512_compiles_and_gives_numpys_bits(monkeypatch, every_kernel, precision):
     """It runs on any processor: LLVM splits vectors that are too wide."""
     target = Target("x86_64-unknown-linux-gnu", "skylake-avx512", "+avx512f")
@@ -112,6 +114,7 @@ def _chain(splitters):
     return qe.experiment(wire)
 
 
+@pytest.mark.slow
 def test_a_large_network_is_compiled_once_and_only_for_work_that_pays(monkeypatch):
     made, compile_step = [], Kernels._compile
     monkeypatch.setattr(Kernels, "_compile", lambda *a: made.append(1) or compile_step(*a))

@@ -48,6 +48,7 @@ def test_plot(cli, counts, suffix, start):
     assert Path(f"p.{suffix}").read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_check(cli, monkeypatch, fresh_choice):
     monkeypatch.setitem(sys.modules, "cupy", None)
     result = cli("check")

@@ -24,6 +24,7 @@ def _inexact(ptx):
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
 def test_the_eraser_has_no_spills_and_exact_arithmetic(cli, architecture, precision):
     built = compile_cuda(cli(f"kernel eraser --precision {precision}").out, architecture)
     assert built.spilled_bytes == 0
@@ -32,6 +33,7 @@ def test_the_eraser_has_no_spills_and_exact_arithmetic(cli, architecture, precis
 
 
 @pytest.mark.parametrize("experiment", BUILT_IN)
+@pytest.mark.slow
 def test_every_experiment_compiles(cli, experiment):
     built = compile_cuda(cli(f"kernel {experiment} --output-rule deterministic").out, "sm_80")
     assert built.spilled_bytes == 0

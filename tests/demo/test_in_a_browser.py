@@ -13,6 +13,8 @@ from qe_gpu.demo.lectures import LECTURES
 from qe_gpu.experiments.catalog import BUILT_IN
 from tests.support.tools import ROOT, need
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

@@ -24,6 +24,7 @@ def _share_of_plain(networks):
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize(("observed", "record"), [(True, True), (False, False)])
+@pytest.mark.slow
 def test_counts_clicks_and_state_of_random_rows(precision, observed, record):
     results = both_ways(eraser, random_rows(96, 1), 10**5, observed, record, precision=precision)
     assert not differing(results)
@@ -39,6 +40,7 @@ def test_counts_clicks_and_state_of_random_rows(precision, observed, record):
     precision=st.sampled_from(PRECISIONS),
     observed=st.booleans(),
 )
+@pytest.mark.slow
 def test_random_networks(states, before, mixer, after, precision, observed):
     network = wired(states, [("bs", 0, 0, 0, 0.3), *before, mixer[0], *after])
     assume(program_for(network, RunSettings(precision=precision)).estimate)
@@ -72,11 +74,13 @@ def test_without_a_margin_the_comparison_fails(monkeypatch):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
 def test_the_error_is_four_times_below_the_margin(precision):
     rows = random_rows(3000, 3, gammas=(1e-3, 0.5, 0.99, 0.9999))
     assert 0 < largest_error(eraser, rows, 20, precision) < 1 / 4
 
 
+@pytest.mark.slow
 def test_a_state_that_a_user_has_set_is_respected():
     pair = [qe.Ensemble("eraser", {"hwp1": 9}, backend=b, warmup="auto") for b in ("simd", "numpy")]
     for ensemble in pair:

@@ -26,6 +26,7 @@ def _theory(experiment, configs=None):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_random_circuits(seed):
     source = random_circuit(1 + seed % 4, 4, max_operands=3, seed=seed)
     experiment, exact = qe.circuit(source), Statevector(source).probabilities()
@@ -34,6 +35,7 @@ def test_random_circuits(seed):
     assert abs(counts.to_numpy()[0] / 10**5 - exact).sum() / 2 < 0.02
 
 
+@pytest.mark.slow
 def test_free_parameters_are_swept_in_radians():
     theta, gamma = ParameterVector("θ", 2), Parameter("gamma")
     source = QuantumCircuit(2)
@@ -102,6 +104,7 @@ def _shortfall(source, gamma):
     [(twice(), 0.0012), (grover(2, 1), 0.0034), (grover(3, 2), 0.0061), (shor(), 0.0013)],
     ids=["H twice", "Grover on 2", "Grover on 3", "Shor"],
 )
+@pytest.mark.slow
 def test_the_right_answers_fall_short_in_proportion_to_1_minus_gamma(source, expected):
     for gamma, factor in ((0.99, 1), (0.995, 0.5)):
         shortfall, error = _shortfall(source, gamma)

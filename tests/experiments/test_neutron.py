@@ -28,6 +28,7 @@ def test_an_absorber(a, k):
     assert_agrees(*_k(absorber=a), k, 0.0005)
 
 
+@pytest.mark.slow
 def test_a_fast_chopper_acts_as_an_absorber_and_only_a_slow_one_as_theory_says():
     assert_agrees(*_k(chopper=0.5, hold=1), 0.7015, 0.0005)
     # After each change of the blade, the machine needs its memory of 500 neutrons to follow.

@@ -24,6 +24,7 @@ def _counts(events, seeds=1, **settings):
         (2000, 0.001, 0.153, 0.960),
     ],
 )
+@pytest.mark.slow
 def test_the_reference_values(group_size, window, kept, visibility):
     events = 1000 * max(group_size, 200)
     counts = _counts(events, 16, group_size=group_size, window=window)
@@ -63,6 +64,7 @@ def test_the_idlers_angle_changes_none_of_the_signals_outcomes():
     assert (idler != idler[:, :1]).any()
 
 
+@pytest.mark.slow
 def test_error_bars_match_the_scatter_that_groups_cause():
     """The spread of 100 results is known to 7%, so these limits are about four of its errors."""
     counts = _counts(5e4, 100)

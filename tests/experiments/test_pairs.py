@@ -51,6 +51,7 @@ def _assert_share(counted, total, expected):
         (6, 0.01, (0.42361, 0.13977), (0.8390, 0.8384, 0.5882), 3.0149),
     ],
 )
+@pytest.mark.slow
 def test_the_reference_table(exponent, window, kept, minus_e, s):
     exact = {theta: quadrature(theta, exponent, window) for theta in (0, 15, 22.5, 30)}
     np.testing.assert_allclose([exact[0][0], exact[22.5][0]], kept, atol=6e-6)

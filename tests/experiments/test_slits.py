@@ -71,6 +71,7 @@ def test_the_phase_factor_is_good_to_4e_7():
     assert max(abs(factor.re - exact.real).max(), abs(factor.im - exact.imag).max()) < 4e-7
 
 
+@pytest.mark.slow
 def test_a_whole_screen_differs_from_separate_networks_by_under_a_thousandth():
     """On a screen, a detector gets photons from all over its own width."""
     rng, centres = np.random.default_rng(0), np.linspace(-89.91, 89.91, 1000)[490:570]

@@ -23,6 +23,7 @@ RUN = "run eraser --hwp1 20 --events 1000 --warmup auto"
         "plot a.parquet -o sketch.svg",
     ],
 )
+@pytest.mark.slow
 def test_only_an_empty_file_or_an_earlier_result_is_replaced(cli, line):
     cli(f"{RUN} -o a.parquet")
     target, lab = Path(line.split()[-1]), pd.DataFrame({"phi": [0], "n_d0": [5]})

@@ -92,6 +92,7 @@ def test_an_unfinished_run_is_readable_and_resumes():
         ({"experiment": "mach-zehnder", "configs": {"phi": 0}}, "eraser, not mach-zehnder"),
     ],
 )
+@pytest.mark.slow
 def test_another_run_is_refused_unless_it_overwrites(finished, change, named):
     _run() if finished else _stop_after(1)
     before = qe.load(OUT)

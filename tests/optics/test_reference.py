@@ -35,6 +35,7 @@ def _references(ensemble):
 @pytest.mark.parametrize(
     ("backend", "rule"), [("numpy", "random"), ("simd", "random"), ("simd", "deterministic")]
 )
+@pytest.mark.slow
 def test_every_event_and_the_final_state_agree(backend, rule):
     anywhere, paper = _configs()
     # At the paper's round angles a running sum lands on 1/2, where rounding decides.

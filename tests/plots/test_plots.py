@@ -141,6 +141,7 @@ def test_joined_runs_and_tied_parameters_stay_curves():
         assert sum(len(series[0].get_xdata()) for series in axes.containers) == points
 
 
+@pytest.mark.slow
 def test_a_locally_refined_surface_is_filled_and_an_unfinished_one_is_not():
     coarse = simulated(500, hwp0=range(10, 46, 5), hwp1=range(0, 91, 10))
     fine = simulated(500, hwp0=range(11, 15), hwp1=range(31, 40))
@@ -200,6 +201,7 @@ def test_several_calls_share_a_users_axes():
     assert len(ax.get_legend().get_texts()) == 3
 
 
+@pytest.mark.slow
 def test_tables_of_results_are_drawn_from_memory_and_from_files():
     pairs = qe.grid(window=[0.01, 0.1, 1], alice=[0, 45], bob=[22.5, 67.5])
     pairs = qe.simulate("epr-bohm", pairs, 10**4, warmup="auto")
@@ -219,6 +221,7 @@ def test_tables_of_results_are_drawn_from_memory_and_from_files():
     assert (s.get_ylabel(), kept.get_xscale()) == ("CHSH sum $S$", "log")
 
 
+@pytest.mark.slow
 def test_a_gif_shows_the_pattern_building_up(cli):
     cli("run double-slit --theta -9:9 --events 6 -o c.parquet --clicks k.parquet")
     assert [cli("plot k.parquet -o k.gif").status for _ in range(2)] == [0, 0]
@@ -228,6 +231,7 @@ def test_a_gif_shows_the_pattern_building_up(cli):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.slow
 def test_every_experiment_runs_resumes_and_plots(cli, name):
     line = f"run {name} --events 300 --warmup auto -o c.parquet"
     assert cli(line).status == 0
@@ -263,6 +267,7 @@ _SWEEPS = st.lists(st.sampled_from(list(_AXES)), max_size=3, unique=True).flatma
     detector=st.sampled_from([None, "d1", "blocked"]),
     fitted=st.booleans(),
 )
+@pytest.mark.slow
 def test_any_sweep_gives_a_picture_or_a_clear_request(runs, share, kind, detector, fitted):
     table = pd.concat(simulated(events, warmup=0, **axes) for axes, events in runs)
     table = table.sample(max(1, round(share * len(table))), random_state=0)

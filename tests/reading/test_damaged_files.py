@@ -80,6 +80,7 @@ def _damaged(lines, kind, a, b, junk):
 
 @unshrunk(max_examples=250)
 @given(reading=st.sampled_from(READINGS), damages=st.lists(_DAMAGE, min_size=1, max_size=4))
+@pytest.mark.slow
 def test_a_damaged_table_gives_a_result_or_a_clear_error(reading, damages):
     name, read, options = reading
     lines = (ROOT / "tests/data/laboratory" / name).read_text("utf-8", "replace").splitlines()[:150]
@@ -98,6 +99,7 @@ def test_a_damaged_table_gives_a_result_or_a_clear_error(reading, damages):
 
 
 @pytest.mark.parametrize("wide", ["," * 20_000, "1," * 20_000], ids=["empty", "filled"])
+@pytest.mark.slow
 def test_one_very_wide_row_takes_no_memory_in_the_others(wide):
     rows = [f"{k % 12 * 30},{100 + k % 12}" for k in range(20_000)]
     Path("lab.csv").write_text("\n".join(["phi,n_d0", *rows[:9000], wide, *rows[9000:]]))

@@ -14,6 +14,7 @@ DATA = ROOT / "tests/data/release-0.1.0"
 
 
 @pytest.mark.parametrize("case", CASES, ids="-".join)
+@pytest.mark.slow
 def test_the_counts_and_the_name_are_the_same(case):
     pd.testing.assert_frame_equal(simulated(case), pd.read_parquet(DATA / file_name(case)))
 

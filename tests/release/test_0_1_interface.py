@@ -83,6 +83,7 @@ def test_parameters_may_have_the_names_of_later_columns_and_flags(cli):
     assert row[["period", "phase_err", "kept", "scan", "by", "kind"]].tolist() == [*range(7, 13)]
 
 
+@pytest.mark.slow
 def test_the_command_line(cli):
     Path("table.csv").write_text("hwp0\n30\n")
     parameters = (

@@ -21,12 +21,14 @@ needs_pandas_3 = pytest.mark.skipif(
 
 
 @pytest.mark.parametrize(("name", "run"), cases.CASES)
+@pytest.mark.slow
 def test_the_counts_and_the_name_are_the_same(name, run):
     stored = pd.read_parquet(DATA / f"{name}-{run}.parquet")
     pd.testing.assert_frame_equal(cases.simulated(name, run), stored)
 
 
 @pytest.mark.parametrize("name", cases.GRIDS)
+@pytest.mark.slow
 def test_a_released_file_opens_whole_and_is_extended_with_no_row_computed_again(name):
     old = pd.read_parquet(shutil.copy(DATA / f"{name}-auto.parquet", "counts.parquet"))
     pd.testing.assert_frame_equal(qe.load("counts.parquet"), old)
@@ -68,6 +70,7 @@ def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
 
 
 @needs_pandas_3
+@pytest.mark.slow
 def test_a_pickled_ensemble_loads_where_its_experiment_was_never_defined():
     script = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb')).counts().events[0])"
     command = [sys.executable, "-c", script, DATA / "absorbers.pickle"]

@@ -39,6 +39,7 @@ def test_the_ensemble_and_the_diagram():
     assert qe.draw(experiment="neutron").axes
 
 
+@pytest.mark.slow
 def test_the_command_line(cli, workbook):
     Path("circuit.qasm").write_text(cases.CIRCUIT)
     roles = "--scan 1 --detector counts --period auto --by sample --background 50 --sheet Monday"

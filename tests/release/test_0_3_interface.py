@@ -33,6 +33,7 @@ def test_the_keywords():
     assert "<script" in Path("page.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_command_line(cli):
     shutil.copytree(LABORATORY, ".", dirs_exist_ok=True)
     for line in (

@@ -35,6 +35,7 @@ def _stopped(launches, events=600, **options):
 
 @pytest.mark.parametrize("warmup", [0, 100, "auto"])
 @pytest.mark.parametrize(("launches", "backend"), [(1, "numpy"), (2, "cupy")])
+@pytest.mark.slow
 def test_a_resumed_batch_equals_an_unbroken_one(card, every_kernel, warmup, launches, backend):
     assert "8 networks under way" in _stopped(launches, warmup=warmup, backend="numpy")
     assert "8 networks under way" in _stopped(2, warmup=warmup, backend="simd")
@@ -75,6 +76,7 @@ def test_where_nothing_is_saved_the_message_says_so():
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_script_that_is_killed_has_its_state_saved(number):
     seconds = 0.1 if number == signal.SIGKILL else 1e9
     script = (

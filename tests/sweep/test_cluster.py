@@ -19,6 +19,8 @@ from qe_gpu.files.store import Store
 from qe_gpu.sweep import remote
 from tests.support.tools import PHASES, ROOT, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 @contextmanager
 def _cluster(workers, **more):

@@ -14,6 +14,8 @@ import pytest
 import qe_gpu as qe
 from tests.support.tools import COMMAND, wait_for
 
+pytestmark = pytest.mark.slow
+
 OUT, PARTS = Path("counts.parquet"), Path("counts.parquet.parts")
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGKILL]
 WORDS = "run eraser --hwp0 0:99 --backend simd --threads 1 -o counts.parquet --events"

@@ -14,6 +14,7 @@ def two_draws(bench, group=20, hold=100):
 
 
 @pytest.mark.parametrize(("group", "hold"), [(20, 1), (1, 100), (20, 100), (300, 50)])
+@pytest.mark.slow
 def test_the_variance_is_that_of_photons_drawn_one_by_one(group, hold):
     rng, events, runs = np.random.default_rng(0), 1000, 6000
     photon = np.arange(events)

@@ -50,6 +50,7 @@ _ALLOWED_VALUES = {
 
 
 @pytest.mark.parametrize("experiment", BUILT_IN)
+@pytest.mark.slow
 def test_a_row_has_the_same_theory_alone_as_beside_rows_that_differ_in_one_setting(experiment):
     """Settings that all rows share are worked out once, and must broadcast with the others."""
     for name, parameter in BUILT_IN[experiment].parameters.items():

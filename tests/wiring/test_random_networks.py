@@ -1,6 +1,7 @@
 """Whatever is wired conserves photons, runs alike on all backends, and nears wave theory."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -30,6 +31,7 @@ def test_photons_are_conserved_and_backends_agree(card, every_kernel, states, st
 
 @unshrunk(max_examples=25)
 @given(xi=angles, delta=angles, steps=steps_of(STEADY))
+@pytest.mark.slow
 def test_with_a_pure_source_and_gamma_near_1_frequencies_near_theory(xi, delta, steps):
     network, gamma, events = wired([(1, xi, delta)], steps), 0.999, 10**5
     configs = qe.grid(phi=40, gamma=gamma, seed=range(32))
