@@ -118,7 +118,7 @@ def simulate(
             stack.enter_context(terminating_late())
             alone = not (clicks and has_content(clicks))
             workspace = stack.enter_context(Workspace(out))
-            runner.store = Store(workspace, experiment, settings, overwrite, alone)
+            runner.store = Store(workspace, experiment, settings, overwrite, alone, len(configs))
         if client is not None:
             runner.client = stack.enter_context(connect(client))
         try:

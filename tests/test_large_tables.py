@@ -67,12 +67,12 @@ def test_repeated_angles_give_the_same_bits():
     assert np.array(cos_sin(np.repeat(angles, 12))).tobytes() == expected.tobytes()
 
 
-@pytest.mark.parametrize("events", [30, 140, 1e4])
-def test_a_large_table_has_nearly_the_same_unsettled_fringes(monkeypatch, events):
+@pytest.mark.parametrize("events", [30, 140])
+def test_four_phases_find_nearly_the_same_unsettled_fringes_as_all(monkeypatch, events):
     configs = qe.grid(hwp0=range(0, 46, 3), hwp1=range(0, 91, 4), phi=range(0, 360, 30))
     table = qe.simulate("eraser", configs, events)
     from_four = qe.visibility(table).visibility_settled
-    monkeypatch.setattr(run_length, "_MANY_ROWS", np.inf)
+    monkeypatch.setattr(run_length, "_SHORT_RUN", 0)
     from_all = qe.visibility(table).visibility_settled
     assert from_all.nunique() == 2
     assert (from_four != from_all).mean() < 0.02

@@ -4,7 +4,9 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
+from qe_gpu.analysis.checks import bell
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
 from qe_gpu.analysis.correlation import compute_correlations
 from qe_gpu.arrays import Array
@@ -12,10 +14,13 @@ from qe_gpu.errors import InputError, option
 from qe_gpu.reading.pair_tables import read_pairs
 from qe_gpu.reading.request import Column, Columns, Request, Where
 from qe_gpu.reading.sources import Counts
-from qe_gpu.tables.messages import format_value, format_where
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import format_settings, format_value, format_where
 from qe_gpu.tables.rows import first_rows, row_ids
 
 _MOST_ANGLES_TRIED = 200
+_ONE_SIGMA = 0.683
+_RIVALS_WITHIN = 4  # errors; pure noise seldom spreads the eight sums further
 
 
 def chsh(
@@ -27,6 +32,7 @@ def chsh(
     results: Columns | None = None,
     sheet: str | None = None,
     where: Where | None = None,
+    exposure: Column | None = None,
 ) -> pd.DataFrame:
     """S = |E(a, b) + E(a, b') + E(a', b) + E(a', b')|, with one minus sign where it gives the most.
 
@@ -39,14 +45,21 @@ def chsh(
     [[2.7, 0.1], [1.4, 1.0]]
     """
     request = Request(
-        detector, sheet=sheet, where=where, verb="chsh", alice=alice, bob=bob, results=results
+        detector,
+        sheet=sheet,
+        where=where,
+        verb="chsh",
+        alice=alice,
+        bob=bob,
+        results=results,
+        exposure=exposure,
     )
     tables = read_pairs(counts, request)
-    return report(compute_chsh(compute_correlations(data), data.sides) for data in tables)
+    return report(compute_chsh(compute_correlations(data), data) for data in tables)
 
 
-def compute_chsh(correlations: Results, sides: list[str]) -> Results:
-    table, values = correlations.settings, correlations.values
+def compute_chsh(correlations: Results, data: TidyTable) -> Results:
+    table, values, sides = correlations.settings, correlations.values, data.sides
     if not set(sides) <= set(table.columns):
         names = f"{option('alice')} and {option('bob')}"
         raise InputError(f"a CHSH sum needs the analysers' angles: name their columns with {names}")
@@ -57,7 +70,8 @@ def compute_chsh(correlations: Results, sides: list[str]) -> Results:
     fours = in_order[np.repeat(is_set, np.bincount(setting))].reshape(-1, 4)
 
     found = {"chsh": _largest_sum(values["correlation"][fours])}
-    found["chsh_err"] = np.sqrt((values["correlation_err"][fours] ** 2).sum(axis=1))
+    error = np.sqrt((values["correlation_err"][fours] ** 2).sum(axis=1))
+    found["chsh_err"] = _allow_for_choosing(values["correlation"][fours], error)
     if "correlation_theory" in values:
         found["chsh_theory"] = _largest_sum(values["correlation_theory"][fours])
     found["kept"] = values["kept"][fours].mean(axis=1)
@@ -66,6 +80,8 @@ def compute_chsh(correlations: Results, sides: list[str]) -> Results:
         sums[name][is_set] = column
 
     doubts = [d._replace(rows=np.bincount(setting, d.rows) > 0) for d in correlations.doubts]
+    if data.origin.is_measured:  # the model can pass the limit, by discarding pairs
+        doubts.append(bell.above_quantum_limit(sums["chsh"], sums["chsh_err"]))
     if not is_set.all():
         explanation = _explain_missing_set(table.loc[setting == is_set.argmin(), sides])
         doubts.append(Doubt("no CHSH set", ~is_set, explanation, Weight.REFUSES))
@@ -84,8 +100,25 @@ def _is_chsh_set(sides: pd.DataFrame, setting: Array) -> Array:
     return np.asarray(two_each & (np.bincount(setting) == 4))
 
 
+def _sums(terms: Array) -> Array:
+    """[test, 8]: the minus sign on each of the four terms, and each of those sums negated."""
+    sums = terms.sum(axis=1, keepdims=True) - 2 * terms
+    return np.hstack([sums, -sums])
+
+
 def _largest_sum(terms: Array) -> Array:
-    return np.asarray(abs(terms.sum(axis=1, keepdims=True) - 2 * terms).max(axis=1))
+    return np.asarray(_sums(terms).max(axis=1))
+
+
+def _allow_for_choosing(terms: Array, error: Array) -> Array:
+    """The largest of several sums that are equal but for noise lies above their true value.
+
+    So the bar is widened until it holds the largest of that many 68% of the time. With no
+    correlation at all, all eight compete, and it grows by 1.7. A clear S has no rival.
+    """
+    behind = _largest_sum(terms)[:, None] - _sums(terms)
+    rivals = np.maximum((behind <= _RIVALS_WITHIN * error[:, None]).sum(axis=1), 1)
+    return np.asarray(error * np.maximum(ndtri(_ONE_SIGMA ** (1 / rivals)), 1))
 
 
 def _explain_missing_set(angles: pd.DataFrame) -> str:
@@ -94,7 +127,10 @@ def _explain_missing_set(angles: pd.DataFrame) -> str:
         "these angles make no CHSH set: it needs two for alice and two for bob, not 90 apart, in "
         f"all four combinations. Alice has {alice}; bob {bob}"
     )
-    if _are_angles(angles) and (best := _best_set(angles)):
+    if angles.nunique().tolist() == [2, 2] and len(angles) == 3:
+        rarer = angles.apply(lambda side: side.value_counts().idxmin()).to_frame().T
+        text += f". The row {format_settings(rarer, 0, list(angles.columns))} is missing"
+    elif _are_angles(angles) and (best := _best_set(angles)):
         text += f". Pick a set, as in {format_where(best)}"
     return text
 

@@ -15,7 +15,7 @@ from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.errors import InputError
 from qe_gpu.reading.counts import read_counts
-from qe_gpu.reading.request import Columns, Needs, Request, Where
+from qe_gpu.reading.request import Column, Columns, Needs, Request, Where
 from qe_gpu.reading.sources import Counts
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import file_prefix
@@ -30,7 +30,11 @@ _OUTCOMES_CHECKED_FOR_START_UP = 8
 
 
 def compare(
-    counts: Counts, detector: Columns | None = None, *, where: Where | None = None
+    counts: Counts,
+    detector: Columns | None = None,
+    *,
+    where: Where | None = None,
+    exposure: Column | None = None,
 ) -> pd.DataFrame:
     """A chi-squared test of whether the counts could have come from quantum theory.
 
@@ -40,6 +44,7 @@ def compare(
         detector: with none, all outcomes are tested; with one, its share of the emitted photons;
             with several, their shares among themselves.
         where: as for `visibility`.
+        exposure: as for `visibility`. Shares do not depend on it, so it is just no setting.
 
     Returns:
         A row for each setting of everything but `phi` and `seed`. `chi2`, `dof`, `p_value` and
@@ -53,7 +58,9 @@ def compare(
     >>> (qe.compare(counts, "d0").sigma > 5).tolist()
     [True, False]
     """
-    tables = read_counts(counts, Request(detector, where=where, needs=Needs.COUNT_COLUMNS))
+    tables = read_counts(
+        counts, Request(detector, where=where, needs=Needs.COUNT_COLUMNS, exposure=exposure)
+    )
     return report(_compare_table(data) for data in tables)
 
 

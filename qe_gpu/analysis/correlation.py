@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.checks import bell
 from qe_gpu.analysis.checks.run_length import few_groups, unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, report
 from qe_gpu.analysis.expectation import DARK, theory_chance
@@ -11,7 +12,7 @@ from qe_gpu.analysis.noise.groups import pair_group_sizes, rarest_groups
 from qe_gpu.analysis.noise.start_up import first_state_remembered, tells_of_its_start
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.optics.pairs import APART
-from qe_gpu.reading.measured_pairs import FOUR, VARIANCES
+from qe_gpu.reading.crossed_angles import FOUR, VARIANCES
 from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.pair_tables import read_pairs
 from qe_gpu.reading.request import Column, Columns, Request, Where
@@ -34,6 +35,7 @@ def correlation(
     results: Columns | None = None,
     sheet: str | None = None,
     where: Where | None = None,
+    exposure: Column | None = None,
 ) -> pd.DataFrame:
     """E = (N++ + N-- - N+- - N-+) / N, among the N pairs that were coincident.
 
@@ -48,6 +50,7 @@ def correlation(
             settings may then be labels.
         sheet: as for `visibility`.
         where: as for `visibility`.
+        exposure: as for `visibility`.
 
     Returns:
         A row for each setting of everything but `seed`, with `correlation`, `correlation_err`,
@@ -66,6 +69,7 @@ def correlation(
         alice=alice,
         bob=bob,
         results=results,
+        exposure=exposure,
     )
     tables = read_pairs(counts, request)
     return report(compute_correlations(data) for data in tables)
@@ -87,7 +91,8 @@ def compute_correlations(data: TidyTable) -> Results:
     pairs = counts.sum(axis=0)
     value = ratio(_SIGNS @ counts, pairs)
     # Half a count more keeps an empty outcome from giving no error at all.
-    variances = totals(VARIANCES if VARIANCES[0] in data.table else FOUR) + 0.5 * (counts == 0)
+    from_four_rows = VARIANCES[0] in data.table
+    variances = abs(totals(VARIANCES if from_four_rows else FOUR)) + 0.5 * (counts == 0)
     error = ratio(np.sqrt(((_SIGNS[:, None] - value) ** 2 * variances).sum(axis=0)), pairs)
     group_size = pair_group_sizes(data.subset(first_rows(setting)))
     if (group_size > 1).any():
@@ -104,6 +109,12 @@ def compute_correlations(data: TidyTable) -> Results:
 
     explanation = f"fewer than {_FEWEST_PAIRS} pairs were coincident, too few for an error bar"
     doubts = [Doubt("few pairs", (pairs < _FEWEST_PAIRS) & has_noise, explanation)]
+    doubts.append(
+        bell.negative_counts(np.bincount(setting, (data.table[FOUR] < 0).any(axis=1)) > 0)
+    )
+    if from_four_rows:
+        test = row_ids(settings, [name for name in data.settings if name not in data.sides])
+        doubts.append(bell.unequal_totals(pairs, variances.sum(axis=0), test))
     if data.origin is Origin.SIMULATED:
         doubts.append(few_groups(np.bincount(setting, rarest_groups(data, data.emitted())[0])))
     if tells_of_its_start(data):

@@ -7,8 +7,10 @@ import pandas as pd
 
 from qe_gpu.analysis.checks.misfit import is_orderly_around
 from qe_gpu.analysis.checks.status import Doubt, Results
+from qe_gpu.analysis.checks.values import impossible_visibility
 from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
 from qe_gpu.analysis.fit.estimates import Estimates
+from qe_gpu.analysis.noise.variance import Noise
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 
@@ -22,34 +24,31 @@ class FittedPatterns(NamedTuple):
 
 def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     pattern = row_ids(data.table, data.settings)
-    x, y = data.table[data.axis].to_numpy(float), data.counts(detectors) - data.background()
+    x, y = data.table[data.axis].to_numpy(float), data.net_counts(detectors)
+    least_variance = Noise(data, detectors, pattern, curve=y).least
     enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
-    fits: list[EnvelopeFit | None] = []
+    fits: list[EnvelopeFit | None] = [None] * len(enough)
     misfit = np.zeros(len(enough), bool)
     for k, rows in enumerate(rows_by_id(pattern)):
-        fit = (
-            fit_under_envelope(x[rows], y[rows], data.period)
-            if enough[k] and y[rows].any()
-            else None
-        )
-        fits.append(fit)
-        if fit:
-            misfit[k] = is_orderly_around(x[rows], y[rows], fit.curve(x[rows]), fit.weights)
+        if enough[k] and y[rows].any():
+            fits[k] = fit_under_envelope(x[rows], y[rows], data.period, least_variance[rows])
+        if fit := fits[k]:
+            fitted = rows[~np.isnan(fit.curve(x[rows]))]
+            misfit[k] = is_orderly_around(x[fitted], y[fitted], fit.curve(x[fitted]), fit.weights)
 
-    found = {name: np.array([getattr(fit, name, np.nan) for fit in fits]) for name in _RESULTS}
-    values = Estimates(
+    found = Estimates(
         visibility_minmax=np.full(len(fits), np.nan),  # it would measure the envelope
         mean_count=np.bincount(pattern, y) / np.bincount(pattern),
-        **found,
-    ).columns()
+        **{name: np.array([getattr(fit, name, np.nan) for fit in fits]) for name in _RESULTS},
+    )
     too_few = f"an envelope needs {FEWEST_POINTS} or more values of {data.axis}"
-    no_fringe = "a smooth envelope alone describes the points, so there is no visibility"
-    unlike = "a fringe of one period and depth under a smooth envelope does not describe the points"
+    no_fringe = "the pattern is smooth but for its noise, so there is no visibility"
+    unlike = "a sinusoid under a smooth envelope does not describe the points near the top"
     doubts = [
         Doubt("scan too short for a period", ~enough, too_few),
-        Doubt("no fringe", enough & np.isnan(found["visibility"]), no_fringe),
+        Doubt("no fringe", enough & np.isnan(found.visibility), no_fringe),
         Doubt("misfit", misfit, unlike),
+        *impossible_visibility(found.visibility, found.visibility_err, found.visibility < 0),
     ]
-    return FittedPatterns(
-        fits, Results(data.table[data.settings].iloc[first_rows(pattern)], values, doubts)
-    )
+    settings = data.table[data.settings].iloc[first_rows(pattern)]
+    return FittedPatterns(fits, Results(settings, found.columns(), doubts))

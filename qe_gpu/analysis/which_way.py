@@ -111,7 +111,8 @@ class _Piece:
         return results
 
     def _counts(self, detectors: list[str], *prefix: str) -> Array:
-        return np.stack([self.data.counts([name], *prefix) for name in detectors], axis=1)
+        columns = [self.data.counts([name], *prefix) / self.data.exposure() for name in detectors]
+        return np.stack(columns, axis=1)
 
     def _theory(self, detectors: list[str]) -> Array:
         return ideal_knowledge(self.data, self.roles.shutters, detectors, self.settings)

@@ -10,6 +10,7 @@ from qe_gpu.cli import options
 @click.command(short_help="Test counts against quantum theory.")
 @options.files
 @options.detector(None, "One: its share of the photons. Several: their shares.  [default: all]")
+@options.exposure
 @options.where
 @options.table_output
 @options.overwrite

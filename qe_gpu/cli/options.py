@@ -67,6 +67,9 @@ where = click.option(
     help="Keep only these rows: hwp0=45, hwp0=10,45 or, for all from 4 to 6, time=4..6.",
 )
 sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+exposure = click.option(
+    "--exposure", metavar="COLUMN", help="For how long each of a laboratory's rows was counted."
+)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
 table_output = click.option(
     "-o", "--output", metavar="FILE", help="A .csv or .parquet file.  [default: standard output]"
@@ -79,8 +82,8 @@ def detector(default: str | None, help: str) -> Callable[[Any], Any]:
 
 def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     """Which columns mean what. A COLUMN is a header's text, or its number from 1."""
-    text = "Fit the fringe under a smooth envelope, as for a double slit."
-    command = click.option("--envelope", is_flag=True, help=text)(sheet(command))
+    text = "Fit the brightest fringes under an envelope, as for a double slit."
+    command = click.option("--envelope", is_flag=True, help=text)(sheet(exposure(command)))
     for flag, metavar, text in reversed(
         [
             (
@@ -103,7 +106,7 @@ def fringe_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def pair_flags(command: Callable[..., Any]) -> Callable[..., Any]:
-    command = sheet(command)
+    command = sheet(exposure(command))
     for flag, metavar, text in [
         (
             "--results",

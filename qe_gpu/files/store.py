@@ -73,9 +73,10 @@ class Store:
         settings: RunSettings,
         overwrite: bool,
         alone: bool,
+        planned: int,
     ) -> None:
-        """`alone` says that overwriting would replace no other file."""
-        self._alone = alone
+        """`alone` says that overwriting would replace no other file. The run has `planned` rows."""
+        self._alone, self._planned = alone, planned
         self._path = workspace.path
         self._folder = workspace.folder
         self._experiment = experiment
@@ -156,6 +157,7 @@ class Store:
         self._backends.add(backend)
         content = io.BytesIO()
         header = parquet.new_header("counts", self._experiment, [backend])
+        header["rows_planned"] = self._planned
         parquet.write_pieces(content, expanded_pieces(rows), header)
         self._parts.append(write_named(self._folder, _PART_PATTERN, content.getvalue()))
         self._added += len(rows)

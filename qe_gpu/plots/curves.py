@@ -187,7 +187,7 @@ def _fitted_curves(
     data: TidyTable, detectors: list[str]
 ) -> tuple[Results, list[Callable[[Array], Array] | None]]:
     if data.envelope:
-        from qe_gpu.analysis.slit_patterns import fit_patterns  # its splines are slow to load
+        from qe_gpu.analysis.slit_patterns import fit_patterns  # SciPy's search is slow to load
 
         fits, results = fit_patterns(data, detectors)
         return results, [fit.curve if fit else None for fit in fits]

@@ -21,8 +21,8 @@ from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
 from qe_gpu.plots.result_theory import add_smooth_theory
 from qe_gpu.plots.sweeps import FEW, Sweep, count_groups, find_sweep
 from qe_gpu.plots.words import BETWEEN, Words
+from qe_gpu.reading.crossed_angles import SIDES
 from qe_gpu.reading.drawable import DrawableResults
-from qe_gpu.reading.measured_pairs import SIDES
 from qe_gpu.reading.request import Column
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import varying_columns
@@ -143,7 +143,7 @@ def plot_pairs(data: TidyTable, words: Words, kind: str | None, ax: Axes | None)
     if set(SIDES) <= set(data.settings) and varying_columns(
         data.table, [name for name in data.settings if name not in SIDES]
     ):
-        sums = compute_chsh(results, SIDES)
+        sums = compute_chsh(results, data)
         if not np.isnan(sums.values["chsh"]).all():
             results, column = sums, "chsh"
     warn_of_doubts([results])

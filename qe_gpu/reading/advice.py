@@ -37,7 +37,9 @@ def name_for_user(lookup: Lookup, k: int | None) -> str | int:
 def format_call(lookup: Lookup, **named: Any) -> str:
     """The user's own call again, with these arguments added."""
     request, source = lookup.request, lookup.table.attrs.get(SOURCE)
-    given = {name: getattr(request, name) for name in ("period", "by", "background", "sheet")}
+    given = {
+        name: getattr(request, name) for name in ("period", "by", "background", "exposure", "sheet")
+    }
     given["envelope"] = request.envelope or None
     arguments = [option(k, value) for k, value in (named | given).items() if value is not None]
     if not ON_COMMAND_LINE.get():

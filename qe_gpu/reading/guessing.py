@@ -14,6 +14,7 @@ from qe_gpu.errors import InputError, note
 from qe_gpu.reading.advice import PLACEHOLDER, format_call, list_columns, name_for_user
 from qe_gpu.reading.cells.column_values import holds_numbers, numbers
 from qe_gpu.reading.cells.times import holds_times
+from qe_gpu.reading.exposures import is_named_as_exposure
 from qe_gpu.reading.lookup import Lookup, Positions
 from qe_gpu.reading.request import ROW, Needs
 from qe_gpu.tables.messages import file_prefix
@@ -76,9 +77,13 @@ def guess_scan_and_counts(lookup: Lookup, positions: Positions) -> None:
 
 
 def _unused_columns(lookup: Lookup, positions: Positions) -> list[int]:
-    """`events` and `seed` are neither scan nor counts, unless nothing else is left to be that."""
+    """`events`, `seed` and an exposure are neither scan nor counts, unless nothing else is left."""
     unused = lookup.other_columns(positions.taken())
-    others = [k for k in unused if lookup.names[k] not in _ABOUT_THE_RUN]
+    others = [
+        k
+        for k in unused
+        if lookup.names[k] not in _ABOUT_THE_RUN and not is_named_as_exposure(lookup, k)
+    ]
     needed = (positions.scan is None) + (positions.detectors is None)
     return others if len(others) >= needed else unused
 

@@ -33,6 +33,7 @@ NUMERIC = frozenset(
     "phi hwp0 hwp1 qwp xi delta p_xi group_size gamma block0 block1 seed reflectivity jump hold "
     "events warmup".split()
 )
+UNFINISHED = "qe_gpu_unfinished"  # in `attrs`: how far the table's run has come
 _MOST_COLUMNS = 3000  # of text, each of which takes a millisecond or two
 # Is given an open Parquet file, and returns a mask of its rows, or None for all.
 Preselect: TypeAlias = Callable[[Any], Array | None]
@@ -190,4 +191,9 @@ def _numbered(table: pd.DataFrame, keep: Array | None = None) -> pd.DataFrame:
 
 def _joined(saved: list[Saved]) -> pd.DataFrame:
     table = concatenate([part.rows for part in saved])
-    return without_repeats(table, list(table.columns))
+    table = without_repeats(table, list(table.columns))
+    # Batches of release 0.3.0 and earlier do not say how many rows their run has.
+    planned = max(part.header.get("rows_planned", 0) for part in saved)
+    of_all = f" of its {planned:,}" if planned >= len(table) else ""
+    table.attrs[UNFINISHED] = f"the run is unfinished: {len(table):,}{of_all} rows are there so far"
+    return table

@@ -124,11 +124,12 @@ class Positions:
         request = lookup.request
         self.scan = lookup.phi if request.scan is None else lookup.find(request.scan)
         self.background = _find_background(lookup)
+        self.exposure = None if request.exposure is None else lookup.find(request.exposure)
         self.by = None if request.by is None else lookup.find_all(request.by)
         self.detectors = lookup.find_detectors()
 
     def taken(self) -> list[int]:
-        single = [k for k in (self.scan, self.background) if k is not None]
+        single = [k for k in (self.scan, self.background, self.exposure) if k is not None]
         return [*single, *(self.detectors or []), *(self.by or [])]
 
 

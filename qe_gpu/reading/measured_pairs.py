@@ -6,23 +6,22 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError, note, option, warn
+from qe_gpu.errors import InputError, note, option
 from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.reading.advice import format_call, list_columns, name_for_user
 from qe_gpu.reading.cells.column_values import holds_numbers, numbers, values_of
 from qe_gpu.reading.cells.headers import full_turn, is_count, is_unnamed, name_and_unit
+from qe_gpu.reading.crossed_angles import FOUR, SIDES, from_crossed_angles
+from qe_gpu.reading.exposures import exposures, guess_exposure, is_named_as_exposure
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
+from qe_gpu.reading.tidy import EXPOSURE
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import cell_prefix, file_prefix, format_settings, source_attrs
+from qe_gpu.tables.messages import cell_prefix, file_prefix, source_attrs
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
 from qe_gpu.wiring.parameters import convert_column
 
-SIDES = ["alice", "bob"]
-FOUR = [COUNT + name for name in COINCIDENT]
-# Where the four counts are means of repeats, these hold their variances.
-VARIANCES = [f"{name} variance" for name in FOUR]
 _SETTINGS = ("window", "exponent", "xi", "eve", "events", "seed", "experiment")
 _COINCIDENCES = (r"(?!.*(acc|err|sigma)).*(coinc|koinz)", r"(n_)?(c|cc|ab|n|counts?)$", r"n_")
 _MOST_COLUMNS_EXAMINED = 50
@@ -37,13 +36,16 @@ class PairColumns:
         self.sides = [self._find_side(side, getattr(request, side)) for side in SIDES]
         self.results = [] if request.results is None else lookup.find_all(request.results)
         self.single = None if request.detector is None else lookup.find(request.detector)
+        self.exposure = None if request.exposure is None else lookup.find(request.exposure)
         if request.results is not None and (len(self.results) != 2 or self.single is not None):
             raise InputError(
                 f"{option('results')} takes two columns, one for each station, and no "
                 f"{option('detector')} beside them"
             )
         self._count_only_numbers()
-        named = [*self.sides, *self.results, *([] if self.single is None else [self.single])]
+        named = [
+            k for k in (*self.sides, *self.results, self.single, self.exposure) if k is not None
+        ]
         if len(set(named)) < len(named):
             raise InputError(f"{file_prefix(table)}one column cannot serve twice: name another")
         self.others = [k for k in lookup.other_columns(named) if not is_unnamed(lookup.headers[k])]
@@ -89,6 +91,7 @@ class PairColumns:
     def guess_coincidences(self) -> int:
         lookup, table = self.lookup, self.lookup.table
         others = lookup.other_columns(self.sides)[:_MOST_COLUMNS_EXAMINED]
+        others = [k for k in others if k != self.exposure and not is_named_as_exposure(lookup, k)]
         numeric = [k for k in others if holds_numbers(table.iloc[:, k])]
         numeric = [k for k in numeric if k in self.others] or numeric
         for pattern in _COINCIDENCES:
@@ -118,23 +121,39 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     found = _empty_like(table)
     for name, k in counts.items():
         found[name] = numbers(table, k, "count")
-        found[name] = convert_column(found, name, "weight", clean=False)
+        found[name] = convert_column(found, name, "number", clean=False)
     for side, k in zip(SIDES, columns.sides, strict=True):
         found[side] = _degrees(table, columns, k)
         found[side] = convert_column(found, side, "number")
-    # Singles and times differ from row to row. A setting cannot have more values than repeats.
-    repeats = np.bincount(row_ids(found, SIDES)).max()
+    settings = _find_settings(table, columns, found)
+    exposure = columns.exposure
+    if exposure is None:
+        exposure = guess_exposure(
+            columns.lookup, columns.others, counts.values(), columns.sides, settings
+        )
+    for k in (k for k in settings if k != exposure):
+        found[columns.names[k]] = values_of(table, k, ())
+    found = without_index(_with_blocks(found, columns))
+    if columns.has_four:  # they were counted together, so the exposure cancels
+        return found
+    found[EXPOSURE] = 1.0
+    if exposure is not None:
+        header = columns.lookup.headers[exposure]
+        times = _empty_like(table).assign(**{header: exposures(table, exposure)})
+        found[EXPOSURE] = convert_column(times, header, "number", clean=False)
+    return from_crossed_angles(found, next(iter(counts)), fewest=4 if request.verb == "chsh" else 1)
+
+
+def _find_settings(table: pd.DataFrame, columns: PairColumns, found: pd.DataFrame) -> list[int]:
+    """Singles and times differ from row to row. A setting cannot have more values than repeats."""
+    repeats, settings = np.bincount(row_ids(found, SIDES)).max(), []
     for k in columns.others[:_MOST_COLUMNS_EXAMINED]:
         name, column = columns.names[k], table.iloc[:, k]
         most_values = repeats if holds_numbers(column) else max(repeats, len(table) // 4)
-        if (
-            name not in found
-            and not is_count(name)
-            and (name in _SETTINGS or column.nunique() <= most_values)
-        ):
-            found[name] = values_of(table, k, ())
-    found = without_index(_with_blocks(found, columns))
-    return found if columns.has_four else _from_crossed_angles(found, next(iter(counts)))
+        is_used = name in found or is_count(name)
+        if not is_used and (name in _SETTINGS or column.nunique() <= most_values):
+            settings.append(k)
+    return settings
 
 
 def _empty_like(table: pd.DataFrame) -> pd.DataFrame:
@@ -183,30 +202,3 @@ def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
     cell = 4 * setting + 2 * minus[0] + minus[1]
     counts = np.bincount(cell, minlength=4 * (setting.max() + 1)).reshape(-1, 4)
     return found.iloc[first_rows(setting)].assign(**dict(zip(FOUR, counts.T, strict=True)))
-
-
-def _from_crossed_angles(table: pd.DataFrame, count: str) -> pd.DataFrame:
-    """A polariser that is 90 degrees further on counts the result -1."""
-    minus: list[Array] = []
-    base = table.copy()
-    for side in SIDES:
-        base[side] = table[side].groupby((table[side] % 90).round(6) % 90).transform("min")
-        minus.append(np.rint((table[side] - base[side]).to_numpy() / 90).astype(int) % 2)
-    keys = [name for name in table.columns if name not in (count, "seed")]
-    ids = row_ids(base, keys)
-    cell, cells = 4 * ids + 2 * minus[0] + minus[1], 4 * (ids.max() + 1)
-    rows = np.bincount(cell, minlength=cells).reshape(-1, 4)
-    sums = np.bincount(cell, table[count], cells).reshape(-1, 4)
-    result, whole = base[keys].iloc[first_rows(ids)], rows.all(axis=1)
-    if not whole.all():
-        problem = (
-            f"{file_prefix(table)}with one column of coincidences, each pair of angles needs the "
-            f"rows 90 further on too, and {format_settings(result, int(whole.argmin()), SIDES)} "
-            "lacks some"
-        )
-        if not whole.any():
-            raise InputError(problem)
-        warn(f"{problem}: {(~whole).sum()} such pairs are left out")
-    means = sums[whole] / rows[whole]
-    columns = dict(zip([*FOUR, *VARIANCES], [*means.T, *(means / rows[whole]).T], strict=True))
-    return result[whole].assign(**columns)

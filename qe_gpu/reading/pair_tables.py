@@ -9,8 +9,9 @@ from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.reading.cells.headers import name_and_unit
 from qe_gpu.reading.cells.matrices import unfold_frame
 from qe_gpu.reading.counts import tidy_table
+from qe_gpu.reading.crossed_angles import FOUR, SIDES
 from qe_gpu.reading.joining import join_tables
-from qe_gpu.reading.measured_pairs import FOUR, SIDES, PairColumns, tidy_measured_pairs
+from qe_gpu.reading.measured_pairs import PairColumns, tidy_measured_pairs
 from qe_gpu.reading.origin import chance_columns, was_simulated
 from qe_gpu.reading.request import Needs, Request
 from qe_gpu.reading.selection import select_rows
@@ -58,7 +59,7 @@ def _tidy(table: pd.DataFrame, request: Request) -> list[TidyTable]:
         )
     tables = tidy_table(
         table if is_computed else tidy_measured_pairs(table, request),
-        Request(needs=Needs.COUNT_COLUMNS),
+        Request(needs=Needs.COUNT_COLUMNS, guesses_exposure=False),
     )
     for data in tables:
         if not set(COINCIDENT) <= set(data.outcomes):

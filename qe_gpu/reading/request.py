@@ -42,6 +42,8 @@ class Request:
     alice: Column | None = None
     bob: Column | None = None
     results: Columns | None = None
+    exposure: Column | None = None
+    guesses_exposure: bool = True  # false for a table that cannot have one, such as theory's
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":

@@ -10,11 +10,12 @@ from qe_gpu.errors import InputError, note, option
 from qe_gpu.experiments.catalog import known
 from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, numbers, values_of
 from qe_gpu.reading.cells.headers import full_turn, is_count, name_and_unit
+from qe_gpu.reading.exposures import exposures, guess_exposure
 from qe_gpu.reading.guessing import find_max_and_min, guess_scan_and_counts
 from qe_gpu.reading.loading import NUMERIC, convert_text_columns
 from qe_gpu.reading.lookup import Lookup, Positions
 from qe_gpu.reading.request import Needs, Request, split_names
-from qe_gpu.reading.tidy import BACKGROUND, NOTE
+from qe_gpu.reading.tidy import BACKGROUND, EXPOSURE, NOTE
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, source_attrs
 from qe_gpu.wiring.experiment import COUNT
@@ -36,6 +37,7 @@ class Roles:
     detectors: list[str] | None = None
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
+    exposure_header: str = "exposure"
     untitled_blocks: str = ""  # the column of blocks that may only be parts of one scan
 
 
@@ -85,6 +87,14 @@ def _note_if_background_is_like_a_position(lookup: Lookup, positions: Positions)
         )
 
 
+def _fill_in_exposure(lookup: Lookup, positions: Positions, keys: list[int]) -> None:
+    """`keys` are the columns that would tell fringes apart."""
+    if positions.exposure is None and positions.scan is not None:
+        unused = lookup.other_columns(positions.taken())
+        counts = positions.detectors or lookup.counts
+        positions.exposure = guess_exposure(lookup, unused, counts, [positions.scan], keys)
+
+
 def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
     source = lookup.table
     positions.detectors = positions.detectors or lookup.counts[:1]
@@ -93,6 +103,7 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
 
     if lookup.block is not None and lookup.block not in positions.taken():
         positions.by = [lookup.block, *(positions.by or [])]
+    _fill_in_exposure(lookup, positions, keys=positions.by or [])
     names = lookup.names if SOURCE in source.attrs else lookup.headers
     columns = {names[k]: values_of(source, k, ()) for k in positions.by or []}
     columns |= {lookup.count_name(k): numbers(source, k, "count") for k in positions.detectors}
@@ -103,6 +114,8 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
         needed[name] = positions.scan
     if positions.background is not None:
         needed[BACKGROUND] = positions.background
+    if positions.exposure is not None:
+        needed[EXPOSURE] = positions.exposure
     for k in lookup.other_columns(positions.taken())[:_MOST_NOTES]:
         columns[NOTE + lookup.headers[k]] = source.iloc[:, k].array
     table = pd.DataFrame(columns, source.index)
@@ -117,6 +130,10 @@ def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
 
 def _keep_all_columns(lookup: Lookup, positions: Positions) -> Roles:
     source = lookup.table
+    if lookup.request.guesses_exposure and not lookup.simulated:
+        unused = lookup.other_columns(positions.taken())
+        settings = [k for k in unused if k not in lookup.counts and lookup.names[k] != "seed"]
+        _fill_in_exposure(lookup, positions, keys=settings)
     renamed = {k: lookup.count_name(k) for k in positions.detectors or []}
     # Beside counts that are spelt n_..., a column such as N_total is the user's own.
     if not any(str(header).startswith(COUNT) for header in source.columns):
@@ -126,7 +143,8 @@ def _keep_all_columns(lookup: Lookup, positions: Positions) -> Roles:
         renamed[positions.scan] = lookup.scan_name(positions.scan)
 
     table = source.set_axis([renamed.get(k, h) for k, h in enumerate(source.columns)], axis=1)
-    table = table.iloc[:, [k for k in range(table.shape[1]) if k != positions.background]]
+    set_aside = (positions.background, positions.exposure)
+    table = table.iloc[:, [k for k in range(table.shape[1]) if k not in set_aside]]
     table = convert_text_columns(table) if SOURCE in table.attrs else without_index(table)
     if table.columns.has_duplicates:
         raise doubled(table, table.columns[table.columns.duplicated()][0])
@@ -134,7 +152,7 @@ def _keep_all_columns(lookup: Lookup, positions: Positions) -> Roles:
 
 
 def _describe_roles(lookup: Lookup, positions: Positions, table: pd.DataFrame) -> Roles:
-    """`table` has the columns that are kept. The background is added to it."""
+    """`table` has the columns that are kept. The background and the exposure are added to it."""
     request, roles = lookup.request, Roles(table)
     style = lookup.table.attrs.get(STYLE, Style())
     if not style.blocks_are_titled and style.block not in split_names(request.by or []):
@@ -144,6 +162,9 @@ def _describe_roles(lookup: Lookup, positions: Positions, table: pd.DataFrame) -
         roles.background_header = lookup.headers[positions.background]
     elif request.background is not None:
         table[BACKGROUND] = _parse_level(request.background)
+    if positions.exposure is not None:
+        table[EXPOSURE] = exposures(lookup.table, positions.exposure)
+        roles.exposure_header = lookup.headers[positions.exposure]
 
     if positions.detectors is not None:
         roles.detectors = [lookup.count_name(k).removeprefix(COUNT) for k in positions.detectors]

@@ -15,11 +15,11 @@ from qe_gpu.files import parquet
 from qe_gpu.files.export import is_any_result
 from qe_gpu.files.writing import PathLike
 from qe_gpu.reading.cells.headers import column_name
-from qe_gpu.reading.loading import read_file
+from qe_gpu.reading.loading import UNFINISHED, read_file
 from qe_gpu.reading.request import ROW, Needs, Request
 from qe_gpu.reading.selection import NoRows, select_rows
 from qe_gpu.tables.frames import as_table, is_table
-from qe_gpu.tables.messages import SOURCE
+from qe_gpu.tables.messages import SOURCE, file_prefix
 
 OneSource: TypeAlias = pd.DataFrame | PathLike
 Counts: TypeAlias = OneSource | Sequence[OneSource]
@@ -111,12 +111,15 @@ def _rows_to_read(path: Path, request: Request, file: Any) -> Array | None:
 
 def _open_table(source: OneSource, request: Request) -> pd.DataFrame:
     if isinstance(source, str | os.PathLike):
-        return read_file(
+        table = read_file(
             source,
             request.sheet,
             may_be_matrix=request.needs is Needs.PAIRS and request.alice is None,
             preselect=partial(_rows_to_read, Path(source).expanduser(), request),
         )
+        if progress := table.attrs.pop(UNFINISHED, None):
+            note(file_prefix(table) + progress)
+        return table
     if not is_table(source):
         raise InputError(
             f"counts must be a DataFrame or a path, or a list of them, got {type(source).__name__}"

@@ -16,6 +16,7 @@ from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
 
 BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
+EXPOSURE = " exposure"
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
 PIECE_ROWS = 2**17
@@ -104,6 +105,17 @@ class TidyTable:
             return 0.0
         name = self.background_header
         return convert_column(self.table[BACKGROUND].to_frame(name), name, "number", clean=False)
+
+    def exposure(self) -> Array | float:
+        """For how long each row was counted, relative to the mean of its fringe."""
+        if EXPOSURE not in self.table:
+            return 1.0
+        fringe, times = row_ids(self.table, self.settings), self.table[EXPOSURE].to_numpy(float)
+        return np.asarray(times / (np.bincount(fringe, times) / np.bincount(fringe))[fringe])
+
+    def net_counts(self, detectors: list[str]) -> Array:
+        """Less the background, and as if all rows of a fringe had been counted equally long."""
+        return np.asarray((self.counts(detectors) - self.background()) / self.exposure())
 
     def emitted(self) -> Array | float:
         """The photons sent for each row. A laboratory counts a small share of very many."""

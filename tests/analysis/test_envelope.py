@@ -1,4 +1,6 @@
-"""Fringes under an envelope, over seeded random slits."""
+"""The contrast of the brightest fringes, over seeded random slits."""
+
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -6,42 +8,78 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import Notice
+from tests.support.slits import analysed, double_slit, single_slit
+from tests.support.tools import LABORATORY
 
-X = np.linspace(-1, 1, 200)
-
-
-def _slits(rng, visibility, fringes, lobes, spoil=0):
-    wave = np.cos(np.pi * fringes * lobes * X + rng.uniform(0, 7))
-    return rng.poisson(2000 * np.sinc(lobes * (X - 0.05)) ** 2 * (1 + visibility * wave + spoil))
+pytestmark = pytest.mark.filterwarnings("ignore::qe_gpu.errors.Note")
 
 
-def _analysed(patterns):
-    table = pd.concat(pd.DataFrame({"run": k, "x": X, "y": y}) for k, y in enumerate(patterns))
-    return qe.visibility(table, "y", scan="x", by="run", envelope=True)
-
-
-@pytest.mark.parametrize("fringes", [4, 12])
-@pytest.mark.slow
-def test_a_double_slits_visibility_has_true_error_bars(fringes):
-    rng, repeats = np.random.default_rng(fringes), 100
-    truth = rng.uniform(0.2, 0.9, repeats)
-    found = _analysed(_slits(rng, v, fringes, rng.uniform(0.8, 1.3)) for v in truth)
+def _misses(repeats, **slit):
+    rng = np.random.default_rng(0)
+    scans, truth = zip(*(double_slit(rng, **slit) for _ in range(repeats)), strict=True)
+    found = analysed(scans)
     assert (found.status == "ok").all()
-    pulls = (found.visibility - truth) / found.visibility_err
-    assert abs(np.sqrt((pulls**2).mean()) - 1) < 3.5 / np.sqrt(2 * repeats)
+    return found.visibility - truth, found.visibility_err
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("floor", [0, 0.5])
+def test_a_double_slits_contrast_has_true_error_bars(floor):
+    repeats = 100
+    miss, error = _misses(repeats, peak=2000, per_fringe=15, floor=floor)
+    assert abs(np.sqrt(((miss / error) ** 2).mean()) - 1) < 3.5 / np.sqrt(2 * repeats)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("peak", "per_fringe", "floor"), list(product([200, 20_000], [6, 20], [0, 0.01, 0.5]))
+)
+def test_the_central_contrast_is_found_above_any_floor(peak, per_fringe, floor):
+    miss, error = _misses(12, peak=peak, per_fringe=per_fringe, floor=floor, visibility=0.8)
+    assert (abs(miss) < np.maximum(0.05, 3.5 * error)).all()
+    assert error.max() < 0.07
+
+
+@pytest.mark.parametrize("flaw", [{"fading": 2}, {"speeding": 0.1}, {"visibility": 0.06}])
+def test_a_contrast_that_falls_outwards_a_scan_that_speeds_up_and_a_faint_fringe(flaw):
+    miss, _ = _misses(6, peak=20_000, per_fringe=10, floor=0.01, **flaw)
+    assert (abs(miss) < 0.02).all()
+
+
 def test_a_single_slit_has_no_fringe():
     rng = np.random.default_rng(0)
+    kinds = product([100, 5000, 1e6], [0, 0.01, 0.3], range(15))
     with pytest.warns(Notice, match="no fringe"):
-        found = _analysed(_slits(rng, 0, 1, rng.uniform(0.8, 4)) for _ in range(24))
-    assert found.visibility.isna().all()
+        found = analysed(single_slit(rng, peak, floor) for peak, floor, _ in kinds)
+    assert (found.status == "no fringe").all()
 
 
 def test_a_pattern_that_is_no_sinusoid_is_a_misfit():
-    rng = np.random.default_rng(1)
-    ripple = 0.15 * np.cos(np.pi * 31 * X * (1 + X / 4))
+    x = np.linspace(-4, 4, 400)
+    three_slits = (1 + 2 * np.cos(2 * np.pi * x)) ** 2 * np.sinc(x / 4) ** 2
+    counts = np.random.default_rng(1).poisson(200 + 300 * three_slits)
     with pytest.warns(Notice, match="does not describe the points"):
-        found = _analysed(_slits(rng, 0.6, 8, 1, ripple) for _ in range(5))
-    assert found.status.str.startswith("misfit").all()
+        assert "misfit" in analysed([pd.DataFrame({"x": x, "y": counts})]).status[0]
+
+
+@pytest.mark.parametrize(
+    ("file", "background", "contrast", "within"),
+    [
+        ("slit-high-floor.csv", None, 0.51, 0.04),
+        ("slit-high-floor.csv", 1000, 0.80, 0.04),
+        ("slit-small-floor.csv", None, 0.87, 0.03),
+        ("chirp.csv", None, 0.89, 0.02),
+    ],
+)
+def test_scans_in_the_forms_of_public_data(file, background, contrast, within):
+    (row,) = qe.visibility(LABORATORY / file, envelope=True, background=background).itertuples()
+    assert (row.visibility, row.status) == (pytest.approx(contrast, abs=within), "ok")
+
+
+def test_an_envelope_is_advised_only_where_it_gives_a_result():
+    with pytest.warns(Notice, match="try envelope=True"):
+        qe.visibility(LABORATORY / "chirp.csv")
+    x = np.linspace(0, 1, 16)
+    drifting = 1000 * (1 + 2 * x) * (1 + 0.5 * np.cos(2 * np.pi * 2 * x))
+    with pytest.warns(Notice, match="a drift or an envelope$"):
+        qe.visibility(pd.DataFrame({"x": x, "y": drifting.round()}), "y", scan="x", period=0.5)

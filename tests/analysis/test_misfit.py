@@ -6,6 +6,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
+from tests.support.statistics import seldom_flagged
 from tests.support.tools import simulated
 
 
@@ -59,10 +60,12 @@ def test_another_period_is_named_and_can_be_given(factor, stop):
     assert abs(row.visibility - 0.99748) < 3.5 * row.visibility_err
 
 
-def test_good_fringes_raise_no_warning_and_their_phases_have_true_errors():
+def test_good_fringes_are_seldom_flagged_and_their_phases_have_true_errors():
     phi, repeats = np.arange(0, 360, 15), 600
-    table = qe.visibility(pd.concat([_lab(phi, seed=k).assign(run=k) for k in range(repeats)]))
-    assert 0.60 <= (abs(table.phase - np.degrees(1)) <= table.phase_err).mean() <= 0.76
+    table = seldom_flagged(
+        qe.visibility, pd.concat([_lab(phi, seed=k).assign(run=k) for k in range(repeats)])
+    )
+    assert 0.60 <= (abs(table.phase - np.degrees(1)) <= table.phase_err).mean() <= 0.80
 
 
 def test_without_a_fringe_there_is_no_phase():

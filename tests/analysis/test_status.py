@@ -66,8 +66,8 @@ def _only_status(counts, said, *detector, **options):
     return status
 
 
-def test_three_phases_give_no_error_bar():
-    counts = simulated(2e4, hwp0=20, hwp1=60, phi=[60, 90, 120])
+def test_three_phases_of_unknown_noise_give_no_error_bar():
+    counts = simulated(2e4, hwp0=20, hwp1=60, phi=[60, 90, 120], output_rule="deterministic")
     assert _only_status(counts, "too few points") == "no error bar"
 
 
@@ -121,7 +121,10 @@ def test_a_fitted_period_needs_more_than_one_fringe():
 
 
 def test_one_warning_sums_up_the_column_and_points_at_the_users_line(cli):
-    cold, short = simulated(1000, hwp1=22.5, warmup=0), simulated(1000, phi=[0, 120, 240])
+    cold, short = (
+        simulated(1000, hwp1=22.5, warmup=0),
+        simulated(1000, phi=[0, 120, 240], output_rule="deterministic"),
+    )
     with warnings.catch_warnings(record=True, action="always") as caught:
         table = qe.visibility(pd.concat([cold, short, simulated(1000, hwp1=10)]))
     assert table.status.tolist() == ["unsettled", "no error bar", "ok"]

@@ -52,7 +52,7 @@ def test_gamma(gamma, model):
 @pytest.mark.parametrize("gamma", [0.99, 0.998])
 def test_the_deficit_near_gamma_1(gamma):
     deficit = (1 - gamma) / (2 * (1 + gamma))
-    table = _visibility(seeds=8, hwp1=22.5, gamma=gamma, warmup=10**4)
+    table = _visibility(seeds=48, hwp1=22.5, gamma=gamma, warmup=10**4)
     assert_visibility(table, 1 - deficit, deficit**2)  # the formula is of first order
     assert 1 - table.visibility[0] > 3.5 * table.visibility_err[0]
 

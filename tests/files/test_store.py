@@ -177,3 +177,14 @@ def test_a_failure_to_save_a_large_batch_in_the_background_is_not_lost(monkeypat
     with pytest.raises(OSError, match="No space left"):
         _run(qe.grid(phi=range(30_000)), events=1)
     assert not OUT.exists()
+
+
+def test_analysing_an_unfinished_run_says_how_far_it_has_come(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Store, "finish", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        qe.simulate("eraser", qe.grid(phi=range(0, 360, 30)), 1e4, warmup="auto", out="c.parquet")
+    with pytest.warns(Notice, match="c.parquet: the run is unfinished: 12 of its 12 rows"):
+        qe.visibility("c.parquet")

@@ -16,7 +16,7 @@ from qe_gpu.plots.choice import KINDS
 from tests.support.networks import unshrunk
 from tests.support.tools import PHASES, ROOT, SHUTTERS, allow_status, simulated
 
-pytestmark = allow_status("(few groups|no error bar|few points|few pairs)")
+pytestmark = allow_status("(few groups|no error bar|few points|few pairs|few counts)")
 
 
 def _drawn(counts, **options):

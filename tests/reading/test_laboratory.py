@@ -32,7 +32,7 @@ def _table(result):
 @pytest.mark.parametrize(
     ("words", "visibility", "error", "period", "said"),
     [
-        ("radians.csv --period 2pi", 0.5, 0.0005, 6.28, ""),
+        ("radians.csv --period 2pi", 0.5, 0.054, 6.28, ""),
         ("piezo.tsv --scan 1 --detector erased", 0.545, 0.04, 25.5, ""),
         ("piezo.tsv --scan 'mirror step' --detector marked --period 26", 0.07, 0.05, 26, ""),
         ("spaced-header.txt --scan 1 --detector erased", 0.545, 0.04, 25.5, ""),
@@ -52,7 +52,7 @@ def test_each_form_gives_its_visibility(cli, words, visibility, error, period, s
     (row,) = _table(result).itertuples()
     assert row.visibility == pytest.approx(visibility, abs=0.005)
     assert row.visibility_err < 2 * error
-    assert error < 0.001 or error / 3 < row.visibility_err
+    assert error / 3 < row.visibility_err
     assert getattr(row, "period", 0) == pytest.approx(period or 0, rel=0.005)
     assert re.search(said, result.err, re.S) if said else result.err == ""
 
@@ -88,7 +88,9 @@ def test_readings_at_the_maximum_and_the_minimum(cli):
     (row,) = _table(cli("visibility max-min.csv")).itertuples()
     each = pd.read_csv("max-min.csv").eval("(Max - Min) / (Max + Min)")
     assert row.visibility_minmax == pytest.approx(0.949, abs=0.0005)
-    assert each.sem() < row.visibility_err < 1.25 * each.sem()  # Student's t for four
+    high, low = pd.read_csv("max-min.csv")[["Max", "Min"]].sum()
+    poisson = 2 * np.sqrt(high * low / (high + low) ** 3)
+    assert each.sem() < row.visibility_err == pytest.approx(poisson)
 
 
 @pytest.mark.parametrize(

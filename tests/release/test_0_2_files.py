@@ -6,12 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
 import qe_gpu as qe
 from tests.release import cases_0_2 as cases
+from tests.release.results import assert_released_results
 from tests.support.tools import ROOT, bits
 
 DATA = ROOT / "tests/data/release-0.2.0"
@@ -43,10 +43,8 @@ def test_the_analysis_keeps_its_columns_and_their_values(function, name):
     old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
     new = cases.analysed(function, name, DATA / f"{name}-auto.parquet")
     assert list(new)[: old.shape[1]] == list(old)
-    errors = [column for column in old if column.endswith("_err")]
-    pd.testing.assert_frame_equal(new[old.columns].drop(columns=errors), old.drop(columns=errors))
     # The release widened its error bars by a Student's t that was good to 2%.
-    np.testing.assert_allclose(new[errors], old[errors], rtol=0.02)
+    assert_released_results(new, old, errors_within=0.02)
 
 
 def test_a_stopped_run_goes_on():

@@ -9,6 +9,7 @@ import pytest
 
 import qe_gpu as qe
 from tests.release import cases_0_3 as cases
+from tests.release.results import assert_released_results
 from tests.release.test_0_2_files import needs_pandas_3
 from tests.support.tools import ROOT, bits
 
@@ -39,22 +40,23 @@ def test_a_clicks_file_opens_whole_and_is_recorded_the_same():
     )
 
 
-def _assert_released_results(new, old):
-    """New columns may stand between the released ones and `status`."""
-    assert [name for name in new if name in old] == list(old)
-    assert list(new)[: old.shape[1] - 1] == list(old)[:-1]
-    pd.testing.assert_frame_equal(new[old.columns], old, check_dtype=False, rtol=1e-5, atol=1e-9)
-
-
 @pytest.mark.parametrize(("function", "name"), cases.RESULTS)
 def test_the_analysis_keeps_its_columns_and_their_values(function, name):
     new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
-    _assert_released_results(new, pd.read_parquet(DATA / f"{function}-of-{name}.parquet"))
+    assert_released_results(new, pd.read_parquet(DATA / f"{function}-of-{name}.parquet"))
 
 
-@pytest.mark.parametrize("name", LABORATORY)
+@pytest.mark.parametrize("name", [name for name in LABORATORY if name != "double-slit.csv"])
 def test_a_laboratorys_file_gives_the_released_numbers(name):
-    _assert_released_results(cases.analysed_laboratory_file(name), pd.DataFrame(LABORATORY[name]))
+    assert_released_results(cases.analysed_laboratory_file(name), pd.DataFrame(LABORATORY[name]))
+
+
+def test_a_double_slit_gives_the_released_numbers_within_their_errors():
+    """The release fitted the whole pattern, and now only the brightest fringes are fitted."""
+    new, old = cases.analysed_laboratory_file("double-slit.csv"), LABORATORY["double-slit.csv"]
+    assert list(new) == list(old)
+    for name in ("visibility", "phase", "period"):
+        assert abs(new[name][0] - old[name][0]) < 2 * new[f"{name}_err"][0]
 
 
 def test_a_stopped_run_goes_on():

@@ -1,7 +1,11 @@
 """Comparing a simulated figure with a reference value that has an error of its own."""
 
+import warnings
+
 import numpy as np
 from scipy import stats
+
+from qe_gpu.errors import Notice
 
 # The reference values come from an independent scalar C transcription of the paper.
 LONG_RUN, SHORT_RUN = 0.001, 0.005
@@ -34,3 +38,11 @@ def assert_share(happened, chance):
     """Within 3.5 standard errors of the binomial law."""
     share = np.mean(happened)
     assert abs(share - chance) < 3.5 * np.sqrt(chance * (1 - chance) / len(happened)), share
+
+
+def seldom_flagged(analyse, *arguments, **options):
+    """The results for many sound fringes, of which fixed thresholds flag a few by chance."""
+    with warnings.catch_warnings(action="ignore", category=Notice):
+        table = analyse(*arguments, **options)
+    assert (table.status != "ok").mean() <= 0.02
+    return table

@@ -13,6 +13,7 @@ import qe_gpu as qe
 from qe_gpu.experiments.catalog import BUILT_IN
 
 ROOT = Path(__file__).parents[2]
+LABORATORY = ROOT / "tests/data/laboratory"
 COMMAND = [sys.executable, "-m", "qe_gpu"]
 PHASES = range(0, 360, 30)
 SHUTTERS = {"block0": [False, True], "block1": [False, True]}
@@ -60,4 +61,4 @@ def swept(experiment, values, **axes):
 
 def allow_status(word):
     """Lets pass a warning about this status, and no warning that names another status too."""
-    return pytest.mark.filterwarnings(f'ignore:.*status.. "{word}"(?!.*[.] ")')
+    return pytest.mark.filterwarnings(f'ignore:.*status.. "{word}"(?!.*[.] "(?!{word}"))')

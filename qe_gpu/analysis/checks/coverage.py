@@ -1,10 +1,13 @@
-"""Whether a scan's points can fix a fringe at all, whatever their values are."""
+"""Whether a scan has the points to fix a fringe and its error bar at all."""
 
 import numpy as np
+import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
+from qe_gpu.analysis.checks.values import few_residuals, stuck
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
+from qe_gpu.analysis.fit.sinusoid import within_a_turn
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.experiments.catalog import BUILT_IN
@@ -35,7 +38,26 @@ def doubts_about_a_value(fringes: Fringes) -> list[Doubt]:
         "the scan holds barely one fringe, so the fitted period may be that of a hump or a drift. "
         f"Scan further, or give the period with {option('period')}"
     )
-    return [Doubt("one fringe", barely_one, explanation), _few_points(fringes)]
+    return [
+        Doubt("one fringe", barely_one, explanation),
+        _few_points(fringes),
+        *_measured_badly(fringes),
+    ]
+
+
+def _measured_badly(fringes: Fringes) -> list[Doubt]:
+    if not fringes.data.origin.is_measured:
+        return []
+    fits, variance = fringes.fits, fringes.noise.least
+    # A row that was pasted in twice adds no residual of its own.
+    phase = within_a_turn(fringes.degrees(fringes.x, fringes.fringe))
+    is_copy = pd.DataFrame({"fringe": fringes.fringe, "phase": phase, "y": fringes.y}).duplicated()
+    spare = fits.spare_points - fits.total(is_copy.to_numpy())
+    needs_no_more = ~np.isnan(fits.total(variance)) | (
+        fits.spare_points == 0
+    )  # it has no bar at all
+    counts = fringes.data.counts(fringes.detectors)
+    return [few_residuals(spare, needs_no_more), stuck(counts, fringes.fringe, variance)]
 
 
 def _no_period(fringes: Fringes, dark: Array) -> list[Doubt]:

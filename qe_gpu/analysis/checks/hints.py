@@ -20,7 +20,9 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.optics.pairs import APART, COINCIDENT
 
-_MOST_HINTS, _MOST_POINTS = 100, 50_000
+_MOST_HINTS = 1000  # each takes some milliseconds
+_MOST_POINTS = 50_000
+_DRIFT = "a drift or an envelope"
 _MOST_LABELS = 20  # in a column that could tell fringes apart
 
 
@@ -30,7 +32,7 @@ class _Explanation(NamedTuple):
 
 
 def likely_causes(fringes: Fringes, misfit: Array) -> dict[int, str]:
-    """For the first few misfits."""
+    """For each misfit that has one, by the fringe's number."""
     causes = {k: _likely_cause(fringes, k) for k in np.flatnonzero(misfit)[:_MOST_HINTS].tolist()}
     return {k: cause for k, cause in causes.items() if cause}
 
@@ -50,7 +52,8 @@ def _likely_cause(fringes: Fringes, k: int) -> str:
     # They stand in order of simplicity. The first is taken that does nearly as well as the best.
     best = min((explanation.variance for explanation in explanations), default=np.inf)
     enough = min(2 * best + 1e-12 * y.var(), _variance_left(sinusoid, y) / 2)
-    return next((each.hint for each in explanations if each.variance <= enough), "")
+    hint = next((each.hint for each in explanations if each.variance <= enough), "")
+    return hint + _advice_on_a_drift(x, y, fringes.data.period) if hint == _DRIFT else hint
 
 
 def _variance_left(basis: Array, y: Array) -> float:
@@ -103,5 +106,14 @@ def _slow_change(x: Array, y: Array, sinusoid: Array) -> Iterator[_Explanation]:
     along_scan = 2 * centre_scan(x)
     polynomials = np.polynomial.legendre.legvander(along_scan, min(8, len(x) // 8))
     changing = np.vstack([sinusoid * polynomial for polynomial in polynomials.T])
-    hint = f"a drift or an envelope: try {option('envelope', True)}, or fit a shorter stretch"
-    yield _Explanation(hint, _variance_left(changing, y))
+    yield _Explanation(_DRIFT, _variance_left(changing, y))
+
+
+def _advice_on_a_drift(x: Array, y: Array, period: float | None) -> str:
+    """The fit under an envelope is tried, so that it is advised only if it finds a fringe."""
+    from qe_gpu.analysis.fit import envelope  # SciPy's search is slow to load
+
+    has_enough = len(np.unique(x)) >= envelope.FEWEST_POINTS
+    if has_enough and envelope.fit_under_envelope(x, y, period, np.full(len(x), np.nan)):
+        return f": try {option('envelope', True)}"
+    return ""

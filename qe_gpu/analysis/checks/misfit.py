@@ -25,7 +25,7 @@ from qe_gpu.analysis.checks.patterns import (
 )
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.least_squares import LeastSquares
 from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.wiring.roles import is_plain_phase
@@ -38,6 +38,8 @@ _MATTERS_IF_SATURATED = 0.003
 # A laboratory's source and alignment fluctuate by several per cent, and its error bars allow for
 # that. So counts that merely scatter more than Poisson's law must do so by far more.
 _MATTERS_IN_A_LABORATORY = 0.15
+# Real slits are never ideal, and their contrast is wanted to about 0.05.
+_MATTERS_UNDER_AN_ENVELOPE = 0.03
 
 # The chances below which noise is no explanation. They are chosen so that all tests together flag
 # a few sound fringes in a thousand; tests/analysis/test_status.py holds them to that.
@@ -50,24 +52,23 @@ _BY_CHANCE_BEYOND_COUNTING = 3e-3
 # That is a pattern which holds this many variances. Noise puts one into each of a pattern's six
 # terms or fewer, and 30 into them all less than once in 25,000 times.
 _VARIANCES_BEYOND_COUNTING = 30
-_FRINGES_IN_A_SMALL_TABLE = 10
+# Simulated tables hold up to a million fringes, so there all these chances are this much smaller.
+# A limit never depends on the table's own size, or a status would depend on the other rows.
+_STRICTER_IF_SIMULATED = 1e-3
 
 
 def find_misfits(fringes: Fringes) -> Array:
     """True for each fringe whose curve does not describe its points."""
-    scores = np.sort(list(_scores(fringes)), axis=0)[0]  # the lowest, with NaN last
-    # Among hundreds of fringes, one will look odd by chance. So the fewer of them do, the odder
-    # they must look (the rule of Benjamini and Hochberg). In a small table the limit is just 1.
-    ranks = np.arange(1, len(scores) + 1)
-    limits = np.minimum(ranks * _FRINGES_IN_A_SMALL_TABLE / len(scores), 1)
-    return np.asarray(scores < limits[np.sort(scores) < limits].max(initial=0))
+    limit = 1 if fringes.data.origin.is_measured else _STRICTER_IF_SIMULATED
+    return np.asarray(np.any([score < limit for score in _scores(fringes)], axis=0))
 
 
 def is_orderly_around(x: Array, y: Array, curve: Array, weights: Array) -> bool:
     """The part of the test that suits any curve: whether neighbouring residuals are alike."""
-    points = Sinusoids(np.zeros(len(x), int), 1, np.zeros(len(x)))
-    evidence = resemblance(points, (y - curve) * weights, np.argsort(x, kind="stable"))
-    return bool(_score(evidence, _BY_CHANCE, _MATTERS * points.mean(abs(curve) * weights))[0] < 1)
+    points, scale = LeastSquares(np.ones((1, len(x)))), np.sqrt(weights)
+    evidence = resemblance(points, (y - curve) * scale, np.argsort(x, kind="stable"))
+    matters = _MATTERS_UNDER_AN_ENVELOPE * points.mean(abs(curve) * scale)
+    return bool(_score(evidence, _BY_CHANCE, matters)[0] < 1)
 
 
 def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:

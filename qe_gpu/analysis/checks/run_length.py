@@ -12,19 +12,16 @@ import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.start_up import ExpectedCounts, expected_counts, warm_ups
-from qe_gpu.analysis.noise.variance import binomial_variance
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
-from qe_gpu.optics.arithmetic import cos_sin
+from qe_gpu.wiring.roles import is_plain_phase
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
 FEWEST_GROUPS = 10
 # An error bar that comes from a dozen residuals is often too large by a half.
 _ROUGH_ERROR = 1.5
-_PHASES, _MANY_ROWS = 4, 4096
 _SHORT_RUN = 1.5  # in units of a machine's memory, 1 / (1 - gamma) photons
 
 
@@ -67,35 +64,32 @@ def unsettled_fringes(fringes: Fringes, error: Array) -> Doubt:
     data, fits = fringes.data, fringes.fits
     long_run, counted = _expected_fringes(fringes)
     shift = fits.visibility(counted) - fits.visibility(long_run)
-    # Where the points leave no scatter to go by, the binomial error stands in.
-    influence = fits.influence(fits.visibility_gradient(counted))
-    binomial = np.sqrt(fits.total(influence**2 * binomial_variance(counted, data.emitted())))
-    error = np.where(np.isnan(error), binomial, error)
     return unsettled(shift, error, data.table.iloc[fringes.first_row], from_residuals=True)
 
 
 def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
-    """The start-up is slow to work out, so in a short run that is done at only a few phases.
+    """The start-up is slow to work out, so for a short run that is done at only four phases.
 
-    Its effect is then smooth. In a longer run it has a sharp peak where a port is dark.
+    Its effect is then a sinusoid too. In a longer run it has a sharp peak where a port is dark.
     """
-    data, scan = fringes.data, np.unique(fringes.x)
-    step = max(
-        (k for k in range(1, 91) if len(scan) % k == 0 and len(scan) >= _PHASES * k), default=1
-    )
-    is_one_turn = data.period == 360 and np.allclose(np.diff(scan), 360 / len(scan))
-    is_regular = is_one_turn and data.axis == "phi" and (fringes.distinct_x == len(scan)).all()
-    sent = warm_ups(data.table) + data.emitted()
-    is_short = (sent * (1 - data.table["gamma"].to_numpy(float)) <= _SHORT_RUN).all()
-    if step == 1 or not (is_regular and is_short) or len(fringes.x) < _MANY_ROWS:
+    data, firsts = fringes.data, fringes.data.subset(fringes.first_row)
+    sent = warm_ups(firsts.table) + firsts.emitted()
+    is_short = sent * (1 - firsts.table["gamma"].to_numpy(float)) <= _SHORT_RUN
+    has_plain_phase = data.experiment and is_plain_phase(data.experiment, data.axis)
+    if not (has_plain_phase and data.period == 360 and is_short.any()):
         return expected_counts(data, fringes.detectors)
-    chosen = np.isin(fringes.x, scan[::step])
-    coarse = Sinusoids(fringes.fringe[chosen], len(fringes), fringes.x[chosen])
-    expected = expected_counts(data.subset(chosen), fringes.detectors)
-    cos, sin = cos_sin(fringes.x)
 
-    def at_every_phase(counts: Array) -> Array:
-        c, a, b = coarse.coefficients(counts)[fringes.fringe].T
-        return np.asarray(np.maximum(c + a * cos + b * sin, 0))
-
-    return ExpectedCounts(*map(at_every_phase, expected))
+    expected, in_short_run = np.empty((2, len(fringes.x))), is_short[fringes.fringe]
+    if not is_short.all():
+        expected[:, ~in_short_run] = expected_counts(data.subset(~in_short_run), fringes.detectors)
+    sample = firsts.subset(np.repeat(np.flatnonzero(is_short), 4))
+    sample.table = sample.table.assign(**{data.axis: np.tile([0.0, 90, 180, 270], is_short.sum())})
+    position = (is_short.cumsum() - 1)[fringes.fringe[in_short_run]]
+    _, cos, sin = fringes.fits.basis[:, in_short_run]
+    for k, counts in enumerate(expected_counts(sample, fringes.detectors)):
+        at_0, at_90, at_180, at_270 = counts.reshape(-1, 4).T
+        c, a, b = (at_0 + at_90 + at_180 + at_270) / 4, (at_0 - at_180) / 2, (at_90 - at_270) / 2
+        expected[k, in_short_run] = np.maximum(
+            c[position] + a[position] * cos + b[position] * sin, 0
+        )
+    return ExpectedCounts(*expected)

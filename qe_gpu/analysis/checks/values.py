@@ -1,6 +1,7 @@
 """Doubts that a result's own numbers raise, whichever way they were found."""
 
 import numpy as np
+import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
 from qe_gpu.arrays import Array
@@ -10,6 +11,10 @@ from qe_gpu.errors import option
 ERRORS_BEYOND_CHANCE = 4
 # A background that was measured separately is seldom known better than this, as a visibility.
 _TOLERATED_EXCESS = 0.03
+_FAR_ABOVE_ONE = 1.25
+# With one residual, a tenth of the results lie beyond four bars, and with two a twentieth.
+_FEWEST_RESIDUALS = 3
+_STUCK_BY_CHANCE = 1e-3
 
 
 def no_light(rows: Array) -> Doubt:
@@ -25,11 +30,38 @@ def lacks_error_bar(*values_and_errors: tuple[Array, Array]) -> Doubt:
     return Doubt("no error bar", np.any(lacking, axis=0), explanation)
 
 
-def below_zero(visibility: Array, error: Array, has_negative_mean: Array) -> Doubt:
+def impossible_visibility(visibility: Array, error: Array, has_negative_mean: Array) -> list[Doubt]:
     """A visibility above 1 means that the fitted curve dips below zero."""
     too_deep = visibility - 1 > np.maximum(ERRORS_BEYOND_CHANCE * error, _TOLERATED_EXCESS)
-    explanation = (
+    offset = (
         "the fringe goes well below zero, so its visibility means nothing. If an offset was "
         f"subtracted, add it back with a negative {option('background')}"
     )
-    return Doubt("below zero", too_deep | has_negative_mean, explanation)
+    noise = "noise has taken the visibility far above 1, so it means nothing. Count for longer"
+    return [
+        Doubt("below zero", too_deep | has_negative_mean, offset),
+        Doubt("few counts", (visibility > _FAR_ABOVE_ONE) & ~too_deep, noise),
+    ]
+
+
+def few_residuals(spare_points: Array, noise_is_known: Array) -> Doubt:
+    """`spare_points` are those beyond the number that the fit passes through in any case."""
+    explanation = (
+        "these are no whole counts, so only their scatter tells their noise, and so few may lie "
+        "near the curve by luck: the error bar may be far too small. Add points"
+    )
+    return Doubt("few points", (spare_points < _FEWEST_RESIDUALS) & ~noise_is_known, explanation)
+
+
+def stuck(values: Array, fringe: Array, least_variance: Array) -> Doubt:
+    """All of a fringe's measured values are the same, though noise would make them differ."""
+    by_fringe = pd.Series(values).groupby(fringe)
+    are_equal = (by_fringe.max() == by_fringe.min()).to_numpy()
+    repeats, variance = (
+        np.bincount(fringe) - 1,
+        np.bincount(fringe, least_variance) / np.bincount(fringe),
+    )
+    # A count hits a given value with a chance of at most 1 / sqrt(2 pi variance).
+    by_chance = np.maximum(2 * np.pi * np.nan_to_num(variance, nan=np.inf), 1) ** (-repeats / 2)
+    explanation = "every reading is the same, without any noise, so the instrument may be stuck"
+    return Doubt("stuck", are_equal & (by_chance < _STUCK_BY_CHANCE), explanation)

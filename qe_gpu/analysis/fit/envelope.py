@@ -1,170 +1,230 @@
-"""Fitting a fringe under a smooth envelope: y = E(x) (1 + V cos(2 pi (x - phase) / period)).
+"""The contrast of the brightest fringes, where they lie under an envelope as a double slit's do.
 
-The envelope E is a quintic spline, whose pieces are each at least one period long, so that it
-cannot imitate the fringe. A spline with enough pieces follows any pattern by itself, though. So a
-fringe is found only where it describes the points with fewer numbers than a spline alone can (by
-the Bayesian information criterion). That is why a single slit's side lobes are no fringe.
+Only a window around the envelope's top is fitted, so the pattern's wings may be anything. With u
+the distance from that top, in periods, the *plain* model is
+
+    y = floor + bell(u) (mean + amplitude cos(2 pi u - phase)),    bell(u) = exp(-curvature u^2)
+
+and the contrast is amplitude / (floor + mean). In the *flexible* model, the mean, the amplitude
+and the phase may each bend as a parabola of their own. That follows a contrast which falls
+outwards, or a scan which speeds up, but its error is larger.
+
+The flexible model on three fringes is always fitted. Wider windows and the plain model take its
+place, in order to be more precise, for as long as they describe the points as well.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares as minimise_squares
 
+from qe_gpu.analysis.fit.carrier import find_period, on_even_steps
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.least_squares import LeastSquares
-from qe_gpu.analysis.fit.period import best_period
+from qe_gpu.analysis.significance import chance_of_gain
 from qe_gpu.arrays import Array
 
 FEWEST_POINTS = 20
-_DEGREE = 5
-_PIECES = (1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64)
-_FEWEST_FRINGES = 2.5  # in the scan; fewer are hard to tell from the envelope itself
-_DECISIVE = 10  # in the criterion: odds of 150 to 1
-_LEAST_ERRORS = 5
-_POINTS_SEARCHED = 4000
+_NARROWEST, _WIDENING = 1.5, 1.5  # the first window's half-width in periods, and its growth
+_FEWEST_IN_A_WINDOW = 16  # distinct points: the flexible model has 11 coefficients
+_DIM = 0.2  # a window stops growing where the bell has fallen to this
+_WORSE_BY_CHANCE = (
+    0.02  # a more precise model is refused if noise makes it fit this badly so seldom
+)
+_ERRORS_FOR_A_FRINGE = 2  # a second opinion: the spectrum has already tested that against noise
+_DIMMEST_NEIGHBOUR = 0.25  # slits that are two widths apart have 0.4
+_DARK_NOISE = 0.1  # as a share of the brightest point, so that no dark one outweighs the others
 
 
 class EnvelopeFit(NamedTuple):
     visibility: float
     visibility_err: float
-    phase: float  # the first maximum in the scan
+    phase: float  # the first maximum in the scan, had the fringe this period all along
     phase_err: float
     period: float
     period_err: float
-    curve: Callable[[Array], Array]
-    weights: Array  # one over each point's relative noise
+    curve: Callable[[Array], Array]  # NaN outside the window
+    weights: Array  # for the points inside the window
 
 
-class _Model(NamedTuple):
-    pieces: int
-    fringe: Array  # the cosine's and the sine's amplitude, and the number of fringes in the scan
-    criterion: float  # lower is better
+class _Shape(NamedTuple):
+    """The numbers that enter the models in a way that is not linear."""
+
+    top: float
+    period: float
+    curvature: float
 
 
-def fit_under_envelope(x: Array, y: Array, period: float | None) -> EnvelopeFit | None:
-    """None if there is no fringe to be found."""
-    start, span = x.min(), float(np.ptp(x))
-    t, weights = (x - start) / span, _weights(x, y)
-    fringes = None if period is None else span / period
-    sample = np.arange(len(x))
-    if len(x) > _POINTS_SEARCHED:
-        sample = np.random.default_rng(0).choice(sample, _POINTS_SEARCHED, replace=False)
-    best = _search(t[sample], y[sample], weights[sample], fringes)
-    if best is None:
+class _Points(NamedTuple):
+    x: Array
+    y: Array
+    least_variance: Array
+
+    def near(self, centre: float, reach: float) -> "_Points":
+        inside = abs(self.x - centre) <= reach * (1 + 1e-9)
+        return _Points(*(values[inside] for values in self))
+
+
+def fit_under_envelope(
+    x: Array, y: Array, period: float | None, least_variance: Array
+) -> EnvelopeFit | None:
+    """None if there is no fringe. `least_variance` is each point's, or NaN if it is not known."""
+    even_x, even_y = on_even_steps(x, y)
+    variance_of_means = on_even_steps(x, least_variance)[1] * len(even_x) / len(x)
+    rough_period = period or find_period(even_x, even_y, variance_of_means)
+    if rough_period is None:
         return None
-    fringe = _refine(t, y, weights, best.pieces, best.fringe, period is None).fringe
-    (a, b, count), splines = fringe, _splines(t, best.pieces)
-    coefficients, _ = least_squares(
-        splines * (weights * _modulation(t, fringe))[:, None], weights * y
-    )
+    points, shape = _Points(x, y, least_variance), _rough_shape(even_x, even_y, rough_period)
+    centre, reach = _first_window(np.unique(x), shape)
+    shape = _refine_shape(points.near(centre, reach), shape._replace(top=centre), period is None)
+    best = flexible = _LocalFit(points.near(centre, reach), shape, is_flexible=True)
 
-    def curve(at: Array) -> Array:
-        along = np.clip((at - start) / span, 0, 1)
-        return np.asarray(_splines(along, best.pieces) @ coefficients * _modulation(along, fringe))
+    while True:
+        window = points.near(centre, reach)
+        shape = _refine_shape(window, shape, period is None)
+        wider, plain = (_LocalFit(window, shape, is_flexible) for is_flexible in (True, False))
+        if _fits_worse(wider, flexible):
+            break
+        flexible = wider
+        if not _fits_worse(plain, wider):
+            best = plain
+        elif wider.precision() > best.precision():
+            best = wider
+        widest = shape.period * np.sqrt(-np.log(_DIM) / max(shape.curvature, 1e-12))
+        if len(window.x) == len(x) or widest < 1.1 * reach:
+            break
+        reach = min(_WIDENING * reach, widest)
 
-    angle, envelope = 2 * np.pi * count * t, splines @ coefficients
-    by_count = 2 * np.pi * t * (b * np.cos(angle) - a * np.sin(angle))
-    by_fringe = envelope[:, None] * np.column_stack(
-        [np.cos(angle), np.sin(angle), by_count * (period is None)]
-    )
-    jacobian = np.hstack([by_fringe, splines * _modulation(t, fringe)[:, None]])
-    sizes = np.linalg.norm(jacobian, axis=0)
-    sizes[sizes == 0] = 1
-    bars = ErrorBars(LeastSquares((jacobian / sizes).T, weights**2), y - curve(x), weights**-2)
-
-    def error_of(gradient: Sequence[float] | Array) -> float:
-        return float(bars.of(np.array([gradient]) / sizes[:3])[0])
-
-    visibility, turns = max(np.hypot(a, b), 1e-300), np.arctan2(b, a) / (2 * np.pi) % 1
-    by_phase = np.array([-b / visibility, a / visibility, 0]) / (2 * np.pi * visibility) - [
-        0,
-        0,
-        turns / count,
-    ]
-    error = error_of([a / visibility, b / visibility, 0])
-    if period is None and visibility < _LEAST_ERRORS * error:  # the best of many periods in noise
-        return None
-    return EnvelopeFit(
-        visibility,
-        error,
-        start + turns * span / count,
-        error_of(by_phase * span / count),
-        span / count,
-        error_of([0, 0, span / count**2]) if period is None else 0.0,
-        curve,
-        weights,
-    )
+    found = best.result(x.min(), period)
+    # Under a bell that leaves it no neighbours, one bright fringe is just a hump.
+    has_neighbours = np.exp(-shape.curvature) > _DIMMEST_NEIGHBOUR
+    stands_out = found.visibility > _ERRORS_FOR_A_FRINGE * found.visibility_err
+    return found if period or (has_neighbours and stands_out) else None
 
 
-def least_squares(basis: Array, y: Array) -> tuple[Array, float]:
-    fit = LeastSquares(basis.T)
-    return fit.solve(y)[:, 0], float(fit.squares_left(y)[0])
+def _rough_shape(x: Array, y: Array, period: float) -> _Shape:
+    """From the mean over one period, in which the fringe cancels. `x` is evenly spaced."""
+    steps = int(np.clip(round(period / (x[1] - x[0])), 1, len(x)))
+    level = uniform_filter1d(uniform_filter1d(y, steps), steps)
+    height = level - y.min()
+    half_width = max((height >= height.max() / 2).mean() * np.ptp(x) / 2 / period, 0.5)
+    # The middle of the brightest stretch: on a flat envelope the very brightest spot is arbitrary.
+    brightest = x[height >= 0.8 * height.max()]
+    return _Shape(brightest[len(brightest) // 2], period, float(np.log(2) / half_width**2))
 
 
-def _weights(x: Array, y: Array) -> Array:
-    """As for counts, whose noise is the root of their local mean."""
-    order, level = np.argsort(x), np.empty(len(x))
-    level[order] = uniform_filter1d(abs(y[order]).astype(float), max(3, len(x) // 12))
-    return np.asarray((level / (level.max() or 1) + 0.03) ** -0.5)
+def _first_window(x: Array, shape: _Shape) -> tuple[float, float]:
+    """Its centre and its reach to each side. It moves inwards if the top is near the scan's end."""
+    reach = min(_NARROWEST * shape.period, np.ptp(x) / 2)
+    centre = float(np.clip(shape.top, x[0] + reach, x[-1] - reach))
+    return centre, max(reach, np.sort(abs(x - centre))[_FEWEST_IN_A_WINDOW - 1])
 
 
-def _splines(t: Array, pieces: int) -> Array:
-    knots = np.pad(np.linspace(0, 1, pieces + 1), _DEGREE, "edge")
-    return np.asarray(BSpline.design_matrix(t, knots, _DEGREE).toarray())
+def _bell_and_angle(x: Array, shape: _Shape) -> tuple[Array, Array, Array]:
+    u = (x - shape.top) / shape.period
+    return u, np.exp(-shape.curvature * u**2), 2 * np.pi * u
 
 
-def _modulation(t: Array, fringe: Array) -> Array:
-    angle = 2 * np.pi * fringe[2] * t
-    return np.asarray(1 + fringe[0] * np.cos(angle) + fringe[1] * np.sin(angle))
+def _plain_terms(x: Array, shape: _Shape) -> Array:
+    _, bell, angle = _bell_and_angle(x, shape)
+    return np.array([np.ones(len(x)), bell, bell * np.cos(angle), bell * np.sin(angle)])
 
 
-def _criterion(squares: float, y: Array, numbers: int) -> float:
-    return float(len(y) * np.log(squares + 1e-14 * (y @ y)) + numbers * np.log(len(y)))
+def _refine_shape(window: _Points, start: _Shape, period_is_free: bool) -> _Shape:
+    """For each trial shape the plain model is a linear fit, so only the shape is searched."""
+    y = window.y / (abs(window.y).max() or 1)
+
+    def shape_at(steps: Array) -> _Shape:
+        period = start.period * (1 + steps[1] * period_is_free)
+        return _Shape(start.top + steps[0] * start.period, period, steps[2])
+
+    def residuals(steps: Array) -> Array:
+        return np.asarray(y - LeastSquares(_plain_terms(window.x, shape_at(steps))).fitted(y))
+
+    # The top stays in the window's middle, the period near the spectrum's, and the bell wider than
+    # one fringe. A scan that speeds up may have a quite different period here than on average.
+    bounds = ([-0.5, -0.45, 0], [0.5, 0.8, 1.5])
+    stretches = np.linspace(-0.4, 0.7, 23) if period_is_free else [0.0]
+    trials = [np.array([0, stretch, np.clip(start.curvature, 1e-6, 1)]) for stretch in stretches]
+    first = min([*trials, trials[0] * [1, 0, 1]], key=lambda steps: (residuals(steps) ** 2).sum())
+    return shape_at(minimise_squares(residuals, first, bounds=bounds, max_nfev=20, ftol=1e-5).x)
 
 
-def _search(t: Array, y: Array, weights: Array, fringes: float | None) -> _Model | None:
-    without_fringe, models = np.inf, []
-    for pieces in (n for n in _PIECES if n + _DEGREE + 3 <= len(np.unique(t)) / 2):
-        splines = _splines(t, pieces)
-        coefficients, squares = least_squares(splines * weights[:, None], y * weights)
-        without_fringe = min(without_fringe, _criterion(squares, y, pieces + _DEGREE))
-        envelope = splines @ coefficients
-        rest = (y - envelope) * weights
-        count = (
-            fringes or 1 / best_period(t, rest * weights * envelope / (abs(y).max() or 1)).length
+class _LocalFit:
+    """One model on one window, linearised about `shape` so that its errors include the shape's.
+
+    The first five terms are the floor, the mean, the cosine, the sine and a change of period.
+    """
+
+    def __init__(self, window: _Points, shape: _Shape, is_flexible: bool) -> None:
+        self._window, self._shape, self._is_flexible = window, shape, is_flexible
+        plain = LeastSquares(_plain_terms(window.x, shape))
+        _, self._mean, a, b = plain.solve(window.y)[:, 0]
+        self._amplitude, self._phase = np.hypot(a, b), np.arctan2(b, a)
+        brightness = np.maximum(plain.fitted(window.y), 0)
+        self.weights = 1 / (brightness + _DARK_NOISE * (abs(window.y).max() or 1))
+        self.fit = LeastSquares(self._terms(window.x), self.weights)
+        self.squares, self.spare = self.fit.squares_left(window.y)[0], self.fit.spare_points[0]
+
+    def _terms(self, x: Array) -> Array:
+        u, bell, angle = _bell_and_angle(x, self._shape)
+        cos, sin = np.cos(angle - self._phase), np.sin(angle - self._phase)
+        along = u / abs(_bell_and_angle(self._window.x, self._shape)[0]).max()  # from -1 to 1
+        pattern = (self._mean + self._amplitude * cos) / (self._amplitude + abs(self._mean) or 1)
+        if self._is_flexible:
+            bends = [along, along**2, along * cos, along**2 * cos, along**2 * sin]
+        else:  # the bell may move and widen, for the mean and the fringe together
+            bends = [along * pattern, along**2 * pattern]
+        bends.append(along**4 * pattern)  # a slit's envelope falls off faster than a bell
+        return np.array(
+            [np.ones(len(x)), *(bell * term for term in (1, cos, sin, u * sin, *bends))]
         )
-        if count >= max(pieces, _FEWEST_FRINGES) or (fringes and pieces <= max(1, count)):
-            waves = np.column_stack([wave(2 * np.pi * count * t) for wave in (np.cos, np.sin)])
-            amplitudes, _ = least_squares(waves * (envelope * weights)[:, None], rest)
-            models.append(_refine(t, y, weights, pieces, np.append(amplitudes, count), not fringes))
-    if not fringes:
-        models = [
-            m
-            for m in models
-            if m.fringe[2] >= max(_FEWEST_FRINGES, m.pieces)
-            and m.criterion < without_fringe - _DECISIVE
-        ]
-    return min(models, key=lambda model: model.criterion, default=None)
+
+    def precision(self) -> float:
+        """One over the amplitude's variance, for points whose variance is one over their weight."""
+        return float(1 / (self.fit.influence(np.array([[0, 0, 1.0]])) ** 2 / self.weights).sum())
+
+    def result(self, scan_start: float, given_period: float | None) -> EnvelopeFit:
+        (x, y, least_variance), shape = self._window, self._shape
+        coefficients = self.fit.solve(y)[:, 0]
+        floor, mean, a, b, sine_slope = coefficients[:5]
+        bars = ErrorBars(self.fit, y - self.fit.fitted(y), 1 / self.weights, least_variance)
+
+        def error(*gradient: float) -> float:
+            return float(bars.of(np.array([gradient]))[0])
+
+        level, amplitude = floor + mean or np.nan, np.hypot(a, b) or np.nan
+        visibility = np.hypot(a, b) / level
+        visibility_err = error(-visibility, -visibility, a / amplitude, b / amplitude) / abs(level)
+        # A term u sin is what a slightly longer period adds to a cosine.
+        stretch = 0 if given_period else shape.period / (2 * np.pi * amplitude)
+        period = shape.period + stretch * sine_slope
+        maximum = shape.top + (self._phase + np.arctan2(b, a)) * period / (2 * np.pi)
+        periods_back = (maximum - scan_start) // period
+        phase_err = error(0, 0, 0, period / (2 * np.pi * amplitude), -periods_back * stretch)
+
+        def curve(at: Array) -> Array:
+            return np.where(
+                (at >= x.min()) & (at <= x.max()), coefficients @ self._terms(at), np.nan
+            )
+
+        first_maximum, period_err = maximum - periods_back * period, error(0, 0, 0, 0, stretch)
+        return EnvelopeFit(
+            visibility,
+            visibility_err,
+            first_maximum,
+            phase_err,
+            period,
+            period_err,
+            curve,
+            self.weights,
+        )
 
 
-def _refine(
-    t: Array, y: Array, weights: Array, pieces: int, start: Array, period_is_free: bool
-) -> _Model:
-    """For each trial fringe the best envelope is a linear fit, so only the fringe is searched."""
-    splines, free = _splines(t, pieces) * weights[:, None], 2 + period_is_free
-    scale = abs(y).max() or 1
-
-    def residuals(values: Array) -> Array:
-        basis = splines * _modulation(t, np.append(values, start[free:]))[:, None]
-        return np.asarray((y * weights - basis @ least_squares(basis, y * weights)[0]) / scale)
-
-    found = minimise_squares(residuals, start[:free], max_nfev=30, ftol=1e-6)
-    # A free period counts twice, because it was picked from many.
-    numbers = pieces + _DEGREE + 2 + 2 * period_is_free
-    return _Model(
-        pieces, np.append(found.x, start[free:]), _criterion(2 * found.cost * scale**2, y, numbers)
-    )
+def _fits_worse(fit: _LocalFit, reference: _LocalFit) -> bool:
+    """`fit` has more points or fewer terms. Does it leave more than the reference's noise?"""
+    added = fit.spare - reference.spare
+    by_chance = chance_of_gain(fit.squares, reference.squares, max(added, 1), reference.spare)
+    return added > 0 and bool(by_chance < _WORSE_BY_CHANCE)

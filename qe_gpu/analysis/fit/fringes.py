@@ -12,7 +12,6 @@ from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.noise.variance import Noise
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 
@@ -21,7 +20,7 @@ _FALSE_PERIODS = 0.01
 
 
 class Fringes:
-    """`x` is the scanned value, `y` the count less its background, and `curve` the fit of `y`.
+    """`x` is the scanned value, `y` the net count, and `curve` the fit of `y`.
 
     They and `fringe` have an entry for each row. The other arrays have one for each fringe.
     """
@@ -32,7 +31,7 @@ class Fringes:
         self.fringe = row_ids(data.table, data.settings)
         self.first_row = first_rows(self.fringe)
         self.x = data.table[data.axis].to_numpy(float)
-        self.y = data.counts(detectors) - data.background()
+        self.y = data.net_counts(detectors)
 
         scans = pd.Series(self.x).groupby(self.fringe)
         self.start = scans.min().to_numpy()
@@ -48,7 +47,9 @@ class Fringes:
         self.curve = self.fits.fitted(self.y)
         self.level = self.fits.coefficients(self.y)[:, 0]  # c, the mean over a whole fringe
         self.noise = Noise(data, detectors, self.fringe, self.curve)
-        self.bars = ErrorBars(self.fits, self.y - self.curve, self.noise.shape(self.level))
+        self.bars = ErrorBars(
+            self.fits, self.y - self.curve, self.noise.shape(self.level), self.noise.least
+        )
 
     def __len__(self) -> int:
         return len(self.first_row)
@@ -88,13 +89,15 @@ class Fringes:
 
     def _make_sinusoids(self) -> Sinusoids:
         phi = self.degrees(self.x, self.fringe)
-        fits = Sinusoids(self.fringe, len(self), phi)
+        exposure = self.data.exposure()  # a row that was counted twice as long counts twice
+        weights = exposure if isinstance(exposure, np.ndarray) else None
+        fits = Sinusoids(self.fringe, len(self), phi, weights=weights)
         if not self.period_is_fitted:
             return fits
         from_maximum = np.radians(phi - fits.phase(self.y)[self.fringe])
         along_scan = ratio(self.x - self.origin[self.fringe], self.span[self.fringe])
         stretch = -np.nan_to_num(along_scan) * np.sin(from_maximum)
-        return Sinusoids(self.fringe, len(self), phi, stretch)
+        return Sinusoids(self.fringe, len(self), phi, stretch, weights)
 
     def estimates(self) -> Estimates:
         fits, y, period = self.fits, self.y, self.period
@@ -112,8 +115,6 @@ class Fringes:
             phase_gradient = np.column_stack([phase_gradient, -np.degrees(gain) * along_scan])
             gain_err = self.bars.of(np.column_stack([np.zeros((len(self), 3)), gain]))
             period_err = ratio(gain_err * period**2, 2 * np.pi * self.span)
-        if self.data.origin is Origin.THEORY:  # it has no noise, so three phases are enough
-            error = np.nan_to_num(error)
         phase_err = self.bars.of(phase_gradient) * (period / 360)
         found = Estimates(visibility, error, fits.min_max(y), phase, phase_err, fits.mean(y))
         if self.data.reports_period:

@@ -19,13 +19,18 @@ class Sinusoids(LeastSquares):
     """
 
     def __init__(
-        self, fringe: Array, fringes: int, phi: Array, stretch: Array | None = None
+        self,
+        fringe: Array,
+        fringes: int,
+        phi: Array,
+        stretch: Array | None = None,
+        weights: Array | None = None,
     ) -> None:
         extra_terms = [] if stretch is None else [stretch]
         which_angle, angles = pd.factorize(phi, use_na_sentinel=False)  # a grid has only a few
         cos, sin = (values[which_angle] for values in cos_sin(angles))
         basis = np.array([np.ones(len(phi)), cos, sin, *extra_terms])
-        super().__init__(basis, fringe=fringe, fringes=fringes)
+        super().__init__(basis, weights, fringe, fringes)
 
         # A cell holds the points of one fringe that have the same phase.
         phase, distinct = pd.factorize(within_a_turn(angles))

@@ -1,12 +1,13 @@
 """The one noise model: the variance of each count, as far as the table's origin tells it.
 
-| origin    | `shape`                               | `most`                           |
+| origin    | `least`                               | `most`                           |
 | --------- | ------------------------------------- | -------------------------------- |
-| simulated | binomial                              | 3 (binomial + groups + start-up) |
-| theory    | Poisson's                             | zero                             |
+| simulated | binomial + groups                     | 3 (binomial + groups + start-up) |
+| theory    | zero                                  | zero                             |
 | counts    | Poisson's, or binomial given `events` | Poisson's                        |
-| readings  | Poisson's, as a guess                 | not known                        |
+| readings  | not known                             | not known                        |
 
+No error bar is smaller than `least` gives, and residuals beyond `most` are a misfit.
 `events` is the number of photons that were emitted, which is infinite if the table lacks it.
 A *point* is a row of the table, and a *fringe* a set of points that are fitted together. What is
 not known is NaN.
@@ -28,6 +29,7 @@ from qe_gpu.reading.tidy import TidyTable
 _MACHINES_AT_MOST = 3
 # As a share of the fringe's mean: the least variance shape, so that a dark point's is not zero.
 _SHAPE_FLOOR = 1e-3
+_UNSEEN_COUNTS = 3
 
 
 def binomial_variance(count: Array, trials: Array | float) -> Array:
@@ -40,6 +42,13 @@ def is_fully_known(data: TidyTable) -> bool:
     return data.origin is Origin.SIMULATED and data.has_theory and "events" in data.table
 
 
+def is_noise_suppressed(data: TidyTable) -> Array | bool:
+    """For each row. Splitters that use no random numbers give counts far steadier than binomial."""
+    if data.origin is not Origin.SIMULATED or "output_rule" not in data.table:
+        return False
+    return np.asarray(data.table["output_rule"] == "deterministic")
+
+
 def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -> Array:
     """For each row of a fully known table: its binomial variance, enlarged by the groups."""
     return np.asarray(binomial * pair_group_sizes(data) + group_variance(data, detectors))
@@ -48,48 +57,71 @@ def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -
 class Noise:
     """The noise of the summed `detectors`, at points whose expected values are `curve`.
 
-    `fringe` gives each point's fringe, by its number from 0.
-    `curve` has had the table's background taken off, but that background's noise is still in the
-    counts. All results have an entry for each point.
+    `fringe` gives each point's fringe, by its number from 0. `curve` and all variances are in the
+    units of `TidyTable.net_counts`. The noise itself is that of the counts as they were measured,
+    with their background and their own exposure. All results have an entry for each point.
     """
 
     def __init__(self, data: TidyTable, detectors: list[str], fringe: Array, curve: Array) -> None:
         self._data, self._detectors, self._fringe = data, detectors, fringe
-        self._counts = data.counts(detectors)
-        self._expected = curve + data.background()
+        self._counts, self._exposure = data.counts(detectors), data.exposure()
+        self._expected = curve * self._exposure + data.background()
 
     def shape(self, fringe_means: Array) -> Array:
         """The variances up to a factor, which is all that an error bar from residuals needs.
 
-        Readings are taken to be noisy where counts would be.
+        It is binomial for every origin: readings are taken to be noisy where counts would be.
         """
         level = abs(fringe_means[self._fringe])
         # Negative counts have lost a background that the user did not mention. Its noise is in the
         # dark points too, so the whole shape is raised, by a guess of twice the level.
         lost_background = 2 * level * (self._fringe_total(self._counts < 0) > 0)
         variance = binomial_variance(self._expected + lost_background, self._data.emitted())
-        return np.asarray(variance + _SHAPE_FLOOR * level)
+        return np.asarray(variance / self._exposure**2 + _SHAPE_FLOOR * level)
+
+    @cached_property
+    def least(self) -> Array:
+        """The variance that counting alone causes."""
+        data = self._data
+        if data.origin is Origin.THEORY:
+            return np.zeros(len(self._fringe))
+        # Where the curve touches zero, a few counts in the whole fringe may be missing by chance.
+        fewest = _UNSEEN_COUNTS / self._fringe_total(np.ones(len(self._fringe)))
+        if not is_fully_known(data):
+            # A common divisor proves nothing among a few values, so each unit is taken as a count.
+            variance = binomial_variance(np.maximum(self._expected, fewest), data.emitted())
+            variance = np.where(np.isnan(self._size_of_one_count), np.nan, variance)
+        else:
+            size = self._size_of_one_count
+            photons = np.maximum(ratio(self._expected, size), fewest)
+            # The groups of pairs may be unlike inside, so only those of single photons are sure.
+            variance = size**2 * (binomial_variance(photons, data.emitted()) + self._from_groups)
+        return np.where(is_noise_suppressed(data), np.nan, variance / self._exposure**2)
 
     @cached_property
     def most(self) -> Array:
-        """The largest variance that counting explains. Residuals beyond it are a misfit."""
+        """The largest variance that counting explains."""
         data, origin = self._data, self._data.origin
         if origin is Origin.THEORY:
             return np.zeros(len(self._fringe))
         if origin is not Origin.COUNTS and not is_fully_known(data):
             return np.full(len(self._fringe), np.nan)
-        size = self._size_of_one_count()
-        photons = np.maximum(ratio(self._expected, size), 1)
-        if origin is Origin.COUNTS:
-            return np.asarray(size**2 * photons)
-        binomial = np.maximum(binomial_variance(photons, data.emitted()), 1)
-        variance = simulated_variance(data, self._detectors, binomial) + cold_start_variance(data)
-        return np.asarray(_MACHINES_AT_MOST * size**2 * variance)
+        variance = photons = np.maximum(ratio(self._expected, self._size_of_one_count), 1)
+        if origin is Origin.SIMULATED:
+            binomial = np.maximum(binomial_variance(photons, data.emitted()), 1)
+            added = self._from_groups + cold_start_variance(data)
+            variance = _MACHINES_AT_MOST * (binomial * pair_group_sizes(data) + added)
+        return np.asarray(variance * (self._size_of_one_count / self._exposure) ** 2)
+
+    @cached_property
+    def _from_groups(self) -> Array:
+        return group_variance(self._data, self._detectors)
 
     def _fringe_total(self, values: Array) -> Array:
         """For each point, the sum over its fringe."""
         return np.bincount(self._fringe, values)[self._fringe]
 
+    @cached_property
     def _size_of_one_count(self) -> Array:
         """1 for plain counts, 10 for counts per second from gates of 0.1 s, and NaN for readings.
 

@@ -1,0 +1,29 @@
+"""Comparing a table of results with the one that a release gave."""
+
+import numpy as np
+import pandas as pd
+
+_FROM_RESIDUALS = ("visibility_err", "phase_err", "period_err", "complementarity_err")
+
+
+def assert_released_results(new, old, errors_within=1e-5):
+    """The same columns and values, but for one correction.
+
+    The releases let a fringe's error bar fall below what counting allows, so such a bar may grow.
+    The phase is given only where the visibility is three bars deep, so it may go with that.
+    """
+    assert [name for name in new if name in old] == list(old)
+    assert list(new)[: old.shape[1] - 1] == list(old)[:-1]  # new columns come before `status`
+    old = old.copy()
+    if "phase" in old:
+        old.loc[new.visibility < 3 * new.visibility_err, old.filter(regex="^phase").columns] = (
+            np.nan
+        )
+    if "status" in old:
+        old["status"] = old.status.mask(new.status.eq("ok") & old.status.eq("no error bar"), "ok")
+    errors = [name for name in old if name.endswith("_err")]
+    for name in errors:
+        has_grown = (new[name] > old[name].fillna(0)) & (name in _FROM_RESIDUALS)
+        np.testing.assert_allclose(new[name][~has_grown], old[name][~has_grown], rtol=errors_within)
+    values = old.columns.drop(errors)
+    pd.testing.assert_frame_equal(new[values], old[values], check_dtype=False, rtol=1e-5, atol=1e-9)
