@@ -20,6 +20,7 @@ __all__ = [
     "demo",
     "draw",
     "experiment",
+    "fit_gamma",
     "grid",
     "independence",
     "load",
@@ -40,6 +41,7 @@ if _TYPE_CHECKING:
     from qe_gpu.demo.page import demo
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.experiments.circuits import circuit
+    from qe_gpu.gamma_limit import fit_gamma
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
     from qe_gpu.reading.loading import load
@@ -60,6 +62,7 @@ else:
         "demo": "demo.page",
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
+        "fit_gamma": "gamma_limit",
         "grid": "sweep.grids",
         "independence": "analysis.independence",
         "load": "reading.loading",

@@ -36,7 +36,7 @@ LAYERS = [
     "cli",
     "paper demo",
     "simulation",
-    "refinement plots",
+    "refinement gamma_limit plots",
     "analysis",
     "reading",
     "wave_theory sweep",

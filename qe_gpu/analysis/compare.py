@@ -1,31 +1,34 @@
 """Testing counts against quantum theory: independent photons, with the chances of `qe.theory`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, chndtrinc, ndtr
+from scipy.special import chdtri, chndtrinc, gammainc, ndtr
 
 from qe_gpu.analysis.checks.run_length import FEWEST_GROUPS, few_groups, unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, join_results, report
 from qe_gpu.analysis.deviations import Deviations, compute_deviations
-from qe_gpu.analysis.expectation import DARK, theory_configs
+from qe_gpu.analysis.expectation import DARK
+from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.variance import binomial_variance
+from qe_gpu.analysis.shares import Shares
 from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.errors import InputError
+from qe_gpu.errors import option, unknown
 from qe_gpu.reading.counts import read_counts
 from qe_gpu.reading.request import Column, Columns, Needs, Request, Where
 from qe_gpu.reading.sources import Counts
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.messages import file_prefix
-from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wave_theory.held_draws import group_covariance
-from qe_gpu.wave_theory.probabilities import probabilities
+from qe_gpu.reading.tidy import BACKGROUND, TidyTable
 
 DISCOVERY = 5  # sigma
+FORBIDDEN = "forbidden clicks"
 _SHOWS_A_DIFFERENCE = 3  # sigma
 _FEW_COUNTS = 5
+_BEYOND_THE_BACKGROUND = 1e-3  # the chance that it alone gives so many clicks
+_STEPS_FOR_EVENTS_NEEDED = 8
 _OUTCOMES_CHECKED_FOR_START_UP = 8
 
 
@@ -33,6 +36,8 @@ def compare(
     counts: Counts,
     detector: Columns | None = None,
     *,
+    background: float | str | None = None,
+    allow: str | Sequence[str] | None = None,
     where: Where | None = None,
     exposure: Column | None = None,
 ) -> pd.DataFrame:
@@ -41,145 +46,194 @@ def compare(
     Args:
         counts: as for `visibility`. A laboratory's table needs a column `experiment` that names
             one, and columns for its settings.
-        detector: with none, all outcomes are tested; with one, its share of the emitted photons;
-            with several, their shares among themselves.
+        detector: with one, its share of the emitted photons is tested; with several, their shares
+            among themselves. With none, all outcomes are tested, or with `background` or `allow`
+            all detectors.
+        background: the known number of dark counts in a row, at each detector; or its column.
+        allow: the imperfections that are fitted before the test: any of "efficiency", "phase"
+            and "background".
         where: as for `visibility`.
         exposure: as for `visibility`. Shares do not depend on it, so it is just no setting.
 
     Returns:
         A row for each setting of everything but `phi` and `seed`. `chi2`, `dof`, `p_value` and
         `sigma` test the mean counts. `forbidden` counts the clicks where theory has exactly zero,
-        which stay out of `chi2`. `scatter`, with `scatter_err`, is the variance between seeds over
-        theory's. `events_needed` is the number of photons per phase that would reach 5 sigma half
-        of the time. `status` is "ok", or says why the row cannot be trusted.
+        which stay out of `chi2` unless there is a background. `scatter`, with `scatter_err`, is
+        the variance between seeds over theory's. `events_needed` is the number of photons per
+        phase that would reach 5 sigma half of the time. `status` is "ok", or says why the row
+        cannot be trusted. What was fitted follows: `efficiency_d1` and so on, relative to the
+        first detector's; `phase_offset`, in degrees; and `background_d0` and so on, for one row.
 
     >>> configs = qe.grid(hwp1=15, gamma=[0.9, 0.9999], phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
     >>> (qe.compare(counts, "d0").sigma > 5).tolist()
     [True, False]
     """
-    tables = read_counts(
-        counts, Request(detector, where=where, needs=Needs.COUNT_COLUMNS, exposure=exposure)
+    allowed = _parse_imperfections(allow)
+    request = Request(
+        detector, background=background, where=where, needs=Needs.COUNT_COLUMNS, exposure=exposure
     )
-    return report(_compare_table(data) for data in tables)
-
-
-def _compare_table(data: TidyTable) -> Results:
-    outcomes = _outcomes_to_test(data)
-    return join_results([_Comparison(piece, outcomes).results() for piece in data.pieces()])
-
-
-def _outcomes_to_test(data: TidyTable) -> list[list[str]]:
-    """Each list of outcomes is counted together. One that the table lacks is the rest of events."""
-    prefix, experiment = file_prefix(data.table), data.experiment
-    if not experiment:
-        raise InputError(
-            f"{prefix}there is no theory to compare with: the table needs a column experiment that "
-            "names a built-in one, or your own as it is defined in this program"
-        )
-    if not data.has_theory:
-        raise InputError(f"{prefix}there is no theory to compare with: {data.caveats['no theory']}")
-    present = [name for name in experiment.outcomes if name in data.outcomes]
-    named = data.detectors(present)
-    rest = [name for name in experiment.outcomes if name not in named]
-    total_is_known = "events" in data.table or set(rest) <= set(present)
-    wants_the_rest = len(named) == 1 or not data.asked_for
-    outcomes = [[name] for name in named] + [rest] * bool(
-        rest and total_is_known and wants_the_rest
+    return report(
+        join_results([_compare_piece(piece, allowed) for piece in data.pieces()])
+        for data in read_counts(counts, request)
     )
-    if len(outcomes) < 2:
-        remedy = "Add a column events, with the photons emitted, or the counts of a second detector"
-        raise InputError(
-            f"{prefix}a single outcome has no share that could be tested. "
-            f"{remedy if rest else 'Every photon of this experiment ends there'}"
-        )
-    return outcomes
+
+
+def _parse_imperfections(allow: object) -> list[str]:
+    given = allow if isinstance(allow, list | tuple | set) else str(allow or "").split(",")
+    names = [str(name).strip().lower() for name in given if name != ""]
+    if strange := [name for name in names if name not in IMPERFECTIONS]:
+        raise unknown("imperfection", strange[0], IMPERFECTIONS)
+    return [name for name in IMPERFECTIONS if name in names]
+
+
+def _compare_piece(data: TidyTable, allowed: list[str]) -> Results:
+    is_real = bool(allowed) or BACKGROUND in data.table
+    comparison = _Comparison(Shares(data, detectors_only=is_real), allowed, is_real)
+    results = comparison.results()
+    differs = (results.values["sigma"] >= _SHOWS_A_DIFFERENCE) | comparison.has_forbidden_clicks()
+    if data.origin.is_measured and differs.any():
+        results.doubts.insert(0, _explained_by_imperfections(data, allowed, differs))
+    return results
+
+
+def _explained_by_imperfections(data: TidyTable, allowed: list[str], differs: Array) -> Doubt:
+    """A background that was measured is not open to doubt."""
+    wider = [
+        k
+        for k in IMPERFECTIONS
+        if k != "background" or k in allowed or BACKGROUND not in data.table
+    ]
+    explained = np.zeros(len(differs), bool)
+    if wider != allowed:
+        lenient = _Comparison(Shares(data, detectors_only=True), wider, is_fitted=differs)
+        still_differs = lenient.test()["sigma"] >= _SHOWS_A_DIFFERENCE
+        explained = differs & ~still_differs & ~lenient.has_forbidden_clicks()
+    advice = option("allow", ",".join(wider))
+    explanation = (
+        "quantum theory with an ordinary apparatus explains the difference, so it is no discovery. "
+        f"To test the theory itself, add {advice}"
+    )
+    return Doubt(f"imperfections (try {advice})", explained, explanation)
 
 
 class _Comparison:
-    """Some whole settings. A *cell* is the rows of one setting and phase: its seeds."""
+    """`chances` are those of the ideal apparatus, or of a real one for settings that are fitted."""
 
-    def __init__(self, data: TidyTable, outcomes: list[list[str]]) -> None:
-        assert data.experiment is not None
-        self.data, self.outcomes = data, outcomes
-        self.cell = row_ids(data.table, [*data.settings, *["phi"] * ("phi" in data.table)])
-        self.repeats = np.bincount(self.cell)
-        self.cells = data.subset(first_rows(self.cell))
-        self.setting = row_ids(self.cells.table, data.settings)  # of each cell
-        self.configs = theory_configs(data, self.cells.table)
-        self.counts = self._whole_counts()
-        self.pooled = np.stack([np.bincount(self.cell, column) for column in self.counts.T], axis=1)
+    def __init__(self, shares: Shares, allowed: list[str], is_fitted: Array | bool) -> None:
+        self.shares, self.allowed = shares, allowed
+        self.chances, self.groups = shares.chances.copy(), shares.group_covariance()
+        self.is_dark = shares.chances < DARK
+        self.freedom_used = np.zeros(len(shares.settings), np.int64)
+        self.chi2_of_totals = np.zeros(len(shares.repeats))
+        self.imperfections: dict[str, Array] = {}
+        if np.any(is_fitted):
+            self._fit_instruments(is_fitted)
+        self.caution, self.about_groups = self._allow_for_few_groups()
+        self.found = self._deviations(1)
 
-        chances = probabilities(data.experiment, self.configs)
-        self.chances = np.stack([sum(chances[name] for name in own) for own in outcomes], axis=1)
-        detected = self.pooled.sum(axis=1) / self.repeats
-        # The emitted photons that would give the counts, if every one of them were detected.
-        implied = detected / np.maximum(self.chances.sum(axis=1), DARK)
-        self.events = np.asarray(self.cells.emitted()) if "events" in data.table else implied
-        groups = group_covariance(data.experiment, self.configs, self.events, outcomes)
-        if data.origin.is_measured:  # a laboratory sees only a share of each group
-            groups *= np.nan_to_num(ratio(implied, self.events))[:, None, None] ** 2
-        self.groups = groups if groups.any() else None
+    def _fit_instruments(self, is_fitted: Array | bool) -> None:
+        shares, names = self.shares, self.shares.detectors
+        efficiency, background = np.full((2, len(names), len(shares.settings)), np.nan)
+        offset, variance_factor = np.zeros(len(shares.settings)), self._variance_factor()
+        for k, cells, scan in shares.scans(is_fitted):
+            scan.variance_factor = variance_factor[cells]
+            fit = fit_instrument(scan, shares.ideal(cells), self.allowed)
+            efficiency[:, k], offset[k], background[:, k] = fit.instrument
+            self.freedom_used[k], totals = fit.freedom_used, fit.expected.sum(axis=1)
+            self.chances[cells] = np.nan_to_num(ratio(fit.expected, totals[:, None]))
+            # With a background, the likeliest scale does not give quite the total that was counted.
+            excess = shares.pooled[cells].sum(axis=1) - totals
+            has_signal = shares.chances[cells].sum(axis=1) >= DARK
+            self.chi2_of_totals[cells] = has_signal * excess**2 / np.maximum(totals, 1)
+            self.is_dark[cells] = shares.theory(shares.shifted(cells, offset[k])) < DARK
+        self.groups = shares.group_covariance(offset[shares.setting])
 
-    def _whole_counts(self) -> Array:
-        data = self.data
-        columns = [data.counts(own) for own in self.outcomes if set(own) <= set(data.outcomes)]
-        if len(columns) < len(self.outcomes):
-            columns.append(data.emitted() - np.sum(columns, axis=0))
-        counts = np.stack(columns, axis=1)
-        if (counts < 0).any() or (counts % 1).any():
-            raise InputError(
-                f"{file_prefix(data.table)}a test needs whole counts as they were measured, no "
-                "more than events in all: not rates, averages, or counts less a background"
-            )
-        return counts
+        if "efficiency" in self.allowed:
+            relative = list(zip(names, efficiency, strict=True))[len(names) > 1 :]
+            self.imperfections |= {f"efficiency_{name}": values for name, values in relative}
+        if "phase" in self.allowed:
+            self.imperfections["phase_offset"] = (offset + 180) % 360 - 180
+        if "background" in self.allowed:
+            self.imperfections |= {
+                f"background_{k}": b for k, b in zip(names, background, strict=True)
+            }
 
-    def _sum_over_cells(self, values: Array) -> Array:
-        return np.bincount(self.setting, values)
+    def _variance_factor(self) -> Array:
+        """For each cell: by how much groups multiply the variance of the shares."""
+        shares = self.shares
+        if self.groups is None:
+            return np.ones(len(shares.repeats))
+        with_groups, without = (
+            compute_deviations(shares.pooled, self.chances, groups).expected.sum(axis=1)
+            for groups in (self.groups * shares.repeats[:, None, None], None)
+        )
+        return np.nan_to_num(ratio(without, with_groups), nan=1)
+
+    def _deviations(self, scale: Array | float, cells: Array | slice = slice(None)) -> Deviations:
+        """Of a run that is `scale` times as long, and has just the shares that were counted."""
+        times = np.reshape(scale, (-1, 1))
+        groups = self.groups
+        if groups is not None:
+            groups = groups[cells] * (self.shares.repeats[cells, None] * times)[:, :, None]
+        counts = self.shares.pooled[cells] * times
+        return compute_deviations(counts, self.chances[cells], groups, self.caution[cells])
+
+    def test(self) -> dict[str, Array]:
+        total = self.shares.sum_over_cells
+        chi2 = total((self.found.fair_sigma**2).sum(axis=1) + self.chi2_of_totals)
+        steps = total((self.found.expected > 0).sum(axis=1)).astype(np.int64)
+        dof = np.maximum(steps - self.freedom_used, 0)
+        log_p = log_chi2_tail(chi2, np.where(dof > 0, dof, np.nan))
+        return {"chi2": chi2, "dof": dof, "p_value": np.exp(log_p), "sigma": two_sided_sigma(log_p)}
+
+    def _forbidden(self) -> Array:
+        return self.shares.sum_over_cells((self.shares.pooled * self.is_dark).sum(axis=1))
+
+    def has_forbidden_clicks(self) -> Array:
+        """Beyond those that the background explains."""
+        shares, clicks = self.shares, self._forbidden()
+        dark_share = (self.chances * self.is_dark).sum(axis=1)
+        explained = shares.sum_over_cells(dark_share * shares.pooled.sum(axis=1))
+        return np.asarray(
+            (clicks > 0) & (gammainc(np.maximum(clicks, 1), explained) < _BEYOND_THE_BACKGROUND)
+        )
 
     def results(self) -> Results:
-        caution, about_groups = self._allow_for_few_groups()
-        groups = None if self.groups is None else self.groups * self.repeats[:, None, None]
-        found = compute_deviations(self.pooled, self.chances, groups, caution)
-        chi2 = self._sum_over_cells((found.fair_sigma**2).sum(axis=1))
-        dof = self._sum_over_cells((found.expected > 0).sum(axis=1)).astype(np.int64)
-        log_p = log_chi2_tail(chi2, np.where(dof > 0, dof, np.nan))
-        forbidden = self._sum_over_cells((self.pooled * (self.chances < DARK)).sum(axis=1))
-        values = {
-            "chi2": chi2,
-            "dof": dof,
-            "p_value": np.exp(log_p),
-            "sigma": two_sided_sigma(log_p),
-            "forbidden": forbidden.astype(np.int64),
-        }
+        data, settings = self.shares.data, self.shares.settings
+        values = self.test() | {"forbidden": self._forbidden().astype(np.int64)}
         values["scatter"], values["scatter_err"] = self._scatter()
         values["events_needed"] = self._events_needed(values)
-        settings = self.cells.table[self.data.settings].iloc[first_rows(self.setting)]
-        results = Results(settings, values, [*self._few_counts(found, dof), about_groups])
-        if (
-            start_up.has_expected_counts(self.data)
-            and not np.isinf(start_up.warm_ups(settings)).all()
-        ):
-            results.doubts.append(unsettled(self._start_up_effect(), 1, settings))
-        results.add_doubts_of_table(self.data)
+        explanation = (
+            "there are clicks where quantum theory allows none, which is stronger evidence than "
+            f"sigma shows. If they may be dark counts, give their mean with {option('background')}"
+        )
+        doubts = [Doubt(FORBIDDEN, self.has_forbidden_clicks(), explanation)]
+        doubts += [*self._few_counts(self.found, values["dof"]), self.about_groups]
+        if start_up.has_expected_counts(data) and not np.isinf(start_up.warm_ups(settings)).all():
+            doubts.append(unsettled(self._start_up_effect(), 1, settings))
+        results = Results(settings, values, doubts, after_status=self.imperfections)
+        results.add_doubts_of_table(data)
         return results
 
     def _allow_for_few_groups(self) -> tuple[Array, Doubt]:
         """A state that is seldom drawn gives large deviations more often than a Gaussian would."""
-        groups = np.full(len(self.repeats), np.inf)
+        shares, groups = self.shares, np.full(len(self.shares.repeats), np.inf)
         if self.groups is not None:
-            matter = np.einsum("rii->r", self.groups) > 1e-9 * self.events
-            groups[matter] = (rarest_groups(self.cells, self.events)[0] * self.repeats)[matter]
+            matter = np.einsum("rii->r", self.groups) > 1e-9 * shares.events
+            groups[matter] = (rarest_groups(shares.cells, shares.events)[0] * shares.repeats)[
+                matter
+            ]
         caution = np.where(groups < FEWEST_GROUPS, 1 + 2 / groups, 1)
-        return caution, few_groups(pd.Series(groups).groupby(self.setting).min().to_numpy())
+        return caution, few_groups(pd.Series(groups).groupby(shares.setting).min().to_numpy())
 
     def _few_counts(self, found: Deviations, dof: Array) -> list[Doubt]:
-        few = self._sum_over_cells((found.expected >= _FEW_COUNTS).sum(axis=1)) == 0
+        few = self.shares.sum_over_cells((found.expected >= _FEW_COUNTS).sum(axis=1)) == 0
         cautious = (
             f"theory expects fewer than {_FEW_COUNTS} counts at every phase, so the test is "
             "cautious, and may miss a difference. Use more events"
         )
-        certain = "theory allows only one of these outcomes, so there are no shares. See forbidden"
+        certain = "theory allows only one of these outcomes, or the fit has used up every share"
         return [
             Doubt("nothing to test", dof == 0, certain),
             Doubt("few counts", few & (dof > 0), cautious),
@@ -187,41 +241,53 @@ class _Comparison:
 
     def _scatter(self) -> tuple[Array, Array]:
         """The variance between the seeds of each cell, in units of theory's, and its error."""
-        if self.repeats.max() == 1:
-            return np.full(self.setting.max() + 1, np.nan), np.full(self.setting.max() + 1, np.nan)
-        groups = None if self.groups is None else self.groups[self.cell]
-        each = compute_deviations(self.counts, self.chances[self.cell], groups)
-        squares, freedom, kurtosis = np.zeros((3, len(self.repeats)))
+        if self.shares.repeats.max() == 1:
+            return np.full(self.shares.setting.max() + 1, np.nan), np.full(
+                self.shares.setting.max() + 1, np.nan
+            )
+        groups = None if self.groups is None else self.groups[self.shares.cell]
+        each = compute_deviations(self.shares.counts, self.chances[self.shares.cell], groups)
+        squares, freedom, kurtosis = np.zeros((3, len(self.shares.repeats)))
         for sigma, expected in zip(each.sigma.T, each.expected.T, strict=True):
             mean, mean_expected = (
-                np.bincount(self.cell, x) / self.repeats for x in (sigma, expected)
+                np.bincount(self.shares.cell, x) / self.shares.repeats for x in (sigma, expected)
             )
             usable = mean_expected >= 1  # a rarer outcome would swamp the sum whenever it occurs
-            squares += usable * np.bincount(self.cell, (sigma - mean[self.cell]) ** 2)
-            freedom += usable * (self.repeats - 1)
-            kurtosis += usable * (self.repeats - 1) / np.maximum(mean_expected, 1)
-        squares, freedom, kurtosis = map(self._sum_over_cells, (squares, freedom, kurtosis))
+            squares += usable * np.bincount(self.shares.cell, (sigma - mean[self.shares.cell]) ** 2)
+            freedom += usable * (self.shares.repeats - 1)
+            kurtosis += usable * (self.shares.repeats - 1) / np.maximum(mean_expected, 1)
+        squares, freedom, kurtosis = map(self.shares.sum_over_cells, (squares, freedom, kurtosis))
         scatter = ratio(squares, freedom)
         return scatter, scatter * ratio(np.sqrt(2 * freedom + kurtosis), freedom)
 
     def _events_needed(self, values: dict[str, Array]) -> Array:
-        """What chi2 has beyond its noise grows in proportion to the photons."""
-        dof = values["dof"]
+        """The length of a run whose chi2, beyond its noise, is what 5 sigma takes half of the time.
+
+        With many counts, that excess grows in proportion to the photons. Near a dark fringe it
+        does not, since the test uses exact tails. So each guess is put to the test, and corrected.
+        """
+        shares, dof = self.shares, values["dof"]
         noise = dof * np.fmax(values["scatter"], 1)
         shown = (values["sigma"] >= _SHOWS_A_DIFFERENCE) & (values["chi2"] > noise)
         distinct, which = np.unique(np.maximum(dof, 1), return_inverse=True)
         limit = chdtri(distinct, 2 * ndtr(-DISCOVERY))
         excess_needed = chndtrinc(limit, distinct, 0.5)[which]
-        per_phase = self._sum_over_cells(self.events * self.repeats) / np.bincount(self.setting)
-        return ratio(per_phase * excess_needed, np.where(shown, values["chi2"] - noise, 0))
+        scale = ratio(excess_needed, np.where(shown, values["chi2"] - noise, 0))
+        cells = np.flatnonzero(shown[shares.setting])
+        for _ in range(_STEPS_FOR_EVENTS_NEEDED if shown.any() else 0):
+            found = self._deviations(scale[shares.setting[cells]], cells)
+            chi2 = np.bincount(shares.setting[cells], (found.fair_sigma**2).sum(axis=1), len(dof))
+            scale *= excess_needed / np.maximum(chi2 - scale * noise, excess_needed / 4)
+        photons = shares.sum_over_cells(shares.events * shares.repeats)
+        return np.asarray(scale * photons / np.bincount(shares.setting))
 
     def _start_up_effect(self) -> Array:
         """For each setting: how far the start-up has moved the counts, in standard deviations."""
-        squares = np.zeros(len(self.repeats))
+        squares = np.zeros(len(self.shares.repeats))
         for k in np.argsort(-self.chances.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_START_UP]:
-            long_run, counted = start_up.expected_counts(self.cells, self.outcomes[k])
-            variance = binomial_variance(long_run, self.events)
+            long_run, counted = start_up.expected_counts(self.shares.cells, self.shares.outcomes[k])
+            variance = binomial_variance(long_run, self.shares.events)
             variance += 0 if self.groups is None else self.groups[:, k, k]
-            moved = (counted - long_run) * (self.chances[:, k] >= DARK) * self.repeats
-            squares = np.maximum(squares, moved**2 / np.maximum(variance * self.repeats, 1))
-        return np.asarray(np.sqrt(self._sum_over_cells(squares)))
+            moved = (counted - long_run) * (self.chances[:, k] >= DARK) * self.shares.repeats
+            squares = np.maximum(squares, moved**2 / np.maximum(variance * self.shares.repeats, 1))
+        return np.asarray(np.sqrt(self.shares.sum_over_cells(squares)))

@@ -7,22 +7,22 @@ memory is not known, so lengths of 1, 3, 9, ... clicks are tried, and the p-valu
 """
 
 from functools import cache
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammainc, gammaincc, log_ndtr, ndtri, ndtri_exp
 
-from qe_gpu.analysis.checks.run_length import unsettled
+from qe_gpu.analysis.checks.click_causes import other_causes
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
-from qe_gpu.analysis.noise import start_up
-from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.sequences import Sequences
 from qe_gpu.analysis.significance import SMALLEST_PROBABILITY, two_sided_sigma
 from qe_gpu.arrays import Array, ratio
+from qe_gpu.errors import InputError, option
 from qe_gpu.reading.click_streams import read_clicks
 from qe_gpu.reading.request import Column, Columns, Request
 from qe_gpu.reading.sources import OneSource
-from qe_gpu.reading.tidy import TidyTable
 
 FEWEST_CLICKS = 100
 _LENGTHS = 3 ** np.arange(9)  # up to the memory of gamma = 0.9999
@@ -32,43 +32,68 @@ _CLICKS_PER_LENGTH = 30  # a length is tried only if the sequence is so many tim
 
 
 def independence(
-    clicks: OneSource, detector: Columns | None = None, *, column: Column | None = None
+    clicks: OneSource,
+    detector: Columns | None = None,
+    *,
+    column: Column | None = None,
+    time: Column | None = None,
+    veto: float | None = None,
 ) -> pd.DataFrame:
     """A test of whether each click is independent of the earlier ones, as in quantum theory.
 
     Args:
-        clicks: the path of a clicks file; or any table, or its path, with a row for each click in
-            time order. A column `network` keeps several sequences apart.
+        clicks: the path of a clicks file; or any table, or its path, with a row for each click.
+            A column `network` keeps several sequences apart.
         detector: with none, all clicks are tested; with one, whether each photon went there or
             not; with several, the clicks of those among themselves.
         column: the column of the detectors, if it is not called outcome, detector or channel.
+        time: the column of time tags, if its name is not a plain one such as time or timestamp.
+            Without times, the rows must be in time order.
+        veto: in the units of the times. A click that comes less than this after the one before it
+            is left out, which removes the effects of dead time and afterpulses.
 
     Returns:
         A row for each network, with the `photons` that were tested, `p_value` and its Gaussian
-        equivalent `sigma`, the `length` of memory with the strongest evidence, and `status`.
+        equivalent `sigma`, the `length` of memory with the strongest evidence, and `status`. Then
+        come the `detectors` that were tested, and the signed `correlation` between a click and
+        the weighted sum at that length, with `correlation_err`.
 
     >>> _ = qe.simulate("eraser", {"hwp1": 0}, 1e6, warmup="auto", clicks="marked.parquet")
     >>> (qe.independence("marked.parquet").sigma > 5).tolist()
     [True]
     """
-    stream = read_clicks(clicks, column, Request(detector))
-    sequences, networks = Sequences(stream), stream.networks
+    if veto is not None and not (isinstance(veto, Real) and 0 <= veto < np.inf):
+        raise InputError(f"veto must be a time of zero or more, got {veto!r}")
+    stream = read_clicks(clicks, column, Request(detector), time)
+    if veto and not stream.has_times:
+        raise InputError(f"a veto needs time tags: name their column with {option('time')}")
+    sequences, networks = Sequences(stream, veto or 0), stream.networks
     unfit = doubts_that_leave_no_test(sequences)
     testable = ~np.any([doubt.rows for doubt in unfit], axis=0)
     tried = (sequences.photons[:, None] >= _LENGTHS * _CLICKS_PER_LENGTH) & testable[:, None]
     lengths = _LENGTHS[: max(1, tried.sum(axis=1).max())]
 
-    sigmas = np.where(tried[:, : len(lengths)], abs(_sigmas(sequences, lengths)), -1)
+    found = _test_each_length(sequences, lengths)
+    sigmas = np.where(tried[:, : len(lengths)], abs(found.sigma), -1)
+    strongest = sigmas.argmax(axis=1)
     log_p = _allow_for_trials(np.where(testable, sigmas.max(axis=1), np.nan), tried.sum(axis=1))
     values = {
         "network": networks.table.index.to_numpy(),
         "photons": sequences.photons,
         "p_value": np.exp(log_p),
         "sigma": two_sided_sigma(log_p),
-        "length": np.where(testable, lengths[sigmas.argmax(axis=1)], np.nan),
+        "length": np.where(testable, lengths[strongest], np.nan),
     }
-    other_causes = [d._replace(rows=d.rows & testable) for d in _other_causes(networks, sequences)]
-    return report([Results(networks.table, values, unfit + other_causes)])
+    at_strongest = np.arange(len(strongest)), strongest
+    later = {
+        "detectors": np.full(len(strongest), ",".join(sorted(sequences.named)), object),
+        "correlation": np.where(testable, found.correlation[at_strongest], np.nan),
+        "correlation_err": np.where(testable, found.correlation_err[at_strongest], np.nan),
+    }
+    longest = _LENGTHS[np.maximum(tried.sum(axis=1) - 1, 0)]
+    causes = other_causes(stream, sequences, values["sigma"], values["length"], longest)
+    doubts = unfit + [doubt._replace(rows=doubt.rows & testable) for doubt in causes]
+    return report([Results(networks.table, values, doubts, later)])
 
 
 def doubts_that_leave_no_test(sequences: Sequences) -> list[Doubt]:
@@ -101,8 +126,15 @@ def _sums_of_products(sequences: Sequences, decays: Array) -> Array:
     return sums
 
 
-def _sigmas(sequences: Sequences, lengths: Array) -> Array:
-    """[network, length]: the Gaussian equivalent of each sum, were the clicks independent."""
+class _Evidence(NamedTuple):
+    """Each is [network, length]."""
+
+    sigma: Array  # the Gaussian equivalent of the sum, were the clicks independent
+    correlation: Array
+    correlation_err: Array
+
+
+def _test_each_length(sequences: Sequences, lengths: Array) -> _Evidence:
     decays, photons = 1 - 1 / lengths, np.maximum(sequences.photons, FEWEST_CLICKS)[:, None]
 
     def weights(power: int) -> Array:
@@ -117,7 +149,11 @@ def _sigmas(sequences: Sequences, lengths: Array) -> Array:
     from_pairs = sequences.third_moments_squared()[:, None] * weights(3)
     deviations = ratio(_sums_of_products(sequences, decays) - mean, np.sqrt(variance))
     skew = ratio(from_triples + from_pairs, variance**1.5)
-    return _allow_for_skew(deviations, skew, is_dim=from_pairs > from_triples)
+    # What the sum would be if each entry were in proportion to its weighted sum.
+    largest = sequences.moment(1)[:, None] * np.sqrt(photons * weights(2))
+    error = ratio(np.sqrt(variance), largest)
+    sigma = _allow_for_skew(deviations, skew, is_dim=from_pairs > from_triples)
+    return _Evidence(sigma, deviations * error, error)
 
 
 def _allow_for_skew(deviations: Array, skew: Array, is_dim: Array) -> Array:
@@ -133,10 +169,13 @@ def _allow_for_skew(deviations: Array, skew: Array, is_dim: Array) -> Array:
     tail = np.maximum(
         gammaincc(shape, point), np.where(is_dim & (rate < _FEW_PAIRS), gammainc(pairs, rate), 0)
     )
-    # Far out, Wilson and Hilferty's cube root stands in for the gamma distribution.
+    # Far out on either side, where the tail has no digits left, Wilson and Hilferty's cube root
+    # stands in for the gamma distribution.
     far_out = 3 * np.sqrt(shape) * (np.cbrt(point / shape) - 1)
     sigma = np.where(
-        tail < SMALLEST_PROBABILITY, far_out, -ndtri(np.maximum(tail, SMALLEST_PROBABILITY))
+        (tail < SMALLEST_PROBABILITY) | (tail > 1 - 1e-6),
+        far_out,
+        -ndtri(np.maximum(tail, SMALLEST_PROBABILITY)),
     )
     return np.asarray(np.maximum(sigma, _MOST_STRETCH * np.minimum(deviations, 0)))
 
@@ -170,25 +209,3 @@ def _effective_trials(count: int) -> tuple[Array, Array]:
         exceeding = (abs(free + shift[:, None] * correlation[forced]) >= sigma).sum(axis=1)
         trials.append(count * np.mean(1 / np.maximum(exceeding, 1)))
     return sigmas, np.array(trials)
-
-
-def _other_causes(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
-    """What correlates a simulation's clicks, besides the machines' lasting memory."""
-    if not networks.experiment:
-        return []
-    held = np.isfinite(rarest_groups(networks, networks.emitted())[0])
-    explanation = (
-        "the source sends groups of photons, or a coin is held. That correlates the clicks in "
-        "quantum theory too, so a small p-value says nothing of the machines"
-    )
-    doubts = [Doubt("groups", held, explanation)]
-    if (
-        start_up.has_expected_counts(networks)
-        and not np.isinf(start_up.warm_ups(networks.table)).all()
-    ):
-        long_run, counted = start_up.expected_counts(networks, sequences.named[:1])
-        # Surplus clicks within one memory's length add half their square to that length's sum.
-        memory = 1 / (1 - networks.table["gamma"].to_numpy())
-        noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)
-        doubts.append(unsettled((counted - long_run) ** 2 / 2, noise, networks.table))
-    return doubts

@@ -10,6 +10,7 @@ from qe_gpu.optics.absorbers import BLOCKED, UNUSED
 from qe_gpu.optics.detectors import MISSED
 from qe_gpu.optics.pairs import APART
 from qe_gpu.reading.click_streams import ClickStream
+from qe_gpu.reading.time_order import Gaps, Stretch
 
 _NO_CLICK = (UNUSED, BLOCKED, MISSED, APART)
 _MOST_CLASSES = 6  # the time grows with their number, and rare ones add little evidence
@@ -27,19 +28,22 @@ class Sequences:
     """A *class* is one outcome, or all of the remaining ones together.
 
     With one detector asked for, the classes are that outcome and the rest. With several, photons
-    that ended elsewhere are left out. With none, those are left out that gave no click.
+    that ended elsewhere are left out. With none, those are left out that gave no click. Of
+    the rest, a click is left out if it comes less than `veto` after the one before it.
     """
 
-    def __init__(self, clicks: ClickStream) -> None:
-        self._clicks = clicks
+    def __init__(self, clicks: ClickStream, veto: float = 0) -> None:
+        self._clicks, self._veto = clicks, veto
         clicking = [name for name in clicks.outcomes if name not in _NO_CLICK]
         self.named = clicks.asked_for or clicking or clicks.outcomes
         positions = np.array([clicks.outcomes.index(name) for name in self.named], int)
         by_frequency = positions[np.argsort(-clicks.totals.sum(axis=0)[positions], kind="stable")]
-        self._class = np.full(len(clicks.outcomes), 1 if len(self.named) == 1 else -1)
+        self._class = np.full(len(clicks.outcomes), 1 if len(self.named) == 1 else -1, np.int8)
         self._class[by_frequency] = np.minimum(np.arange(len(positions)), _MOST_CLASSES - 1)
         classes = max(2, self._class.max(initial=0) + 1)
-        counts = clicks.totals @ (self._class[:, None] == np.arange(classes))
+        counts = (self._totals_after_veto() if veto else clicks.totals) @ (
+            self._class[:, None] == np.arange(classes)
+        )
         self.photons = counts.sum(axis=1)
         self.shares = counts / np.maximum(self.photons, 1)[:, None]  # [network, class]
         # Of two classes, the second's sequence is minus the first's, and adds nothing.
@@ -57,14 +61,29 @@ class Sequences:
         products = entries @ entries.transpose(0, 2, 1)
         return np.asarray(np.einsum("ni,nj,nij->n", self.shares, self.shares, products**3))
 
+    def stretches(self) -> Iterator[Stretch]:
+        """The clicks that are tested."""
+        gaps = Gaps()
+        for stretch in self._clicks.stretches():
+            if (self._class < 0).any():
+                stretch = stretch.take(self._class[stretch.outcome] >= 0)
+            if self._veto and stretch.time is not None:
+                stretch = stretch.take(~(gaps.of(stretch.network, stretch.time) < self._veto))
+            if len(stretch.network):
+                yield stretch
+
+    def _totals_after_veto(self) -> Array:
+        totals = np.zeros_like(self._clicks.totals)
+        for network, outcome, _ in self.stretches():
+            np.add.at(totals, (network, outcome), 1)
+        return totals
+
     def blocks(self) -> Iterator[Block]:
-        for network, outcome in self._clicks.stretches():
-            classes = self._class[outcome].astype(np.int8)
-            if (classes >= 0).any():
-                yield from self._as_blocks(network[classes >= 0], classes[classes >= 0])
+        for network, outcome, _ in self.stretches():
+            yield from self._as_blocks(network, self._class[outcome])
 
     def _as_blocks(self, network: Array, classes: Array) -> Iterator[Block]:
-        first = network.min()
+        first = int(network.min())
         lengths = np.bincount(network - first)
         # A small integer type lets NumPy sort by counting, in linear time.
         order = np.argsort(

@@ -20,6 +20,7 @@ from qe_gpu.cli.compare import compare
 from qe_gpu.cli.correlation import correlation
 from qe_gpu.cli.demo import demo
 from qe_gpu.cli.draw import draw
+from qe_gpu.cli.fit_gamma import fit_gamma
 from qe_gpu.cli.independence import independence
 from qe_gpu.cli.kernel import kernel
 from qe_gpu.cli.paper import paper
@@ -41,6 +42,7 @@ from qe_gpu.versions import __version__
         correlation,
         chsh,
         compare,
+        fit_gamma,
         independence,
         plot,
         draw,

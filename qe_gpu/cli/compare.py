@@ -10,6 +10,9 @@ from qe_gpu.cli import options
 @click.command(short_help="Test counts against quantum theory.")
 @options.files
 @options.detector(None, "One: its share of the photons. Several: their shares.  [default: all]")
+@options.dark_counts
+@click.option("--allow", metavar="LIST", help="What to fit first: efficiency,phase,background.")
+@options.own_experiment
 @options.exposure
 @options.where
 @options.table_output

@@ -11,6 +11,8 @@ from qe_gpu.cli import options
 @click.argument("file")
 @options.detector(None, "The detectors whose clicks are tested.  [default: all]")
 @click.option("--column", metavar="COLUMN", help="The detectors' column: a header or its number.")
+@click.option("--time", metavar="COLUMN", help="The time tags.  [default: found by its name]")
+@click.option("--veto", type=float, metavar="T", help="Leave out clicks so soon after another.")
 @options.table_output
 @options.overwrite
 def independence(file: str, **arguments: Any) -> None:

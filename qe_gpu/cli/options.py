@@ -43,6 +43,13 @@ def _parse_where(text: str) -> tuple[str, Any]:
     return name.strip(), Typed(wanted, [*intervals, *numbers], whole_ranges)
 
 
+def _define_experiment(context: click.Context, option: click.Parameter, text: str | None) -> None:
+    if text is not None:
+        from qe_gpu.experiments.catalog import find
+
+        find(text)
+
+
 def count_option(flag: str, help: str, default: str | None = None) -> Callable[[Any], Any]:
     """A whole number that may be written 1e6."""
     return click.option(flag, metavar="N", callback=_count, default=default, help=help)
@@ -69,6 +76,16 @@ where = click.option(
 sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 exposure = click.option(
     "--exposure", metavar="COLUMN", help="For how long each of a laboratory's rows was counted."
+)
+dark_counts = click.option(
+    "--background", metavar="N|COLUMN", help="The known dark counts in a row, at each detector."
+)
+own_experiment = click.option(
+    "--experiment",
+    metavar="FILE.py:NAME",
+    expose_value=False,
+    callback=_define_experiment,
+    help="Where to find your own experiment, if the table names one.",
 )
 overwrite = click.option("--overwrite", is_flag=True, help="Replace the output, whatever it holds.")
 table_output = click.option(

@@ -38,8 +38,13 @@ def default_scans(experiment: Experiment) -> dict[str, str]:
 
 
 def known(name: object) -> Experiment | None:
-    """The experiment that a table names. Safe for names found in data: it runs no code."""
-    return BUILT_IN.get(str(name)) or DEFINED.get(str(name))
+    """The experiment that a table names. Safe for names found in data: it runs no code.
+
+    A user's experiment may be named without its digest, if only one has that name.
+    """
+    namesakes = [each for key, each in DEFINED.items() if key.partition("@")[0] == str(name)]
+    without_digest = namesakes[0] if len(namesakes) == 1 else None
+    return BUILT_IN.get(str(name)) or DEFINED.get(str(name)) or without_digest
 
 
 def find(experiment: str | Experiment) -> Experiment:

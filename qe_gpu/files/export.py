@@ -12,19 +12,25 @@ import pandas as pd
 from qe_gpu.files import parquet
 from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 
-# The columns that mark each kind of result. Its last column is `status`, or in the files of
-# earlier releases one of the second group.
+# The columns that mark each kind of result. Its last column is `status`, or one of the
+# second group: in the files of earlier releases, or where later ones added columns.
 _RESULTS = {
     "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
     "correlation": ("correlation correlation_err", "kept"),
     "chsh": ("chsh chsh_err", "kept"),
-    "compare": ("chi2 dof", "status"),
-    "independence": ("photons p_value", "status"),
+    "compare": ("chi2 forbidden", "status|efficiency_|phase_offset|background_"),
+    "independence": ("photons p_value", "status|correlation_err"),
+    "fit-gamma": ("gamma_low gamma_high", "status"),
     "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
 # Each kind's first column after the settings, where that is not the name of the kind.
-_FIRST_COLUMNS = {"which-way": "knowledge", "compare": "chi2", "independence": "network"}
+_FIRST_COLUMNS = {
+    "which-way": "knowledge",
+    "compare": "chi2",
+    "independence": "network",
+    "fit-gamma": "gamma",
+}
 
 
 def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) -> Path:

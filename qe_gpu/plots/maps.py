@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -22,6 +22,7 @@ from qe_gpu.plots.sweeps import Sweep, count_groups, too_much_swept
 from qe_gpu.plots.words import Words
 
 _MASKED = "0.6"  # a grey that neither colour scale contains
+_FORBIDDEN = "#d55e00"
 _MOST_ROWS, _PIXELS = 6, 240
 
 
@@ -63,6 +64,9 @@ def maps(
             scales[1].apply(axes, "y", ticks=5)
             if ax is None:
                 axes.label_outer()
+        _paint_cells(
+            panels[0], edges, np.append(quantity.is_forbidden()[rows], False)[nearest], _FORBIDDEN
+        )
         _mark_doubts(panels[0], quantity, rows, scales)
     # Below the maps, where a label cannot be taken for the axis of the next one.
     below: dict[str, Any] = {
@@ -78,6 +82,8 @@ def maps(
     keys: list[Artist] = []
     if label := doubts_label(quantities):
         keys.append(Line2D([], [], label=label, **style.DOUBT_MARK))
+    if any(quantity.is_forbidden().any() for quantity in quantities):
+        keys.append(Patch(color=_FORBIDDEN, label="clicks where theory allows none"))
     omitted = [_not_shown(left_out)] if left_out else []
     if ax is not None:
         ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
@@ -96,6 +102,12 @@ def maps(
 def _not_shown(names: list[str]) -> str:
     more = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return f"not shown: {', '.join(names[:6])}{more}"
+
+
+def _paint_cells(axes: Axes, edges: list[Array], is_painted: Array, colour: str) -> None:
+    if is_painted.any():
+        cells = np.ma.masked_array(np.zeros(is_painted.shape), ~is_painted)
+        axes.pcolormesh(*edges, cells, cmap=ListedColormap([colour]), rasterized=True)
 
 
 def _mark_doubts(axes: Axes, quantity: Quantity, rows: Array, scales: list[Scale]) -> None:

@@ -39,8 +39,15 @@ _OF_TESTS = (
     "forbidden",
     "scatter",
     "events_needed",
+    *("detectors", "correlation", "efficiency_", "phase_offset", "background_"),
 )
-_OF_FITS = ("phase", "period", "mean_count", *(name for name in RESULTS if name not in _OF_TESTS))
+_OF_FITS = (
+    "phase",
+    "period",
+    "mean_count",
+    *(name for name in RESULTS if name not in _OF_TESTS),
+    "correlation",
+)
 
 
 def plot_results(

@@ -65,12 +65,14 @@ FEW = {
         200,
     ),
 }
+by_chance_at_three_sigma = allow_status("imperfections .*")
 DETECTORS = pytest.mark.parametrize("detector", [None, "d0", "d0,d1"])
 
 
 @DETECTORS
 @pytest.mark.parametrize("case", MANY)
 @pytest.mark.slow
+@by_chance_at_three_sigma
 def test_quantum_theorys_counts_give_uniform_p_values(case, detector):
     table = qe.compare(_drawn(*MANY[case]), detector)
     assert_uniform(table.p_value)
@@ -90,6 +92,7 @@ def test_few_counts_give_cautious_p_values(case, detector):
 @DETECTORS
 @pytest.mark.parametrize("case", ["pure", "mixed"])
 @pytest.mark.slow
+@by_chance_at_three_sigma
 def test_quantum_theorys_counts_have_a_scatter_of_one(case, detector):
     table = qe.compare(_drawn(*MANY[case], seeds=4), detector)
     assert abs(table.scatter.mean() - 1) < 3.5 * table.scatter.sem()
@@ -112,6 +115,7 @@ def test_sigma_stays_finite_where_the_p_value_underflows():
     assert 0.99 < row.sigma / np.sqrt(row.chi2) < 1
 
 
+@allow_status("forbidden clicks")
 def test_forbidden_clicks_are_counted_and_stay_out_of_chi2():
     counts = simulated(1e5, "mach-zehnder")
     (row,) = qe.compare(counts).itertuples()

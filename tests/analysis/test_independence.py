@@ -11,6 +11,7 @@ import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.reading import click_streams
 from tests.support.statistics import assert_cautious, assert_uniform
+from tests.support.tools import allow_status
 
 
 def _independent(chances, clicks, networks):
@@ -20,11 +21,12 @@ def _independent(chances, clicks, networks):
 
 @pytest.mark.parametrize("chances", [[0.5, 0.5], [0.1, 0.9], [0.2, 0.3, 0.5]])
 @pytest.mark.slow
+@allow_status("(neighbours .*|drift)")
 def test_independent_clicks_give_uniform_p_values(chances):
     assert_uniform(qe.independence(_independent(chances, 5000, 1000)).p_value)
 
 
-@pytest.mark.filterwarnings("ignore:.*single outcome")
+@pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
 @pytest.mark.parametrize(("dim", "clicks"), [(0.5, 100), (0.05, 100), (0.01, 1000), (0.001, 3000)])
 @pytest.mark.slow
 def test_few_clicks_and_dim_detectors_give_cautious_p_values(dim, clicks):
@@ -80,6 +82,7 @@ def test_a_table_in_any_stretches_gives_what_its_file_gives(monkeypatch, detecto
     ],
 )
 @pytest.mark.slow
+@allow_status("neighbours .*")
 def test_a_time_taggers_export(cli, clicks, head, row, flags, encoding):
     rng = np.random.default_rng(0)
     channels = 1 + np.cumsum(rng.random(clicks) < 0.62) % 2  # dead time: they tend to take turns

@@ -7,13 +7,12 @@ _FROM_RESIDUALS = ("visibility_err", "phase_err", "period_err", "complementarity
 
 
 def assert_released_results(new, old, errors_within=1e-5):
-    """The same columns and values, but for one correction.
+    """The same columns and values, but for corrections.
 
     The releases let a fringe's error bar fall below what counting allows, so such a bar may grow.
     The phase is given only where the visibility is three bars deep, so it may go with that.
     """
-    assert [name for name in new if name in old] == list(old)
-    assert list(new)[: old.shape[1] - 1] == list(old)[:-1]  # new columns come before `status`
+    assert list(new)[: old.shape[1]] == list(old)
     old = old.copy()
     if "phase" in old:
         old.loc[new.visibility < 3 * new.visibility_err, old.filter(regex="^phase").columns] = (
@@ -21,6 +20,13 @@ def assert_released_results(new, old, errors_within=1e-5):
         )
     if "status" in old:
         old["status"] = old.status.mask(new.status.eq("ok") & old.status.eq("no error bar"), "ok")
+    if "forbidden" in old:
+        old["status"] = old.status.mask(
+            (old.forbidden > 0) & new.status.str.startswith("forbidden"), new.status
+        )
+        # The releases gave too few near a dark fringe, where the test uses exact tails.
+        assert not (new.events_needed < 0.9 * old.events_needed).any()
+        old["events_needed"] = old.events_needed.where(old.events_needed.isna(), new.events_needed)
     errors = [name for name in old if name.endswith("_err")]
     for name in errors:
         has_grown = (new[name] > old[name].fillna(0)) & (name in _FROM_RESIDUALS)
