@@ -41,5 +41,5 @@ nav:
   - glossary.md
   - The physics: [model.md, cited.md, experiments.md, testing-theory.md]
   - Using it:
-      [analysis.md, pictures.md, live-page.md, tables.md, own-experiment.md, recipes.md, sweeps.md, backends.md, clusters.md]
+      [analysis.md, pictures.md, live-page.md, tables.md, own-experiment.md, varying.md, recipes.md, sweeps.md, backends.md, clusters.md]
   - Reference: [command-line.md, python.md, reference.md, files.md, performance.md, architecture.md]

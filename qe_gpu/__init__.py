@@ -13,6 +13,9 @@ from qe_gpu.versions import __version__ as __version__
 __all__ = [
     "Bench",
     "Ensemble",
+    "Experiment",
+    "InputError",
+    "Notice",
     "chsh",
     "circuit",
     "compare",
@@ -24,6 +27,7 @@ __all__ = [
     "grid",
     "independence",
     "load",
+    "machine",
     "plot",
     "simulate",
     "theory",
@@ -40,6 +44,7 @@ if _TYPE_CHECKING:
     from qe_gpu.analysis.which_way import which_way
     from qe_gpu.demo.page import demo
     from qe_gpu.engine.ensemble import Ensemble
+    from qe_gpu.errors import InputError, Notice
     from qe_gpu.experiments.circuits import circuit
     from qe_gpu.gamma_limit import fit_gamma
     from qe_gpu.plots.choice import plot
@@ -49,12 +54,16 @@ if _TYPE_CHECKING:
     from qe_gpu.sweep.grids import grid
     from qe_gpu.wave_theory.probabilities import theory
     from qe_gpu.wiring.bench import Bench
-    from qe_gpu.wiring.experiment import experiment
+    from qe_gpu.wiring.experiment import Experiment, experiment
+    from qe_gpu.wiring.machines import machine
 else:
     # Loaded on first use, so that `qe-gpu --help` does not wait for pandas and matplotlib.
     _HOMES = {
         "Bench": "wiring.bench",
         "Ensemble": "engine.ensemble",
+        "Experiment": "wiring.experiment",
+        "InputError": "errors",
+        "Notice": "errors",
         "chsh": "analysis.chsh",
         "circuit": "experiments.circuits",
         "compare": "analysis.compare",
@@ -66,6 +75,7 @@ else:
         "grid": "sweep.grids",
         "independence": "analysis.independence",
         "load": "reading.loading",
+        "machine": "wiring.machines",
         "plot": "plots.choice",
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",

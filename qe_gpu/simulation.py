@@ -97,7 +97,7 @@ def simulate(
     settings = run_settings(
         table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
     )
-    check_runnable(configs, settings)
+    check_runnable(experiment, configs, settings)
     runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
     if target_error is not None:

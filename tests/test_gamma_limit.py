@@ -46,7 +46,8 @@ def test_the_interval_holds_the_true_gamma(gamma):
     found = qe.fit_gamma(pd.concat(scans), background=30)
     missed = (found.gamma_low > gamma) | (found.gamma_high < gamma)
     assert missed.sum() <= stats.binom.isf(5e-4, repeats, 0.05)
-    assert (_g(found.gamma_low) - _g(found.gamma_high)).max() < 0.01
+    # The reference's width of 0.0014 in g grows to 0.008 with 33 times fewer photons.
+    assert (_g(found.gamma_low) - _g(found.gamma_high)).max() < 2 * 0.008
 
 
 @pytest.mark.slow

@@ -119,7 +119,7 @@ def compute_correlations(data: TidyTable) -> Results:
         doubts.append(few_groups(np.bincount(setting, rarest_groups(data, data.emitted())[0])))
     if tells_of_its_start(data):
         # As far as a station's splitter remembers its random start, it destroys the correlation.
-        shift = value * first_state_remembered(settings)
+        shift = value * first_state_remembered(data, settings)
         doubts.append(unsettled(shift, error, settings))
     results = Results(settings, values, doubts)
     results.add_doubts_of_table(data)

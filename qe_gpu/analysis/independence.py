@@ -93,7 +93,9 @@ def independence(
     longest = _LENGTHS[np.maximum(tried.sum(axis=1) - 1, 0)]
     causes = other_causes(stream, sequences, values["sigma"], values["length"], longest)
     doubts = unfit + [doubt._replace(rows=doubt.rows & testable) for doubt in causes]
-    return report([Results(networks.table, values, doubts, later)])
+    results = Results(networks.table, values, doubts, later)
+    results.add_doubts_of_table(networks)
+    return report([results])
 
 
 def doubts_that_leave_no_test(sequences: Sequences) -> list[Doubt]:

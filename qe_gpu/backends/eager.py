@@ -30,6 +30,10 @@ class ArrayArithmetic:
         a, b = (self.real.type(x) if type(x) is float else x for x in (if_true, if_false))
         return self._xp.where(mask, a, b)
 
+    def bits(self, value: Any, word: int) -> Any:
+        whole = self._xp.ascontiguousarray(value).view(f"u{self.real.itemsize}")
+        return (whole >> 32 if word else whole).astype(np.uint32)
+
     def to_real(self, word: Any) -> Any:
         return word.astype(self.real)
 

@@ -72,6 +72,8 @@ class _Printer:
         self._forms = _FORMS | {
             "sqrt": f"sqrt{self._suffix}({{}})",
             "to_real": f"({real})(int){{}}",
+            "low_bits": "__float_as_uint({})" if real == "float" else "__double_as_longlong({})",
+            "high_bits": "__double_as_longlong({}) >> 32",
         }
         self.tallies = [f"n{k}" for k in range(len(code.tallies))]
 

@@ -90,6 +90,10 @@ class Graph:
     def to_real(self, word: Node) -> Node:
         return self.intern("to_real", "real", (word,))
 
+    def bits(self, value: Node, word: int) -> Node:
+        """Word 0 of a real as it is stored, or word 1, which is the high half of a float64."""
+        return self.intern("high_bits" if word else "low_bits", "word", (value,))
+
     def top_bit(self, word: Node) -> Node:
         return self.intern("top_bit", "mask", (word,))
 

@@ -126,6 +126,15 @@ class Text:
                 return f"xor {a}, {self.splat('i1', '1')}"
             case "top_bit":
                 return f"icmp slt {a}, zeroinitializer"
+            case "low_bits" | "high_bits" if self._bits == 32:
+                return f"bitcast {a} to {self.words}"
+            case "low_bits" | "high_bits":
+                wide, shift = (
+                    self.vector("i64"),
+                    self.splat("i64", "32" if node.op == "high_bits" else "0"),
+                )
+                whole = self.let(f"bitcast {a} to {wide}")
+                return f"trunc {wide} {self.let(f'lshr {wide} {whole}, {shift}')} to {self.words}"
             case "to_real":
                 return f"sitofp {a} to {self.type(node)}"
         opcode = (_REAL if node.args[0].kind == "real" else _WORD).get(node.op, node.op)

@@ -122,6 +122,6 @@ def _measure_depths(trace: Trace) -> dict[Node, int]:
                     return dict.fromkeys(depth, 0)
                 if least > depth[user]:
                     depth[user] = least
-                    if user.number < first.number:  # later ones are still to come
+                    if user.number <= first.number:  # later ones are still to come
                         pending.append(user)
     return depth

@@ -47,7 +47,7 @@ def program_with_paths(experiment: Experiment, settings: RunSettings) -> Program
 
 def model_data(experiment: Experiment, controls: Controls, settings: RunSettings) -> dict[str, Any]:
     configs = check_configs(experiment, controls.every_combination())
-    check_runnable(configs, settings)
+    check_runnable(experiment, configs, settings)
     program = program_with_paths(experiment, settings)
     values = initial_values(experiment, configs, settings)
     theory = probabilities(experiment, configs)

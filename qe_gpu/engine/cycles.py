@@ -8,12 +8,13 @@ from qe_gpu.errors import warn
 from qe_gpu.tables.messages import format_varying_settings
 from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT, Experiment
+from qe_gpu.wiring.memory import largest_gamma, uses_deterministic_rule
 from qe_gpu.wiring.scatter import largest_group
 
 
 def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
     """The deterministic rule scatters less than chance would, unless it has locked."""
-    deterministic = (counts["output_rule"] == "deterministic").to_numpy()
+    deterministic = uses_deterministic_rule(experiment, counts)
     if not deterministic.any():
         return
     settings = [name for name in experiment.parameters if name != "seed"]
@@ -31,7 +32,7 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
 def _allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
     """Five times the most that chance gives a count, and what the start-up may add."""
     together = largest_group(experiment, counts)
-    events, gamma = (counts[name].to_numpy(float) for name in ("events", "gamma"))
+    events, gamma = counts["events"].to_numpy(float), largest_gamma(experiment, counts)
     spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
     return spread
 

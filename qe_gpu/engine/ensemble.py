@@ -1,6 +1,7 @@
 """An experiment and its configurations, advancing on a backend."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
@@ -14,39 +15,13 @@ from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_se
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
-from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.engine.state import ShareGuard, State
+from qe_gpu.engine.watching import OUTCOME, advance_and_watch
+from qe_gpu.errors import InputError, unknown
 from qe_gpu.experiments.catalog import find
 from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
-
-
-class _State(dict[str, Any]):
-    """Assigning to a name writes into its array, so that the networks go on from there."""
-
-    def __init__(self, networks: BackendNetworks) -> None:
-        super().__init__({name: networks.values[name] for name in networks.program.state})
-        self._on_backend = networks
-
-    def __setitem__(self, name: str, value: Any) -> None:
-        if name not in self:
-            raise unknown("state value", name, self)
-        try:
-            given = value.get() if hasattr(value, "__cuda_array_interface__") else value
-            entries = np.broadcast_to(np.asarray(given, self[name].dtype), self[name].shape)
-            if not np.isfinite(entries).all():
-                raise ValueError("not all are finite")
-        except (ValueError, TypeError, OverflowError) as error:
-            need = f"one number, or one for each of the {self._on_backend.size} networks"
-            raise InputError(f"{name} takes {need} ({first_line(error)})") from error
-        self._on_backend.assign(name, np.ascontiguousarray(entries))
-
-    def update(self, *others: Any, **named: Any) -> None:
-        for name, value in dict(*others, **named).items():
-            self[name] = value
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
 
 
 class Ensemble:
@@ -81,7 +56,7 @@ class Ensemble:
         self._settings = run_settings(
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
         )
-        check_runnable(self._configs, self._settings)
+        check_runnable(self._experiment, self._configs, self._settings)
         self._hardware = Hardware(backend, threads, device)
         self._start()
         self._networks.warm_up()
@@ -89,12 +64,23 @@ class Ensemble:
     def _start(self) -> None:
         self._backend = choose_backend(self._hardware, self._settings.precision, len(self._configs))
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
+        self._guard = ShareGuard(self._networks.splitters_with_shares)
+
+    @contextmanager
+    def _sending_photons(self) -> Iterator[None]:
+        self._guard.check(self._on_backend)
+        try:
+            yield
+        finally:
+            self._guard.remember(self._on_backend)
+        self._networks.check_machines()
 
     @property
     def _on_backend(self) -> BackendNetworks:
         return self._networks.on_backend
 
     def __getstate__(self) -> tuple[Any, ...]:
+        self._guard.check(self._on_backend)
         saved = self._networks.save_state()
         return self._experiment, self._configs, self._settings, self._hardware, saved
 
@@ -113,20 +99,22 @@ class Ensemble:
         """Named arrays with an entry per network, on the backend's device.
 
         They are live views: copy one to keep its present values. Assigning to a name sets them.
+        A splitter's shares `x0` and `x1` must add up to 1: if you set only one, the other follows.
         """
-        return _State(self._on_backend)
+        return State(self._on_backend, self._guard)
 
     def step(self) -> NDArray[np.str_]:
         """Send one photon through every network, and return the name of each one's outcome."""
         outcomes = self._experiment.outcomes
         before = self._on_backend.totals()
-        self._on_backend.advance(1)
+        self.advance(1)
         counted = (self._on_backend.totals() - before)[: len(outcomes)]
         return np.asarray(np.take(outcomes, counted.argmax(axis=0)))
 
     def advance(self, events: int) -> None:
         """Send `events` photons through every network."""
-        self._on_backend.advance(whole_number("events", events, 0))
+        with self._sending_photons():
+            self._on_backend.advance(whole_number("events", events, 0))
 
     def set(self, /, **settings: Any) -> None:
         """Change parameters. The machines keep what they have learnt, and counting starts again.
@@ -149,7 +137,8 @@ class Ensemble:
                 raise InputError(f"{name} takes one value, or one for each of {networks} networks")
         columns = {k: v if np.ndim(v) == 0 else np.asarray(v) for k, v in settings.items()}
         configs = check_configs(self._experiment, self._configs.assign(**columns)).copy()
-        check_runnable(configs, self._settings)
+        check_runnable(self._experiment, configs, self._settings)
+        self._guard.check(self._on_backend)
         learnt = self._networks.save_state()
         self._configs = configs
         self._networks = Networks(self._experiment, configs, self._settings, self._backend)
@@ -159,27 +148,27 @@ class Ensemble:
     def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
         """Send `events` photons, and give these values of `state` after each one.
 
-        The index is the event's number, and with several networks also the network's.
+        The name "outcome" gives where the photon ended. The index is the event's number, and with
+        several networks also the network's. `qe.plot` draws the table.
 
         >>> ensemble = qe.Ensemble("mach-zehnder", {"gamma": 0.5})
         >>> ensemble.watch(["bs1.x0", "bs2.x0"], 40)["bs1.x0"].round(3).iloc[-1].item()
         1.0
         """
-        names = [names] if isinstance(names, str) else list(names)
+        names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         networks = self._on_backend
         for name in names:
-            if name not in networks.program.state:
-                raise unknown("state value", name, networks.program.state)
+            if name not in (*networks.program.state, OUTCOME):
+                raise unknown("state value", name, [*networks.program.state, OUTCOME])
         first = networks.events + 1
         events = whole_number("events", events, 0)
-        seen = {k: np.empty((events, networks.size), networks.values[k].dtype) for k in names}
-        for event in range(events):
-            networks.advance(1)
-            for name, value in networks.host_state(names).items():
-                seen[name][event] = value
+        with self._sending_photons():
+            seen = advance_and_watch(networks, self._backend, names or [OUTCOME], events)
+        if OUTCOME in seen:
+            seen[OUTCOME] = np.array(self._experiment.outcomes, object)[seen[OUTCOME]]
         numbers = [range(first, first + events), range(networks.size)]
         index = pd.MultiIndex.from_product(numbers, names=["event", "network"])
-        table = pd.DataFrame({name: value.ravel() for name, value in seen.items()}, index)
+        table = pd.DataFrame({name: seen[name].ravel() for name in names}, index)
         return table.droplevel("network") if networks.size == 1 else table
 
     def counts(self) -> pd.DataFrame:

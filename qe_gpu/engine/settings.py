@@ -5,9 +5,9 @@ from numbers import Real
 from typing import Any, Self
 
 from qe_gpu.errors import InputError, unknown
+from qe_gpu.wiring import OUTPUT_RULES as OUTPUT_RULES
 
 PRECISIONS = ("float32", "float64")
-OUTPUT_RULES = ("random", "deterministic")
 AUTO = "auto"
 BACKENDS = ("numpy", "simd", "cupy", "cupy-eager")
 

@@ -53,16 +53,29 @@ from qe_gpu.compiler.trace import Loop, Trace
 from qe_gpu.estimate.blend import Unsuited
 from qe_gpu.estimate.sketch import Sketch
 from qe_gpu.estimate.step import trace_step
-from qe_gpu.optics.absorbers import Shutter
-from qe_gpu.optics.sources import Source
-from qe_gpu.optics.splitters import Splitter
+from qe_gpu.optics.absorbers import Attenuator, MeasureAndResend, Polariser, Shutter
+from qe_gpu.optics.detectors import Detector, LearningDetector
+from qe_gpu.optics.pairs import Delay
+from qe_gpu.optics.plates import HalfWavePlate, Mirror, PhaseShifter, QuarterWavePlate, WavePlate
+from qe_gpu.optics.slits import ExtendedSource
+from qe_gpu.optics.sources import Coin, Source
+from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
 from qe_gpu.wiring.network import Network
 
 _MOST_SPLITTERS = 64  # beyond this, a close call would come in almost every chunk
+# The estimate puts its own formulas in the place of these elements' rules. It is known to be right
+# for exactly these classes, and a subclass may have any other rule.
+_DESCRIBED = {
+    *(Source, ExtendedSource, Coin, BeamSplitter, PolarisingBeamSplitter),
+    *(HalfWavePlate, QuarterWavePlate, WavePlate, PhaseShifter, Mirror),
+    *(Shutter, Attenuator, Polariser, MeasureAndResend, Delay, Detector, LearningDetector),
+}
 
 
 def derive_estimate(network: Network, program: Program) -> Estimate | None:
     """None if the network has to use the plain step throughout."""
+    if any(type(element) not in _DESCRIBED for element in network.elements):
+        return None
     splitters = [element for element in network.elements if isinstance(element, Splitter)]
     # The deterministic rule adds up exact probabilities, which an estimate does not have.
     deterministic = any(splitter.place.deterministic for splitter in splitters)

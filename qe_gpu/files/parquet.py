@@ -86,7 +86,7 @@ def _read_header(path: Path, metadata: dict[bytes, bytes]) -> Header | None:
             f"{FORMAT_VERSION} that this qe_gpu reads: upgrade qe_gpu"
         )
     # Without a usable wiring the counts are still good; only the theory is missing.
-    with suppress(KeyError, ValueError, TypeError, AttributeError):
+    with suppress(LookupError, ValueError, TypeError, AttributeError):
         restore(header["experiment"], header["wiring"])
     return header
 

@@ -23,7 +23,8 @@ class Placement(NamedTuple):
     removable: bool  # whether a setting may be none
     coins: list[str]
     outcomes: list[str]
-    deterministic: bool  # the run's output rule
+    deterministic: bool  # the element's own output rule, or else the run's
+    machine: Any = None  # a user's rule for a splitter's first stage
 
 
 class Memory:
@@ -78,6 +79,7 @@ class Element:
     label: ClassVar[str]  # in messages and diagrams
     emits: ClassVar[int] = 0  # photons per event
     ends: ClassVar[bool] = False  # whether every photon that reaches it is counted there
+    remembers: ClassVar[bool] = False  # whether it has a memory, whose length gamma sets
     optional: ClassVar[tuple[str, ...]] = ()  # the settings that may be none
     often_zero: ClassVar[tuple[str, ...]] = ()  # constants whose zero switches some of it off
 

@@ -36,13 +36,14 @@ class Plate(Element):
 
     optional = ("angle",)
 
-    def matrix(self, angle: Array) -> Jones:
+    def matrix(self, angle: Array, values: Values) -> Jones:
+        """`values` has the plate's other settings, if it has any."""
         raise NotImplementedError
 
     def through(self, values: Values, *messages: Message) -> list[Message]:
         """The messages behind the plate. An angle of NaN means that the plate is removed."""
         removed = np.isnan(values["angle"])
-        matrix = self.matrix(np.where(removed, 0.0, values["angle"]))
+        matrix = self.matrix(np.where(removed, 0.0, values["angle"]), values)
         behind = [matrix.apply(message) for message in messages]
         if not removed.any():
             return behind
@@ -66,7 +67,7 @@ class Plate(Element):
 class HalfWavePlate(Plate):
     kind, label = "hwp", "half-wave plate"
 
-    def matrix(self, angle: Array) -> Jones:
+    def matrix(self, angle: Array, values: Values) -> Jones:
         """-i [[c, s], [s, -c]], with c = cos 2 theta and s = sin 2 theta (the paper's appendix)."""
         c, s = cos_sin(2 * np.fmod(angle, 180))
         return _symmetric(Complex(0.0, -c), Complex(0.0, -s), Complex(0.0, c))
@@ -75,17 +76,27 @@ class HalfWavePlate(Plate):
 class QuarterWavePlate(Plate):
     kind, label = "qwp", "quarter-wave plate"
 
-    def matrix(self, angle: Array) -> Jones:
+    def matrix(self, angle: Array, values: Values) -> Jones:
         """[[1 - i c, -i s], [-i s, 1 + i c]] / sqrt(2)."""
         c, s = cos_sin(2 * np.fmod(angle, 180))
         k = np.sqrt(0.5)
         return _symmetric(Complex(k, -k * c), Complex(0.0, -k * s), Complex(k, k * c))
 
 
+class WavePlate(Plate):
+    kind, label = "plate", "wave plate"
+
+    def matrix(self, angle: Array, values: Values) -> Jones:
+        """cos(d/2) - i sin(d/2) [[c, s], [s, -c]], for the retardance d."""
+        c, s = cos_sin(2 * np.fmod(angle, 180))
+        a, b = cos_sin(values["retardance"] / 2)
+        return _symmetric(Complex(a, -b * c), Complex(0.0, -b * s), Complex(a, b * c))
+
+
 class PhaseShifter(Plate):
     kind, label = "phase", "phase shifter"
 
-    def matrix(self, angle: Array) -> Jones:
+    def matrix(self, angle: Array, values: Values) -> Jones:
         """exp(+i phi) on both polarisations."""
         factor = Complex(*cos_sin(angle))
         return _symmetric(factor, Complex(0.0, 0.0), factor)
@@ -104,7 +115,11 @@ def stacked(plates: Sequence[Plate], values: Sequence[Values]) -> dict[str, Arra
         return entries
     # An entry that vanishes at arbitrary angles vanishes at all angles, and is left out.
     probes = np.sqrt(2.0 + np.arange(4 * len(plates))).reshape(-1, 4)
-    generic = _product(plates, [{"angle": angles} for angles in probes])
+    arbitrary = [
+        {name: angles * (1 + k) for k, name in enumerate(plate.place.settings)}
+        for plate, angles in zip(plates, probes, strict=True)
+    ]
+    generic = _product(plates, arbitrary)
     return {name: value for name, value in entries.items() if generic[name].any()}
 
 

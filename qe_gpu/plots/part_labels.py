@@ -18,6 +18,8 @@ def describe_part(part: Part) -> list[str]:
     if part.outcomes == [UNUSED]:
         return [UNUSED]
     element, texts = part.element(), _name_and_settings(part)
+    texts += [part.machine["name"]] if part.machine else []
+    texts += [part.name] * element.remembers
     if element.ends:
         outcomes = list(dict.fromkeys(part.outcomes))
         texts.append(", ".join(outcomes[:6] + ["…"] * (len(outcomes) > 6)))

@@ -38,14 +38,20 @@ class DrawableResults(NamedTuple):
     experiment: Experiment | None
 
 
+class DrawableWatch(NamedTuple):
+    table: pd.DataFrame  # from `Ensemble.watch`, with its index as columns
+
+
 def read_drawable(
     counts: Counts, request: Request, as_clicks: bool, column: Column | None
-) -> DrawableCounts | DrawableResults | ClickStream:
+) -> DrawableCounts | DrawableResults | DrawableWatch | ClickStream:
     if as_clicks:
         source, *others = list_sources(counts)
         if others:
             raise InputError("a picture of lags needs one table of clicks, and not several")
         return read_clicks(source, column, request)
+    if isinstance(counts, pd.DataFrame) and "event" in counts.index.names:
+        return DrawableWatch(select_rows(counts.reset_index(), request))
     clicks = None
     if isinstance(counts, str | os.PathLike) and not Path(counts).expanduser().is_dir():
         clicks = click_file(Path(counts).expanduser())

@@ -11,7 +11,7 @@ from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, se
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
 
-_NO_MATTER = ("hold", "window", "exponent")
+_NO_MATTER = ("hold", "window", "exponent", "gamma")
 
 
 def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:

@@ -4,3 +4,5 @@ In: a function that places elements on a bench, and its parameters with their de
 Out: an `Experiment`, which lists the parts as plain data, and the network that runs them.
 Read `bench.py` first, then `experiment.py` and `network.py`.
 """
+
+OUTPUT_RULES = ("random", "deterministic")  # here, so that the command line's help needs no NumPy

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import product
+from typing import Any
 
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, unknown
 from qe_gpu.optics.absorbers import (
     BLOCKED,
     UNUSED,
@@ -22,10 +23,12 @@ from qe_gpu.optics.pairs import (
     GroupedPairSource,
     PairSource,
 )
-from qe_gpu.optics.plates import HalfWavePlate, Mirror, PhaseShifter, QuarterWavePlate
+from qe_gpu.optics.plates import HalfWavePlate, Mirror, PhaseShifter, QuarterWavePlate, WavePlate
 from qe_gpu.optics.slits import ExtendedSource
 from qe_gpu.optics.sources import Coin, Source
 from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
+from qe_gpu.wiring import OUTPUT_RULES
+from qe_gpu.wiring.machines import Machine
 from qe_gpu.wiring.part import Setting
 from qe_gpu.wiring.placing import (
     CoinFaces,
@@ -107,17 +110,34 @@ class Bench:
         return self._placing.place(ExtendedSource, [], settings, outcomes=outcomes)[0]
 
     def beam_splitter(
-        self, in0: Output | None = None, in1: Output | None = None, reflectivity: Number = 0.5
+        self,
+        in0: Output | None = None,
+        in1: Output | None = None,
+        reflectivity: Number = 0.5,
+        *,
+        gamma: Number = None,
+        output_rule: str | None = None,
+        machine: Machine | None = None,
     ) -> tuple[Output, Output]:
-        """A learning beam splitter. Input k is transmitted to output k; one may stay empty."""
+        """A learning beam splitter. Input k is transmitted to output k; one may stay empty.
+
+        It may have a `gamma` of its own, an `output_rule` ("random" or "deterministic"), and a
+        `machine` from `qe.machine`. None means the row's, the run's and the paper's.
+        """
         settings = {"reflectivity": setting(reflectivity, "probability")}
-        return self._splitter(BeamSplitter, in0, in1, settings)
+        return self._splitter(BeamSplitter, in0, in1, settings, gamma, output_rule, machine)
 
     def polarising_beam_splitter(
-        self, in0: Output | None = None, in1: Output | None = None
+        self,
+        in0: Output | None = None,
+        in1: Output | None = None,
+        *,
+        gamma: Number = None,
+        output_rule: str | None = None,
+        machine: Machine | None = None,
     ) -> tuple[Output, Output]:
         """A learning polarising beam splitter: H goes from input k to output k, V crosses."""
-        return self._splitter(PolarisingBeamSplitter, in0, in1, {})
+        return self._splitter(PolarisingBeamSplitter, in0, in1, {}, gamma, output_rule, machine)
 
     def half_wave_plate(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """A half-wave plate; with `when`, it acts only while that coin says yes."""
@@ -128,6 +148,13 @@ class Bench:
     ) -> Output:
         """A quarter-wave plate; with `when`, it acts only while that coin says yes."""
         return self._in_beam(QuarterWavePlate, beam, {"angle": setting(angle, "number")}, when)
+
+    def wave_plate(
+        self, beam: Output, angle: Number, retardance: Number, when: CoinFaces | None = None
+    ) -> Output:
+        """A plate of any `retardance`: 180 is the half-wave plate, and 90 the quarter-wave one."""
+        settings = {"angle": setting(angle, "number"), "retardance": setting(retardance, "number")}
+        return self._placing.place(WavePlate, [one_beam(beam)], settings, [when], variant={})[0]
 
     def phase_shifter(self, beam: Output, angle: Number, when: CoinFaces | None = None) -> Output:
         """Multiplies the message by exp(+i angle); with `when`, only while that coin says yes."""
@@ -191,12 +218,15 @@ class Bench:
         beams = [one_beam(each) for each in (beam if isinstance(beam, list) else [beam])]
         self._placing.place(Detector, [*beams] or [None], {}, coins, outcomes, outputs=0)
 
-    def learning_detector(self, beam: Output, name: str) -> None:
+    def learning_detector(self, beam: Output, name: str, *, gamma: Number = None) -> None:
         """Clicks more often the more its recent messages agree. Other photons are `missed`."""
         if checked_name("a detector", name) == MISSED:
             raise InputError(f"the outcome {MISSED!r} is taken: give the detector another name")
         self._placing.claim([name])
-        self._placing.place(LearningDetector, [one_beam(beam)], {}, (), [name, MISSED], outputs=0)
+        settings, variant = _own_gamma(gamma), None if gamma is None else dict[str, Any]()
+        self._placing.place(
+            LearningDetector, [one_beam(beam)], settings, (), [name, MISSED], 0, variant
+        )
 
     def coincidences(
         self,
@@ -233,10 +263,28 @@ class Bench:
         in0: Output | None,
         in1: Output | None,
         settings: dict[str, Setting],
+        gamma: Number,
+        output_rule: str | None,
+        machine: Machine | None,
     ) -> tuple[Output, Output]:
         if in0 is None and in1 is None:
             raise InputError("a splitter needs a beam on at least one input")
-        out0, out1 = self._placing.place(kind, [in0, in1], settings, outputs=2)
+        if output_rule not in (None, *OUTPUT_RULES):
+            raise unknown("output_rule", output_rule, OUTPUT_RULES)
+        if not isinstance(machine, Machine | None):
+            raise InputError(
+                f"machine must be a function marked with @qe.machine(...), got {machine!r}"
+            )
+        own = {"output_rule": output_rule, "machine": machine and machine.rule}
+        variant = {key: value for key, value in own.items() if value}
+        is_varied = bool(variant) or gamma is not None
+        out0, out1 = self._placing.place(
+            kind,
+            [in0, in1],
+            settings | _own_gamma(gamma),
+            outputs=2,
+            variant=variant if is_varied else None,
+        )
         return out0, out1
 
     def _in_beam(
@@ -248,3 +296,7 @@ class Bench:
         *outcomes: str,
     ) -> Output:
         return self._placing.place(kind, [one_beam(beam)], settings, [when], outcomes)[0]
+
+
+def _own_gamma(gamma: Number) -> dict[str, Setting]:
+    return {} if gamma is None else {"gamma": setting(gamma, "gamma")}

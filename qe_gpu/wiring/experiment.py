@@ -16,6 +16,7 @@ from qe_gpu.optics.element import KINDS
 from qe_gpu.tables.compact import COUNT_PREFIXES
 from qe_gpu.wiring.bench import Bench
 from qe_gpu.wiring.formula import Variable, names_in, shared
+from qe_gpu.wiring.machines import check_rule
 from qe_gpu.wiring.network import detectors_of, outcomes_of
 from qe_gpu.wiring.part import Part, Setting
 from qe_gpu.wiring.placing import checked_name
@@ -36,7 +37,10 @@ class Parameter(NamedTuple):
 
 
 class Experiment:
-    """What `qe.experiment` returns: pass it wherever an experiment's name is taken."""
+    """What `qe.experiment` returns: pass it wherever an experiment's name is taken.
+
+    It has a `name`, which is that of the column `experiment`. Its other attributes are private.
+    """
 
     def __init__(self, name: str, parameters: dict[str, Parameter], parts: list[Part]) -> None:
         self.name = name
@@ -48,7 +52,9 @@ class Experiment:
         self.has_pairs = any(KINDS[part.kind].emits == 2 for part in parts if part.kind in KINDS)
         self.count_columns = [COUNT + name for name in self.outcomes]
         self.count_columns += [PATH0 + name for name in self.detectors]
-        self.wiring = json.dumps([parameters, parts], separators=(",", ":"))
+        self.wiring = json.dumps(
+            [parameters, [part.as_stored() for part in parts]], separators=(",", ":")
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Experiment) and self.wiring == other.wiring
@@ -112,6 +118,8 @@ def _parsed(name: str, wiring: str) -> Experiment:
         part._replace(settings={k: Setting(shared(f), d) for k, (f, d) in part.settings.items()})
         for part in (Part(*fields) for fields in stored)
     ]
+    for rule in (part.machine for part in parts if part.machine):
+        check_rule(rule)
     return Experiment(name, {key: Parameter(*value) for key, value in parameters.items()}, parts)
 
 

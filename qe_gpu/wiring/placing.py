@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from qe_gpu.errors import InputError
 from qe_gpu.optics.absorbers import BLOCKED, UNUSED
@@ -50,6 +50,7 @@ class Placing:
         coins: Sequence[CoinFaces | None] = (),
         outcomes: Iterable[str] = (),
         outputs: int = 1,
+        variant: dict[str, Any] | None = None,
     ) -> list[Output]:
         if kind.emits and self.photons:
             raise InputError(
@@ -64,7 +65,9 @@ class Placing:
             )
         self._numbers[kind.kind] += 1
         name = f"{kind.kind}{self._numbers[kind.kind]}"
-        self.parts.append(Part(kind.kind, name, inputs, settings, self._named(coins), [*outcomes]))
+        self.parts.append(
+            Part(kind.kind, name, inputs, settings, self._named(coins), [*outcomes], variant)
+        )
         new = [Output(name, k, min(photons, default=k)) for k in range(outputs)]
         self._loose += new
         return new

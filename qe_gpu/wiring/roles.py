@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from qe_gpu.optics.absorbers import Shutter
 from qe_gpu.optics.element import KINDS, Element
-from qe_gpu.optics.plates import HalfWavePlate, PhaseShifter, QuarterWavePlate
+from qe_gpu.optics.plates import HalfWavePlate, PhaseShifter, QuarterWavePlate, WavePlate
 from qe_gpu.optics.splitters import BeamSplitter, Splitter
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
 from qe_gpu.wiring.part import Part
 
-_ANGLE_SETTING = re.compile(r"angle|theta|(xi|delta)\d*")
+_ANGLE_SETTING = re.compile(r"angle|retardance|theta|(xi|delta)\d*")
 
 
 class Port(NamedTuple):
@@ -95,7 +95,9 @@ def port_of(experiment: Experiment, detector: str) -> Port:
     detectors = [name for name in experiment.detectors if name in outcomes] or [detector]
     if not _is_kind(parts[_source_of(beam)], BeamSplitter):
         return Port(detectors, [], has_fringe=False)
-    plates = {part.name for part in behind if _is_kind(part, HalfWavePlate, QuarterWavePlate)}
+    plates = {
+        part.name for part in behind if _is_kind(part, HalfWavePlate, QuarterWavePlate, WavePlate)
+    }
     users = {name: _parts_using(experiment, name) for name in experiment.parameters}
     analyser = [name for name, own in users.items() if own and {p.name for p in own} <= plates]
     return Port(detectors, analyser, has_fringe=True)

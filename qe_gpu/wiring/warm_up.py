@@ -19,14 +19,15 @@ def arrivals_needed(gamma: Array, depth: int) -> Array:
 
 def next_stop(least: int, needed: Array) -> int:
     """The first power of two, from `least` up, at which some network could be warm."""
-    earliest = max(least, int(needed.min()))
+    earliest = max(least, int(needed.max(axis=0).min()))
     return 1 << (earliest - 1).bit_length()
 
 
 def is_warm(events: int, arrivals: Array, needed: Array) -> Array:
-    """For each network, from the arrivals so far at each of its machines."""
-    unreached = (arrivals == 0) & (events >= _UNREACHED * needed)
+    """For each network, from the arrivals so far. Those and `needed` are [machine, network]."""
+    slowest = needed.max(axis=0)
+    unreached = (arrivals == 0) & (events >= _UNREACHED * slowest)
     all_learnt = ((arrivals >= needed) | unreached).all(axis=0)
-    out_of_time = events >= LONGEST * needed
+    out_of_time = events >= LONGEST * slowest
     done: Array = all_learnt | out_of_time
     return done

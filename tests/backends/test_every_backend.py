@@ -11,6 +11,7 @@ from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.gpu import Card
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.experiments.catalog import BUILT_IN
+from tests.support.machines import averaging, mach_zehnder, paper
 from tests.support.tools import bits, swept
 
 _ON_GPU = ("cupy", "cupy-eager")
@@ -146,3 +147,29 @@ def test_the_state_is_on_the_backends_device(backend):
     home = type(sys.modules["cupy"].zeros(1, float)) if backend in _ON_GPU else np.ndarray
     assert ensemble.backend == backend
     assert {(type(value), value.shape) for value in ensemble.state.values()} == {(home, (3,))}
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+def test_watching_gives_what_single_steps_give(backend, precision):
+    names = ["bs2.x0", "stream.s1", "bs2.y1.v_im"]
+    watched, stepped = (
+        qe.Ensemble("eraser", qe.grid(phi=[0, 50, 90]), backend=name, precision=precision)
+        for name in (backend, "simd")
+    )
+    table = watched.watch([*names, "outcome"], 20)
+    for event in range(1, 21):
+        assert table.loc[event, "outcome"].tolist() == stepped.step().tolist()
+        assert all(table.loc[event, k].tolist() == stepped.state[k].tolist() for k in names)
+    assert bits(watched) == bits(stepped)
+
+
+@pytest.mark.slow
+@against_numpy
+@pytest.mark.parametrize("machine", [paper, averaging], ids=["paper", "averaging"])
+def test_a_users_machine_gives_numpys_bits(backend, machine):
+    """With r = 0, an input is never fed, and its memory decays through the subnormal range."""
+    experiment = mach_zehnder({"machine": machine}, {"machine": machine})
+    configs = qe.grid(phi=[0, 77, 180], r=[0, 0.5], gamma=[0.3, 0.99])
+    events = 100 if backend == "cupy-eager" else 3000
+    ours = _after(events, experiment, configs, backend=backend)
+    assert ours == _after(events, experiment, configs, backend="numpy")

@@ -11,6 +11,7 @@ from playwright.sync_api import Error, sync_playwright
 import qe_gpu as qe
 from qe_gpu.demo.lectures import LECTURES
 from qe_gpu.experiments.catalog import BUILT_IN
+from tests.support.machines import averaging, mach_zehnder, paper
 from tests.support.tools import ROOT, need
 
 pytestmark = pytest.mark.slow
@@ -147,3 +148,14 @@ def test_the_scripts_pass_the_type_checker():
     flags = "--noEmit --allowJs --checkJs --strict --noImplicitAny false --target es2021"
     checked = subprocess.run(["tsc", *flags.split(), *scripts], capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout
+
+
+@pytest.mark.parametrize("machine", [paper, averaging], ids=["paper", "averaging"])
+def test_a_users_machine_gives_the_ensembles_counts(show, machine):
+    experiment = mach_zehnder(second={"machine": machine})
+    tab = show(qe.demo(experiment, qe.grid(r=0.2, phi=[0, 77, 180])))
+    ensemble = _twin(tab, experiment)
+    for events in (100, 4_000_000):  # by then, any faster step would have started
+        tab.evaluate(f"qe.send({events})")
+        ensemble.advance(events)
+        _assert_same_counts(tab, ensemble)

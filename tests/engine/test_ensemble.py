@@ -65,3 +65,33 @@ def test_watching_a_machine_learn():
     )
     with pytest.raises(InputError, match="did you mean"):
         ensemble.watch("bs1.x", 1)
+
+
+@pytest.mark.parametrize(
+    ("shares", "said"),
+    [({"bs2.x0": -3}, "from 0 to 1, got -3"), ({"bs2.x0": 1, "bs2.x1": 1}, "add up to 1, got 2")],
+)
+def test_impossible_shares_are_refused_before_the_next_photon(shares, said):
+    ensemble = qe.Ensemble("mach-zehnder", {"phi": 0})
+    ensemble.state.update(shares)
+    for send in (ensemble.step, lambda: ensemble.advance(5), lambda: ensemble.watch("bs2.x0", 5)):
+        with pytest.raises(qe.InputError, match=said):
+            send()
+    ensemble.state["bs2.x0"], ensemble.state["bs2.x1"] = 0.3, 0.7
+    ensemble.step()
+    assert ensemble.counts().events[0] == 1
+
+
+def test_a_share_that_is_set_alone_takes_the_other_along():
+    ensemble = qe.Ensemble("mach-zehnder", {"phi": 0})
+    ensemble.state["bs2.x0"][:] = 0.25
+    ensemble.advance(0)
+    assert ensemble.state["bs2.x1"].tolist() == [0.75]
+
+
+def test_what_was_watched_can_be_plotted():
+    table = qe.Ensemble("mach-zehnder", qe.grid(phi=[60, 90])).watch(["bs2.x0", "outcome"], 30)
+    values, clicks = qe.plot(table, where={"network": 1}).axes
+    assert values.lines[0].get_ydata().tolist() == table.xs(1, level="network")["bs2.x0"].tolist()
+    assert sum(len(line.get_xdata()) for line in clicks.lines) == 30
+    assert qe.plot(table[["outcome"]]).axes

@@ -84,6 +84,8 @@ def test_the_error_is_four_times_below_the_margin(precision):
 def test_a_state_that_a_user_has_set_is_respected():
     pair = [qe.Ensemble("eraser", {"hwp1": 9}, backend=b, warmup="auto") for b in ("simd", "numpy")]
     for ensemble in pair:
-        ensemble.state.update({"pbs1.x0": 0.9, "pbs1.x1": 0.7, "pbs1.y0.h_re": 5, "bs2.y0.v_im": 3})
+        ensemble._on_backend.assign("pbs1.x0", 0.9)  # shares that only an old pickle can hold
+        ensemble._on_backend.assign("pbs1.x1", 0.7)
+        ensemble.state.update({"pbs1.y0.h_re": 5, "bs2.y0.v_im": 3})
         ensemble.advance(500)
     assert pair[0].counts().equals(pair[1].counts())

@@ -102,7 +102,9 @@ def analysed(function, name, counts):
 
 def signatures():
     """Each public function and method, with the name, kind and default of each argument."""
-    public = {name: getattr(qe, name) for name in qe.__all__}
+    public = {
+        name: getattr(qe, name) for name in qe.__all__ if name not in ("InputError", "Notice")
+    }
     for owner in (qe.Bench, qe.Ensemble):
         methods = inspect.getmembers(owner, inspect.isfunction)
         public |= {f"{owner.__name__}.{k}": method for k, method in methods if k[0] != "_"}

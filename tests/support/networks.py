@@ -13,7 +13,7 @@ unshrunk = partial(settings, phases=[Phase.explicit, Phase.generate])
 angles = st.integers(-180, 180)
 picks = st.integers(0, 99)
 STEADY = ["bs", "bs", "join", "join", "pbs", "pbs_join", "hwp", "qwp", "phase", "shutter"]
-STEADY += ["mirror", "polariser", "attenuator"]
+STEADY += ["mirror", "polariser", "attenuator", "plate"]
 BY_COIN = ["switched", "chopper"]
 # With these the light changes from photon to photon, and the model leaves theory.
 CHANGING = [*BY_COIN, "resend"]
@@ -49,6 +49,8 @@ def wired(states, steps):
                 beams.append(bench.attenuator(beam, reflectivity))
             elif kind == "resend":
                 beams.append(bench.measure_and_resend(beam, angle))
+            elif kind == "plate":
+                beams.append(bench.wave_plate(beam, angle, 3 * j))
             elif kind == "phase":
                 beams.append(bench.phase_shifter(beam, phi + angle))
             else:

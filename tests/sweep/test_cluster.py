@@ -17,6 +17,7 @@ import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.files.store import Store
 from qe_gpu.sweep import remote
+from tests.support.machines import averaging, mach_zehnder
 from tests.support.tools import PHASES, ROOT, wait_for
 
 pytestmark = pytest.mark.slow
@@ -177,3 +178,9 @@ def test_only_workers_need_the_package_and_one_without_it_is_named(cli):
         for process in started:
             process.kill()
             process.wait()
+
+
+def test_a_users_machine_travels_to_the_workers():
+    job = mach_zehnder(second={"machine": averaging}), qe.grid(phi=PHASES), 1000
+    with _cluster(1) as client:
+        pd.testing.assert_frame_equal(qe.simulate(*job, client=client), qe.simulate(*job))

@@ -12,6 +12,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.reading.click_streams import ClickStream
 from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.wiring.memory import largest_gamma
 
 _EVIDENCE = 3  # sigma; less needs no explanation
 _CLICKS_FOR_A_CLOCK = 50_000
@@ -79,7 +80,7 @@ def _in_a_simulation(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
     ):
         long_run, counted = start_up.expected_counts(networks, sequences.named[:1])
         # Surplus clicks within one memory's length add half their square to that length's sum.
-        memory = 1 / (1 - networks.table["gamma"].to_numpy())
+        memory = 1 / (1 - largest_gamma(networks.experiment, networks.table))
         noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)
         doubts.append(unsettled((counted - long_run) ** 2 / 2, noise, networks.table))
     return doubts

@@ -19,6 +19,7 @@ from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.wiring.memory import uses_deterministic_rule
 
 _MOST_HINTS = 1000  # each takes some milliseconds
 _MOST_POINTS = 50_000
@@ -76,7 +77,7 @@ def _cause_in_the_wiring(fringes: Fringes, k: int, rows: Array) -> str:
         exact = [each.hint for each in _another_period(x, theory) if each.variance < negligible]
         return next(iter(exact), "that the pattern is no sinusoid in wave theory either")
     # Splitters that choose their outputs without random numbers can fall into a fixed sequence.
-    if "output_rule" in data.table and data.table["output_rule"].iloc[0] == "deterministic":
+    if uses_deterministic_rule(data.experiment, data.table).any():
         return "that the deterministic rule has locked into cycles: use the random rule"
     return ""
 

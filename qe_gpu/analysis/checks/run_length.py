@@ -16,6 +16,7 @@ from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.start_up import ExpectedCounts, expected_counts, warm_ups
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
+from qe_gpu.wiring.memory import largest_gamma
 from qe_gpu.wiring.roles import is_plain_phase
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
@@ -74,7 +75,7 @@ def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
     """
     data, firsts = fringes.data, fringes.data.subset(fringes.first_row)
     sent = warm_ups(firsts.table) + firsts.emitted()
-    is_short = sent * (1 - firsts.table["gamma"].to_numpy(float)) <= _SHORT_RUN
+    is_short = sent * (1 - largest_gamma(data.experiment, firsts.table)) <= _SHORT_RUN
     has_plain_phase = data.experiment and is_plain_phase(data.experiment, data.axis)
     if not (has_plain_phase and data.period == 360 and is_short.any()):
         return expected_counts(data, fringes.detectors)

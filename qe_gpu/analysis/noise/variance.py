@@ -23,6 +23,7 @@ from qe_gpu.analysis.noise.start_up import cold_start_variance
 from qe_gpu.arrays import Array, are_whole_counts, ratio
 from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.wiring.memory import uses_deterministic_rule
 
 # The machines' wandering memory gives a detector's count up to about twice the variance that
 # independent photons would have (docs/testing-theory.md). The rest of the factor is a margin.
@@ -44,9 +45,7 @@ def is_fully_known(data: TidyTable) -> bool:
 
 def is_noise_suppressed(data: TidyTable) -> Array | bool:
     """For each row. Splitters that use no random numbers give counts far steadier than binomial."""
-    if data.origin is not Origin.SIMULATED or "output_rule" not in data.table:
-        return False
-    return np.asarray(data.table["output_rule"] == "deterministic")
+    return data.origin is Origin.SIMULATED and uses_deterministic_rule(data.experiment, data.table)
 
 
 def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -> Array:
