@@ -16,7 +16,7 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.wiring.experiment import Experiment
 
-_NETWORKS, _EVENTS = 128, 100_000
+_NETWORKS, EVENTS = 128, 100_000
 
 
 @qe.experiment
@@ -29,24 +29,24 @@ def chained(bench: qe.Bench, phi: float = 0) -> None:
     bench.detector(path1, "d1")
 
 
-def _warm_networks(experiment: Experiment, rule: str, program: Program) -> BackendNetworks:
+def warm_networks(experiment: Experiment, rule: str, program: Program) -> BackendNetworks:
     phase = {"phi": 50} if "phi" in experiment.parameters else {}
     configs = check_configs(experiment, qe.grid(**phase, seed=range(_NETWORKS)))
     values = initial_values(experiment, configs, RunSettings(warmup="auto", output_rule=rule))
     networks = SimdBackend(threads=1).start(program, values)
     networks.observed = False
-    networks.advance(20 * _EVENTS)  # enough for every faster step to be compiled
+    networks.advance(20 * EVENTS)  # enough for every faster step to be compiled
     return networks
 
 
 def _measure(experiment: Experiment, rule: str = "random") -> list[str]:
     """The plain step's operations, how many of them are slow, and the rates."""
     program = program_for(experiment, RunSettings(warmup="auto", output_rule=rule))
-    runs = {"plain": _warm_networks(experiment, rule, replace(program, estimate=None))}
+    runs = {"plain": warm_networks(experiment, rule, replace(program, estimate=None))}
     if program.estimate:
-        runs["estimate"] = _warm_networks(experiment, rule, program)
-    seconds = best_seconds({key: partial(run.advance, _EVENTS) for key, run in runs.items()}, 7)
-    rates = {key: _NETWORKS * _EVENTS / each / 1e6 for key, each in seconds.items()}
+        runs["estimate"] = warm_networks(experiment, rule, program)
+    seconds = best_seconds({key: partial(run.advance, EVENTS) for key, run in runs.items()}, 7)
+    rates = {key: _NETWORKS * EVENTS / each / 1e6 for key, each in seconds.items()}
 
     faded = [name for name in program.fading if not runs["plain"].values[name].any()]
     operations = Counter(node.op for node in trace(program, zero=faded).loop)

@@ -25,6 +25,7 @@ _COMMANDS = {
     "`run double-slit`": "run double-slit --backend simd -o slit.parquet",
     "`plot` of that": "plot slit.parquet -o slit.png",
     "`visibility` of a CSV with a million rows": "visibility lab.csv --scan 1 --detector 3",
+    "`plot` of that CSV": "plot lab.csv --scan 1 --detector 3 -o lab.png",
     "1e8 clicks": "run eraser --backend simd -o few.parquet --clicks clicks.parquet "
     "--phi 0:342:18 --events 5e6",
     "`independence` of those": "independence clicks.parquet",

@@ -1,8 +1,8 @@
-"""This code against release 0.2.0, which is taken from the git history and run in turn with it."""
+"""This code against release 0.3.0, which is taken from the git history and run in turn with it."""
 
-import contextlib
 import io
 import os
+import resource
 import subprocess
 import sys
 import tarfile
@@ -11,15 +11,24 @@ import warnings
 from pathlib import Path
 from time import perf_counter
 
-_RELEASE, _ROUNDS = "9621bd8", 3
+import numpy as np
+import pandas as pd
+
+import qe_gpu as qe
+from qe_gpu.experiments.catalog import BUILT_IN
+
+_RELEASE, _ROUNDS = "302858c", 3
+_OPTIONS = {"backend": "simd", "progress": False}
 _JOBS = {
     "host": "`simulate`, `visibility` and `plot` of a million networks of 100 events",
-    "paper": "`qe-gpu paper`, the whole command",
-    "many": "200,928 networks of 1e4 events, all cores",
+    "warm": '`visibility` of a million rows with `warmup="auto"`',
+    "watch": "`watch` of 100,000 photons",
+    "tags": "`independence` of ten million time tags in a CSV",
+    **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in BUILT_IN},
 }
 
 
-def main() -> None:
+def main(*jobs: str) -> None:
     from benchmarks.timing import print_table
 
     root = Path(__file__).parents[1]
@@ -31,50 +40,71 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as release:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
-        for job, name in _JOBS.items():
-            runs = [[_timed(job, code) for code in (release, root)] for _ in range(_ROUNDS)]
-            if len({total for pair in runs for _, total in pair}) > 1:
-                raise SystemExit(f"{name}: the counts differ from the release's")
-            old, new = (min(pair[k][0] for pair in runs) for k in (0, 1))
-            rows.append([name, f"{old:.2f}", f"{new:.2f}", f"{old / new:.2f}"])
-    print_table("Against release 0.2.0", ["", "release, s", "now, s", "ratio"], rows)
+        _timed("write tags", root, release)
+        for job in jobs or _JOBS:
+            runs = [
+                [_timed(job, code, release) for code in (release, root)] for _ in range(_ROUNDS)
+            ]
+            if len({digest for pair in runs for *_, digest in pair}) > 1:
+                raise SystemExit(f"{job}: the results differ from the release's")
+            (old, old_memory, _), (new, new_memory, _) = map(min, zip(*runs, strict=True))
+            cells = old, new, old / new, new_memory / old_memory
+            rows.append([_JOBS[job], *(f"{value:.2f}" for value in cells)])
+    header = ["", "release, s", "now, s", "times as fast", "times the memory"]
+    print_table("Against release 0.3.0", header, rows)
 
 
-def _timed(job: str, code: Path | str) -> tuple[float, str]:
-    """In a new process, so the time includes compiling."""
+def _timed(job: str, code: Path | str, folder: str) -> tuple[float, float, str]:
+    """In a new process: the seconds, the peak memory, and a digest of the result."""
     variables = os.environ | {"PYTHONPATH": str(code)}
-    output = subprocess.check_output(
-        [sys.executable, "-P", __file__, job], env=variables, text=True
-    )
-    seconds, total = output.split()
-    return float(seconds), total
+    command = [sys.executable, "-P", __file__, "--run", job]
+    output = subprocess.check_output(command, env=variables, cwd=folder, text=True)
+    seconds, memory, digest = output.split()
+    return float(seconds), float(memory), digest
 
 
-def _run(job: str) -> None:
-    import numpy as np
-    import pandas as pd
+def _million_rows(warmup: int | str) -> pd.DataFrame:
+    angles = np.linspace(0, 45, 289)
+    configs = qe.grid(hwp0=angles, hwp1=2 * angles, phi=range(0, 360, 30))
+    return qe.simulate("eraser", configs, 100, warmup=warmup, **_OPTIONS)
 
-    import qe_gpu as qe
 
-    options = {"backend": "simd", "progress": False}
+def _run(job: str) -> tuple[float, pd.DataFrame]:
+    """Jobs other than the experiments' own include their compiling."""
+    begun = perf_counter()
+    if job == "host":
+        result = _million_rows(0)
+        qe.visibility(result)
+        qe.plot(result).savefig("surface.png")
+    elif job == "warm":
+        result, begun = _million_rows("auto"), perf_counter()
+        qe.visibility(result)
+    elif job == "watch":
+        ensemble, begun = qe.Ensemble("eraser", {"phi": 50}, backend="simd"), perf_counter()
+        result = ensemble.watch(["bs2.x0"], 100_000)
+    elif job == "write tags":
+        rng, result = np.random.default_rng(0), pd.DataFrame()
+        times = rng.exponential(2e6, 10**7).cumsum().astype(np.int64)
+        tags = pd.DataFrame({"time_ps": times, "channel": rng.integers(1, 3, len(times))})
+        tags.to_csv("tags.csv", index=False)
+    elif job == "tags":
+        result = qe.independence("tags.csv")[["photons", "sigma"]].round(6)
+    else:
+        phase = {"phi": 50} if "phi" in BUILT_IN[job].parameters else {}
+        configs = qe.grid(**phase, seed=range(128))
+        ensemble, seconds = qe.Ensemble(job, configs, backend="simd", threads=1, warmup="auto"), []
+        for _ in range(8):  # the first ones compile
+            begun = perf_counter()
+            ensemble.advance(10**6)
+            seconds.append(perf_counter() - begun)
+        return min(seconds), ensemble.counts()
+    return perf_counter() - begun, result
+
+
+if __name__ == "__main__" and sys.argv[1:2] == ["--run"]:
     warnings.simplefilter("ignore")  # so few events leave the machines unsettled
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        begun = perf_counter()
-        if job == "paper":
-            command = [sys.executable, "-m", "qe_gpu", "paper", "--backend", "simd"]
-            subprocess.run(command, check=True, capture_output=True)
-            counts = pd.read_parquet("paper/counts-1000000.parquet")
-        elif job == "many":
-            configs = qe.grid(hwp0=range(46), hwp1=range(91), seed=[0, 1], phi=range(0, 360, 15))
-            counts = qe.simulate("eraser", configs, 1e4, out="c.parquet", **options)
-        else:
-            angles = np.linspace(0, 45, 289)
-            configs = qe.grid(hwp0=angles, hwp1=2 * angles, phi=range(0, 360, 30))
-            counts = qe.simulate("eraser", configs, 100, **options)
-            qe.visibility(counts)
-            qe.plot(counts).savefig("surface.png")
-        print(perf_counter() - begun, pd.util.hash_pandas_object(counts).sum())
-
-
-if __name__ == "__main__":
-    _run(sys.argv[1])
+    seconds, result = _run(sys.argv[2])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(seconds, peak, pd.util.hash_pandas_object(result).sum())
+elif __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -8,6 +8,7 @@ from typing import Any, ParamSpec
 
 import pandas as pd
 
+from qe_gpu.backends.gpu import seems_to_have_a_card
 from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
@@ -85,7 +86,8 @@ def simulate(
 
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
-        Its `attrs` hold the `backend` used and the number of rows `computed`.
+        Its `attrs` hold the `backend` used and the number of rows `computed`. If a card was
+        there and was not used, `card_unused` says why.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)
     >>> (counts.n_d0 / counts.events).round(1).tolist()
@@ -135,6 +137,8 @@ def simulate(
             raise
     warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
+    if runner.card_unused and "cupy" not in runner.backends and seems_to_have_a_card():
+        counts.attrs["card_unused"] = runner.card_unused
     return counts
 
 

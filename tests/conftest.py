@@ -59,6 +59,7 @@ def every_kernel(monkeypatch):
 @pytest.fixture
 def fresh_choice():
     """Forget which backends were found to work, before and after."""
+    selection._ON_A_CARD.clear()
     caches = selection._works, selection._card_agrees
     for cache in caches:
         cache.cache_clear()

@@ -68,14 +68,14 @@ def test_repeated_angles_give_the_same_bits():
 
 
 @pytest.mark.parametrize("events", [30, 140])
-def test_four_phases_find_nearly_the_same_unsettled_fringes_as_all(monkeypatch, events):
+def test_three_phases_find_nearly_the_same_unsettled_fringes_as_all(monkeypatch, events):
     configs = qe.grid(hwp0=range(0, 46, 3), hwp1=range(0, 91, 4), phi=range(0, 360, 30))
     table = qe.simulate("eraser", configs, events)
-    from_four = qe.visibility(table).visibility_settled
+    from_three = qe.visibility(table).visibility_settled
     monkeypatch.setattr(run_length, "_SHORT_RUN", 0)
     from_all = qe.visibility(table).visibility_settled
     assert from_all.nunique() == 2
-    assert (from_four != from_all).mean() < 0.02
+    assert (from_three != from_all).mean() < 0.02
 
 
 def test_progress_says_what_it_is_waiting_for(monkeypatch, capsys):

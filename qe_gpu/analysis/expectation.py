@@ -7,6 +7,7 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.compact import has_one_value
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.parameters import with_defaults
@@ -30,6 +31,9 @@ def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> 
     if not (data.experiment and data.has_theory):
         return np.full(len(rows), np.nan)
     configs = theory_configs(data, rows)
+    if has_one_value(configs["seed"].to_numpy()):  # so there is hardly a repeat to be saved
+        chances = probabilities(data.experiment, configs)
+        return np.asarray(sum(chances[name] for name in detectors))
     ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
     chances = probabilities(data.experiment, configs.iloc[first_rows(ids)])
     return np.asarray(sum(chances[name][ids] for name in detectors))

@@ -1,12 +1,21 @@
 """The `cupy` backend, which launches the fused kernel, and `cupy-eager`, which does not."""
 
+import os
+import shutil
+import socket
+import sys
+import threading
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from qe_gpu.activity import report_activity
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.eager import EagerNetworks
@@ -36,6 +45,7 @@ class Card(Device):
         except Exception as error:
             raise explain(self.xp, error) from error
         self.multiprocessors: int = attributes["MultiProcessorCount"]
+        self.double_ratio: int = attributes.get("SingleToDoublePrecisionPerfRatio", 0)
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -49,8 +59,8 @@ class Card(Device):
                 yield
             finally:
                 runtime.setDevice(before)
-        except MemoryError:
-            raise  # the caller can try fewer networks
+        except (MemoryError, Unavailable):
+            raise  # the caller can try fewer networks, or the fault is explained already
         except Exception as error:
             raise explain(self.xp, error) from error
 
@@ -73,13 +83,56 @@ class Card(Device):
             return int(free + self.xp.get_default_memory_pool().free_bytes())
 
 
+def seems_to_have_a_card() -> bool:
+    """Found out without importing CuPy, which takes longer than a short job."""
+    if cupy := sys.modules.get("cupy"):
+        with suppress(Exception):
+            return bool(cupy.cuda.runtime.getDeviceCount())
+        return False
+    has_driver = Path("/dev/nvidiactl").exists() or shutil.which("nvidia-smi")
+    return bool(has_driver and find_spec("cupy"))
+
+
+def visible_cards() -> dict[str, int]:
+    """Each card's number here, by a name that is the same in all processes of this machine."""
+    cupy, cards = import_cupy(), {}
+    listed = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
+    for number in range(cupy.cuda.runtime.getDeviceCount()):
+        name = listed[number] if number < len(listed) else str(number)
+        with suppress(RuntimeError):  # a batch system may call every job's own card 0
+            name = cupy.cuda.Device(number).pci_bus_id
+        cards[f"{socket.gethostname()}:{name}"] = number
+    return cards
+
+
+def _compile_and_say_so(kernel: Any, card: Card) -> None:
+    """On a thread of its own, so that the progress line moves and Ctrl-C is answered."""
+    done: Future[None] = Future()
+
+    def compile_it() -> None:
+        try:
+            with card.current():
+                kernel.compile()
+        except BaseException as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)
+
+    threading.Thread(target=compile_it, daemon=True).start()
+    report_activity("compiling")
+    while not wait([done], timeout=0.2).done:
+        report_activity("compiling")
+    done.result()
+
+
 @lru_cache(maxsize=64)
 def _compile_kernel(
-    cupy: Any, program: Program, options: StepOptions, shortcut_sets: tuple[ShortcutSet, ...]
+    device: int, program: Program, options: StepOptions, shortcut_sets: tuple[ShortcutSet, ...]
 ) -> Any:
     source = cuda_source(program, options, shortcut_sets)
-    kernel = cupy.RawKernel(source, KERNEL_NAME, options=OPTIONS)
-    kernel.compile()
+    card = Card(device)
+    kernel = card.xp.RawKernel(source, KERNEL_NAME, options=OPTIONS)
+    _compile_and_say_so(kernel, card)
     return kernel
 
 
@@ -98,7 +151,7 @@ class FusedNetworks(BackendNetworks):
         options = StepOptions(record=record, observed=self.observed)
         with self.device.current():
             self._kernel = _compile_kernel(
-                self.device.xp, self.program, options, self._shortcut_sets
+                self.device.number, self.program, options, self._shortcut_sets
             )
 
     def launch(self, events: int, records: Any | None) -> None:
@@ -136,7 +189,7 @@ class CupyBackend:
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
         """How many networks run at once. One more would take as long again as all of those."""
         with self.card.current():
-            compiled = _compile_kernel(self.card.xp, program, TALLIES_ONLY, shortcut_sets)
+            compiled = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
             function = compiled.kernel.ptr
             driver, blocks = self.card.xp.cuda.driver, _USUAL_BLOCKS
             with suppress(RuntimeError):  # the answer affects only the speed

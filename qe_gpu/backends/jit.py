@@ -22,11 +22,12 @@ class Target(NamedTuple):
     triple: str
     cpu: str
     features: str
+    vectors: int = 1  # that a step runs at once
 
     @property
     def vector_bytes(self) -> int:
         features = self.features.split(",")
-        return 64 if "+avx512f" in features else 32 if "+avx2" in features else 16
+        return self.vectors * (64 if "+avx512f" in features else 32 if "+avx2" in features else 16)
 
 
 @cache

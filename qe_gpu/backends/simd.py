@@ -16,12 +16,14 @@ from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.compiler.llvm_driver import driver_source
 from qe_gpu.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
 from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
+from qe_gpu.compiler.width import gains_from_two_vectors
 from qe_gpu.errors import warn
 
 # Below this many network-steps, waking another thread costs more than it saves.
 _WORTH_SHARING = 2**16
 # So many networks cost NumPy little more than one does.
 _EAGER_NETWORKS = 512
+_MOST_PADDING = 1.1  # of two vectors at once, which gain at least so much
 # Where the driver looks for each of a vector's two steps.
 _PLAIN, _ESTIMATE = 0, 1
 # No power of two, or all of a network's values would compete for the same few lines of the cache.
@@ -48,9 +50,9 @@ class SimdNetworks(BackendNetworks):
         self, program: Program, values: Mapping[str, Array], backend: "SimdBackend"
     ) -> None:
         self._backend = backend
-        self._target = backend.target
+        self._target = backend.target_for(program, len(values[program.state[0]]))
         self._threads = backend.threads
-        self._lanes = lanes(program, backend.target)
+        self._lanes = lanes(program, self._target)
         super().__init__(program, values, Device(), self._lanes)
         # Every launch copies all state in and out, so a short run should need only one.
         self._per_launch = max(1, min(128, 2**28 // (self.padded * len(program.state))))
@@ -142,6 +144,19 @@ class SimdBackend:
         self.may_fall_back = False  # to NumPy's step, which gives the same bits
         self.has_failed = False
 
+    def target_for(self, program: Program, networks: int) -> Target:
+        """Two vectors at once, unless that idles a thread or fills many lanes with padding."""
+        single, double = self.target, self.target._replace(vectors=2)
+        if single.vector_bytes != 64:
+            return single
+
+        def lanes_per_thread(target: Target) -> int:
+            width = lanes(program, target)
+            return -(-networks // (width * self.threads)) * width
+
+        fits = lanes_per_thread(double) <= _MOST_PADDING * lanes_per_thread(single)
+        return double if fits and gains_from_two_vectors(program) else single
+
     def check_compiler(self, precision: str) -> None:
         """Compile the loop that every run needs, to find a broken llvmlite before any work."""
         _driver(np.dtype(precision).itemsize, self.target)
@@ -158,5 +173,5 @@ class SimdBackend:
     def batch_limits(
         self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
     ) -> tuple[int, int]:
-        fewest = self.threads * lanes(program, self.target)
+        fewest = self.threads * lanes(program, self.target_for(program, _MOST_NETWORKS))
         return fewest, max(fewest, min(_MOST_NETWORKS, 2**27 // program.bytes_per_network))

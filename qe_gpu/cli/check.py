@@ -19,6 +19,7 @@ def check(threads: int | None, device: int | None) -> int:
 
     hardware, status = Hardware("auto", threads, device), 0
     for name in BACKENDS:
+        click.echo(f"trying {name} ...", err=True)
         problem, agrees, rate, has_estimate = examine(name, hardware)
         verdict = "agrees with numpy" if agrees else "DISAGREES with numpy"
         verdict += " (plain step and estimate)" if has_estimate else " (plain step only)"

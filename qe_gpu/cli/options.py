@@ -146,6 +146,8 @@ def summary(counts: "pd.DataFrame", seconds: float) -> str:
     if computed:
         rate = computed * RunSettings(events, counts["warmup"].iloc[0]).planned / seconds
         text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s ({rate:.2g} events/s)"
+    if reason := counts.attrs.get("card_unused"):
+        text += f"; the GPU was not used, because {reason}"
     return text
 
 

@@ -30,7 +30,7 @@ class Text:
     def __init__(self, real_bytes: int, vector_bytes: int, slots: dict[Node, int]) -> None:
         self.slot_bytes, self.slots = vector_bytes, slots
         self.lanes, self._bits = vector_bytes // real_bytes, 8 * real_bytes
-        self._mask_registers = vector_bytes == 64
+        self._mask_registers = vector_bytes >= 64
         self._scalars = {
             "real": "float" if real_bytes == 4 else "double",
             "word": "i32",

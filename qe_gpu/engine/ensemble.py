@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
@@ -62,7 +63,8 @@ class Ensemble:
         self._networks.warm_up()
 
     def _start(self) -> None:
-        self._backend = choose_backend(self._hardware, self._settings.precision, len(self._configs))
+        work = Work(self._experiment, self._settings, len(self._configs), OPEN_ENDED)
+        self._backend = choose_backend(self._hardware, work)
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
         self._guard = ShareGuard(self._networks.splitters_with_shares)
 

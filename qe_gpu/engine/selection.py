@@ -1,31 +1,62 @@
 """Which backends can be used here, and which one `auto` takes."""
 
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
 from qe_gpu.backends.base import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
-from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend
+from qe_gpu.backends.gpu import Card, CupyBackend, CupyEagerBackend
 from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.backends.threads import usable_cores
-from qe_gpu.engine import trial
+from qe_gpu.engine import costs, trial
+from qe_gpu.engine.assembly import check_size
+from qe_gpu.engine.costs import Work
 from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
+from qe_gpu.wiring.experiment import Experiment
 
-# A card runs each network at a fixed pace, so it overtakes a core only with about this many.
-NETWORKS_PER_CORE = 200
+# The experiments that this process has compiled for a card, with their precision.
+_ON_A_CARD: set[tuple[Experiment, str]] = set()
 
 
-def choose_backend(hardware: Hardware, precision: str, networks: int) -> Backend:
+def why_not_the_card(work: Work, cores: int) -> str | None:
+    """None if a card would be faster. CuPy is imported only if the best of cards would be."""
+    if work.splitters > costs.MOST_SPLITTERS_FOR_AUTO:
+        return "the network is too large for it"
+    paid = {
+        "is_started": _card_agrees.cache_info().currsize > 0,
+        "is_compiled": (work.experiment, work.settings.precision) in _ON_A_CARD,
+    }
+    on_the_cpu = costs.cpu_seconds(work, cores)
+    if costs.card_seconds(work, costs.BEST_DOUBLE_RATIO, **paid) >= on_the_cpu:
+        warm = costs.card_seconds(work, costs.BEST_DOUBLE_RATIO, is_started=True, is_compiled=True)
+        return (
+            "the job is too short to pay for its start"
+            if warm < on_the_cpu
+            else "the cores are faster for so few networks"
+        )
+    if work.settings.precision == "float64":
+        with suppress(Unavailable):  # which is reported when the card is tried
+            ratio = Card(None).double_ratio or costs.USUAL_DOUBLE_RATIO
+            if costs.card_seconds(work, ratio, **paid) >= on_the_cpu:
+                return "it is slow in float64"
+    return None
+
+
+def choose_backend(hardware: Hardware, work: Work) -> Backend:
     """The backend asked for, which never falls back, or for `auto` the fastest that works."""
-    name = hardware.backend
+    name, precision = hardware.backend, work.settings.precision
     if name == "auto" and hardware.device is not None:
         name = "cupy"
     elif name == "auto":
-        many = networks >= NETWORKS_PER_CORE * (hardware.threads or usable_cores())
-        order = ("cupy", "simd") if many else ("simd", "cupy")
+        against_the_card = why_not_the_card(work, hardware.threads or usable_cores())
+        order = ("simd", "cupy") if against_the_card else ("cupy", "simd")
         name = next((name for name in order if _works(name, precision)), "numpy")
+    if name == "cupy":
+        check_size(work.experiment, name)  # before CuPy's slow start
+        _ON_A_CARD.add((work.experiment, precision))
     try:
         backend = _create_and_verify(name, hardware, precision)
     except Unavailable as error:
@@ -84,7 +115,8 @@ def examine(name: str, hardware: Hardware) -> Health:
     try:
         backend = _create(name, hardware)
         agrees = all(trial.agrees(backend, precision) for precision in PRECISIONS)
-        estimates = [trial.compare_estimate(backend, precision) for precision in PRECISIONS]
+        compiles = name in ("simd", "cupy")  # the others have only the plain step
+        estimates = [trial.compare_estimate(backend, each) for each in PRECISIONS if compiles]
         agrees &= all(estimate.agrees for estimate in estimates)
         has_estimate = any(estimate.was_used for estimate in estimates)
         networks = 2**16 if isinstance(backend, CupyBackend) else 2**12

@@ -13,7 +13,7 @@ from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.experiments.eraser import eraser
 
-_TRIAL_EVENTS = 160
+_TRIAL_EVENTS = 64  # an eager backend on a card makes some 400 launches for each
 _ESTIMATE_EVENTS = 500  # the estimate takes over only once the machines have been fed
 _LONG_RUN = 10**12
 
@@ -52,7 +52,7 @@ def _run_as_if_long(backend: Backend, precision: str) -> BackendNetworks:
 def events_per_second(backend: Backend, networks: int) -> float:
     running = _start_networks(backend, networks, "float32")
     rates = []
-    events = 16
+    events = 2
     for_a_second = perf_counter() + 1
     while (begun := perf_counter()) < for_a_second:
         running.advance(events)

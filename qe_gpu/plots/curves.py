@@ -30,6 +30,7 @@ from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
+_MOST_ERROR_BARS = 5000
 # Curves that differ only in these have one theory.
 _NOT_IN_THEORY = {*RUN_SETTINGS, "gamma", "group_size", "hold", "window", "exponent"}
 
@@ -47,7 +48,15 @@ def draw_points(
 ) -> None:
     if np.isnan(quantity.value[rows]).all():
         label += ": dark" if quantity.theory_along else ": no value"
-    axes.errorbar(x, quantity.value[rows], quantity.error[rows], label=label, **look)
+    y, error = quantity.value[rows], quantity.error[rows]
+    if len(x) <= _MOST_ERROR_BARS:
+        axes.errorbar(x, y, error, label=label, **look)
+    else:  # matplotlib makes an object of each bar, so here they are one line, with gaps in it
+        dots: dict[str, Any] = look | {"marker": ".", "markersize": 1, "rasterized": True}
+        axes.errorbar(x, y, label=label, **dots)
+        has_bar = ~np.isnan(error)
+        ends = np.column_stack([y - error, y + error, np.nan * y])[has_bar].ravel()
+        axes.plot(x[has_bar].repeat(3), ends, color=look["color"], linewidth=0.3, rasterized=True)
     if (doubtful := quantity.doubtful()[rows]).any():
         axes.plot(x[doubtful], quantity.value[rows][doubtful], **style.DOUBT_MARK)
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)

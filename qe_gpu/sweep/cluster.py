@@ -16,7 +16,7 @@ import pandas as pd
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError, first_line, warn
 from qe_gpu.sweep.batches import Batch
-from qe_gpu.sweep.remote import Job, make_worker_task, unpack_answer
+from qe_gpu.sweep.remote import Job, Offer, make_worker_task, unpack_answer
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.parameters import as_arrays
 
@@ -54,13 +54,20 @@ def connect(client: Any) -> Iterator[Any]:
             own.close(timeout=1)
 
 
+class _Place(NamedTuple):
+    """Where batches run: one card of a worker, or all of that worker's other threads."""
+
+    worker: str
+    card: int | None = None
+
+
 class _Submission(NamedTuple):
-    worker: str | None  # None if any worker will do
-    first_row: int | None  # None if it only asks for the size of a first batch
+    place: _Place | None  # None if any worker will do
+    rows: range | None  # None if it only asks what the worker can do
 
 
 class _Dispatcher:
-    """Each worker is checked, asked how many networks it wants, and then kept supplied."""
+    """Each worker is checked, asked what it can do, and then kept supplied."""
 
     def __init__(self, client: Any, configs: pd.DataFrame, job: Job) -> None:
         self._client = client
@@ -68,61 +75,109 @@ class _Dispatcher:
         self._job = job
         self._worker_task = make_worker_task()
         self.threads: dict[str, int] = {}
-        self._sizes: dict[str, int] = {}
+        self._offers: dict[str, Offer] = {}
+        self._cards: dict[str, _Place] = {}  # by the card's name
+        self._sizes: dict[_Place, int] = {}  # of the next batch
         self.running: dict[Any, _Submission] = {}  # by Dask's future
-        self._next = 0
+        self._waiting = [range(len(configs))]
 
     @property
     def unfinished(self) -> bool:
-        batches = any(task.first_row is not None for task in self.running.values())
-        return batches or self._next < len(self._configs)
+        return bool(self._waiting or any(task.rows for task in self.running.values()))
 
     def meet_workers(self) -> None:
         if self._client.status != "running":
             raise ConnectionError("the scheduler is gone")
         known, self.threads = self.threads, self._client.nthreads(callback_timeout=30)
         self._job.share = -(-len(self._configs) // max(1, sum(self.threads.values())))
+        self._forget_lost_workers()
         if new := [address for address in self.threads if address not in known]:
             answers = self._client.run(self._worker_task, None, workers=new, on_error="ignore")
             for address, answer in answers.items():
                 unpack_answer(answer, address)
         for address in new:
-            self._submit(address, None)
+            self._submit(_Place(address), None)
         if not self.threads and not self.running:
             self._submit(None, None)  # with nothing submitted, an adaptive cluster starts no worker
 
-    def supply(self) -> None:
-        queued = Counter(task.worker for task in self.running.values())
-        ready = [address for address in self.threads if address in self._sizes]
-        asking = len(ready) < len(self.threads)
-        while ready and self._next < len(self._configs):
-            address = min(ready, key=lambda address: queued[address] / self.threads[address])
-            # While others have yet to say what they want, some rows are left for them.
-            if queued[address] >= (1 if asking else _BACKLOG) * self.threads[address]:
-                break
-            self._submit(address, min(self._sizes[address], self._job.share))
-            queued[address] += 1
+    def _forget_lost_workers(self) -> None:
+        """Dask moves a lost worker's batches elsewhere, but not those that are tied to its card."""
+        self._cards = {k: at for k, at in self._cards.items() if at.worker in self.threads}
+        self._sizes = {at: size for at, size in self._sizes.items() if at.worker in self.threads}
+        for future, (place, rows) in list(self.running.items()):
+            if rows and place and place.card is not None and place.worker not in self.threads:
+                del self.running[future]
+                future.release()
+                self._waiting.append(rows)
+        for worker, offer in self._offers.items():  # another worker may see the same card
+            self._accept(worker, offer)
 
-    def _submit(self, address: str | None, size: int | None) -> None:
-        rows = self._configs.iloc[:1] if size is None else self._configs.iloc[self._next :][:size]
-        job = replace(self._job, parameters=as_arrays(rows), only_ask=size is None)
-        # A batch may move to any worker that is idle, or that joins later. A question may not.
-        place = {"workers": [address], "allow_other_workers": size is not None} if address else {}
-        key = f"{'ask' if size is None else 'simulate'}-{uuid4().hex}"
-        future = self._client.submit(
-            self._worker_task, pickle.dumps(job), key=key, priority=int(size is None), **place
+    def _accept(self, worker: str, offer: Offer) -> None:
+        """A card goes to the first worker that sees it and has a thread to spare."""
+        if worker not in self.threads:
+            return
+        for name, number in offer.cards.items():
+            if name not in self._cards and self._threads_for_cores(worker) > 0:
+                self._cards[name] = _Place(worker, number)
+                self._sizes[_Place(worker, number)] = offer.on_a_card
+        if offer.on_a_core is not None:
+            self._sizes.setdefault(_Place(worker), offer.on_a_core)
+
+    def _threads_for_cores(self, worker: str) -> int:
+        return self.threads[worker] - sum(at.worker == worker for at in self._cards.values())
+
+    def _capacity(self, place: _Place, is_asking: bool) -> int:
+        """How many batches to keep submitted there."""
+        if place.card is not None:
+            return 1  # launches on one card only wait for each other
+        threads = self._threads_for_cores(place.worker)
+        # A backlog would take the rows that a card, or a worker yet to answer, would do sooner.
+        return threads * (1 if is_asking or self._cards else _BACKLOG)
+
+    def supply(self) -> None:
+        queued = Counter(task.place for task in self.running.values() if task.rows)
+        is_asking = not self._offers.keys() >= self.threads.keys()
+        while self._waiting:
+            free = [at for at in self._sizes if queued[at] < self._capacity(at, is_asking)]
+            if not free:
+                break
+            place = min(
+                free, key=lambda at: (at.card is None, queued[at] / self.threads[at.worker])
+            )
+            sharers = sum(self.threads.values()) if place.card is None else len(self._cards)
+            size = min(self._sizes[place], -(-len(self._configs) // sharers))
+            rows = self._waiting.pop()
+            self._waiting += [rows[size:]] if rows[size:] else []
+            self._submit(place, rows[:size])
+            queued[place] += 1
+
+    def _submit(self, place: _Place | None, rows: range | None) -> None:
+        configs = (
+            self._configs.iloc[:1] if rows is None else self._configs.iloc[rows.start : rows.stop]
         )
-        self.running[future] = _Submission(address, None if size is None else self._next)
-        self._next += 0 if size is None else len(rows)
+        card = place.card if place else None
+        job = replace(self._job, parameters=as_arrays(configs), only_ask=rows is None, card=card)
+        # A batch for a core may move to any worker that is idle, or that joins later.
+        may_move = rows is not None and card is None
+        where = {"workers": [place.worker], "allow_other_workers": may_move} if place else {}
+        key = f"{'ask' if rows is None else 'simulate'}-{uuid4().hex}"
+        future = self._client.submit(
+            self._worker_task, pickle.dumps(job), key=key, priority=int(not may_move), **where
+        )
+        self.running[future] = _Submission(place, rows)
 
     def collect_batches(self) -> Iterator[Batch]:
         for future in [future for future in self.running if future.done()]:
             answer = future.result()
-            first = self.running.pop(future).first_row
-            result = unpack_answer(answer)
-            self._sizes[answer["worker"]] = result if first is None else result.next_size
-            if first is not None:
-                yield result._replace(rows=first + result.rows)
+            place, rows = self.running.pop(future)
+            result, worker = unpack_answer(answer), answer["worker"]
+            if rows is None:
+                self._offers[worker] = result
+                self._accept(worker, result)
+                continue
+            if (ran_at := _Place(worker, place.card if place else None)) in self._sizes:
+                self._sizes[ran_at] = result.next_size
+            yield result._replace(rows=rows.start + result.rows)
 
 
 def run_on_cluster(

@@ -9,12 +9,14 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
+from qe_gpu.backends.gpu import CupyBackend, visible_cards
+from qe_gpu.engine.costs import Work
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.errors import InputError
@@ -23,16 +25,47 @@ from qe_gpu.versions import MODEL_VERSION, __version__
 from qe_gpu.wiring.experiment import Experiment
 
 
+class Offer(NamedTuple):
+    """What a worker can do, with the size of a first batch for each."""
+
+    on_a_core: int | None  # None if only cards were asked for
+    on_a_card: int
+    cards: dict[str, int]  # their numbers on this worker, by their names; empty if none would pay
+
+
 @dataclass
 class Job:
     experiment: Experiment
     settings: RunSettings
     hardware: Hardware
-    share: int  # of the whole run's networks, by which `auto` chooses
+    share: int  # one thread's part of the whole run's networks, by which `auto` chooses
     parameters: dict[str, Array]
-    only_ask: bool = False  # for the size of a first batch
+    only_ask: bool = False  # for the worker's `Offer`
+    card: int | None = None  # the one to run on
 
-    def __call__(self) -> Batch | int:
+    def _start(self, hardware: Hardware, events: int, tick: Callable[[int], None]) -> LocalRun:
+        # Each of a worker's threads gets a task of its own.
+        hardware = replace(hardware, threads=hardware.threads or 1)
+        work = Work(self.experiment, self.settings, self.share, events)
+        backend = choose_backend(hardware, work)
+        return LocalRun(
+            self.experiment, pd.DataFrame(self.parameters), self.settings, backend, tick
+        )
+
+    def _on_a_core(self, tick: Callable[[int], None]) -> LocalRun:
+        """For no events, `auto` never prefers a card."""
+        return self._start(self.hardware, 0, tick)
+
+    def _offer(self, tick: Callable[[int], None]) -> Offer:
+        run = self._start(self.hardware, self.settings.planned, tick)
+        if not isinstance(run.backend, CupyBackend):
+            return Offer(run.fewest, 0, {})
+        device = self.hardware.device
+        cards = {name: k for name, k in visible_cards().items() if device in (None, k)}
+        cores_help = self.hardware.backend == "auto" and device is None
+        return Offer(self._on_a_core(tick).fewest if cores_help else None, run.fewest, cards)
+
+    def __call__(self) -> Batch | Offer:
         from distributed import get_worker
 
         worker = get_worker()
@@ -43,15 +76,15 @@ class Job:
             if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
                 raise InterruptedError("the run that asked for this batch has stopped")
 
-        # Each of a worker's threads gets a task of its own.
-        hardware = replace(self.hardware, threads=self.hardware.threads or 1)
-        backend = choose_backend(hardware, self.settings.precision, self.share)
-        rows = pd.DataFrame(self.parameters)
-        run = LocalRun(self.experiment, rows, self.settings, backend, stop_if_abandoned)
         if self.only_ask:
-            return run.fewest
+            return self._offer(stop_if_abandoned)
+        if self.card is None:
+            run = self._on_a_core(stop_if_abandoned)
+        else:
+            hardware = replace(self.hardware, device=self.card)
+            run = self._start(hardware, self.settings.planned, stop_if_abandoned)
         order, totals, _, sizes = zip(*run.batches(), strict=True)
-        return Batch(np.hstack(order), np.hstack(totals), backend.name, max(sizes))
+        return Batch(np.hstack(order), np.hstack(totals), run.backend.name, max(sizes))
 
 
 class Answer(TypedDict):

@@ -9,6 +9,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS
 from qe_gpu.optics.splitters import Splitter
 from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.formula import names_in
 from qe_gpu.wiring.parameters import as_arrays, with_defaults
 
 
@@ -44,3 +45,10 @@ def uses_deterministic_rule(experiment: Experiment | None, rows: pd.DataFrame) -
         rows["output_rule"] == "deterministic" if follows_the_run else np.zeros(len(rows), bool)
     )
     return np.asarray(np.asarray(by_the_run, bool) | ("deterministic" in own))
+
+
+def parameters_of_learners(experiment: Experiment) -> list[str]:
+    """Those that can affect what a machine has to learn: of the parts up to the last such one."""
+    last = max((k for k, part in enumerate(experiment.parts) if part.element().learns), default=-1)
+    settings = [each for part in experiment.parts[: last + 1] for each in part.settings.values()]
+    return sorted({"gamma", *(name for each in settings for name in names_in(each.formula))})

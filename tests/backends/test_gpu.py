@@ -24,14 +24,6 @@ def pool(card):
     memory.set_limit(0)
 
 
-@pytest.mark.parametrize(
-    ("rows", "threads", "backend"), [(24, 1, "simd"), (400, 1, "cupy"), (400, 8, "simd")]
-)
-def test_auto_takes_a_card_only_for_enough_networks(card, rows, threads, backend):
-    assert qe.simulate("eraser", CONFIGS[:rows], 10, threads=threads).attrs["backend"] == backend
-    assert bool(card.contexts) == (backend == "cupy")
-
-
 @pytest.mark.parametrize("precision", ["float32", "float64"])
 def test_the_estimate_gives_the_cpus_counts_through_many_close_calls(card, precision):
     job = ("eraser", random_rows(90, 5), 10**5)

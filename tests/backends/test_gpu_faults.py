@@ -1,6 +1,7 @@
 """Each way in which CuPy fails on users' machines gets its cause and remedy, in one line."""
 
 import errno
+import subprocess
 import sys
 import tomllib
 from importlib.util import find_spec
@@ -96,10 +97,13 @@ def test_the_real_wheel_without_a_driver():
     refused = run_command(*RUN.split(), "--backend", "cupy")
     assert (refused.returncode, refused.stderr.count("\n")) == (2, 1)
     assert "no NVIDIA driver: install one" in refused.stderr
-    automatic = run_command(*RUN.split())
-    assert "on simd" in automatic.stdout
-    assert automatic.stderr.count("no NVIDIA driver") == 1
+    too_short_for_a_card = run_command(*RUN.split())
+    assert "on simd" in too_short_for_a_card.stdout
+    assert "NVIDIA" not in too_short_for_a_card.stderr
     assert len(qe.load("counts.parquet")) == 240
+    script = "import qe_gpu as qe; qe.Ensemble('eraser', qe.grid(phi=range(50_000)), threads=1)"
+    automatic = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (automatic.returncode, automatic.stderr.count("no NVIDIA driver")) == (0, 1)
 
 
 @pytest.mark.parametrize("extra", ["cuda12", "cuda13"])

@@ -9,6 +9,7 @@ from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.jit import Target, host, machine_for, parse_module
 from qe_gpu.backends.kernels import Kernels
+from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.compiler.llvm_source import llvm_source
 from qe_gpu.compiler.program import NO_SHORTCUTS, StepOptions
 from qe_gpu.compiler.trace import trace, trace_estimate
@@ -16,6 +17,7 @@ from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.errors import InputError, Notice
+from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.experiments.eraser import eraser
 from tests.support.tools import bits
 
@@ -130,3 +132,34 @@ def test_a_large_network_is_compiled_once_and_only_for_work_that_pays(monkeypatc
 def test_too_large_a_network_is_refused():
     with pytest.raises(InputError, match="1,001 splitters, and simd compiles at most 1,000"):
         qe.simulate(_chain(1001), {"phi": 0}, backend="simd")
+
+
+@pytest.mark.parametrize(
+    ("name", "networks", "vectors"),
+    [
+        *((name, 128, 2) for name in ("mach-zehnder", "double-slit", "epr-bohm", "bb84")),
+        *((name, 128, 1) for name in ("eraser", "neutron")),
+        ("mach-zehnder", 12, 1),
+        ("mach-zehnder", 24, 1),
+    ],
+)
+def test_two_vectors_run_at_once_only_where_that_pays(name, networks, vectors):
+    program = program_for(BUILT_IN[name], RunSettings())
+    for features, expected in (("+avx512f", vectors), ("+avx2", 1)):
+        backend = SimdBackend(2, Target("x86_64-unknown-linux-gnu", "generic", features))
+        assert backend.target_for(program, networks).vectors == expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize("name", ["mach-zehnder", "double-slit", "epr-bohm", "bb84"])
+def test_two_vectors_at_once_give_numpys_bits(every_kernel, name, precision):
+    configs = qe.grid(gamma=0.5, seed=range(63))
+    pair = [
+        qe.Ensemble(name, configs, backend=b, threads=1, precision=precision)
+        for b in ("simd", "numpy")
+    ]
+    for ensemble in pair:
+        ensemble.advance(200)
+        ensemble.advance(200)
+    assert bits(pair[0]) == bits(pair[1])

@@ -14,6 +14,7 @@ import tempfile
 import traceback
 from functools import wraps
 from pathlib import Path
+from types import SimpleNamespace
 from typing import NamedTuple
 
 from tests.support.ptx import translated
@@ -21,6 +22,7 @@ from tests.support.ptx import translated
 CACHE = Path(tempfile.gettempdir(), f"qe-gpu-card-{getattr(os, 'getuid', str)()}")
 MULTIPROCESSORS = 2
 _ATTRIBUTES = {75: 8, 76: 0, 16: MULTIPROCESSORS}  # sm_80
+_DOUBLE_RATIO = 87
 _LIBC = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
 _LIBC.malloc.restype, _LIBC.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
 _LIBC.free.restype, _LIBC.free.argtypes = None, [ctypes.c_void_p]
@@ -43,7 +45,7 @@ class Card:
     def reset(self, devices=2):
         self.devices, self.device, self.contexts = devices, 0, set()
         self.driver, self.free_bytes, self.resident_blocks = 13000 * bool(devices), 2**33, 4
-        self.launches, self.copies = [], 0
+        self.launches, self.copies, self.double_ratio = [], 0, 32
         self.faults = {}  # what a function raises when Python calls it
 
     def getDeviceCount(self):
@@ -70,10 +72,14 @@ class Card:
         return 13000
 
     def deviceGetAttribute(self, attribute, device):
-        return _ATTRIBUTES.get(attribute, 0)
+        return self.double_ratio if attribute == _DOUBLE_RATIO else _ATTRIBUTES.get(attribute, 0)
 
     def occupancyMaxActiveBlocksPerMultiprocessor(self, function, threads, shared_bytes):
         return self.resident_blocks
+
+    def pointerGetAttributes(self, address):
+        """CuPy 14.0 asks this of host memory that it is about to copy."""
+        return SimpleNamespace(device=self.device, type=0, devicePointer=0, hostPointer=address)
 
     def memGetInfo(self):
         return self.free_bytes, 2**33

@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.files.store import Store
-from qe_gpu.sweep import remote
+from qe_gpu.sweep import cluster, remote
 from tests.support.machines import averaging, mach_zehnder
 from tests.support.tools import PHASES, ROOT, wait_for
 
@@ -122,10 +122,51 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows(monkeypatch):
             qe.simulate("eraser", qe.grid(phi=range(8000)), 10**7, client=client, out="c.parquet")
 
 
-def test_a_gpu_worker_gets_whole_waves_from_the_start_and_fails_in_one_line(card, monkeypatch):
-    sizes, configs = [], qe.grid(phi=range(2048))
-    monkeypatch.setattr(Store, "add", lambda _, rows, backend: sizes.append((len(rows), backend)))
+def _make_the_cores_seem_slow():
+    from qe_gpu.engine import costs
+
+    costs._CORE_RATE = {True: 1, False: 1}
+
+
+def _cards_used():
+    from tests.support.card import card
+
+    return {launch.device for launch in card.launches}
+
+
+def test_each_card_gets_one_task_at_a_time_and_the_other_threads_use_their_cores(card, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    submit, at_once, sizes = cluster._Dispatcher._submit, [], {}
+
+    def submit_and_watch(self, place, rows):
+        submit(self, place, rows)
+        at_once.append([t.place.card for t in self.running.values() if t.rows])
+        if rows:
+            sizes.setdefault(place.card, len(rows))
+
+    monkeypatch.setattr(cluster._Dispatcher, "_submit", submit_and_watch)
+    configs = qe.grid(phi=range(20_000))
+    options = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": None}
+    with Client(preload=["tests.support.card"], host="127.0.0.1", **options) as client:
+        client.run(_make_the_cores_seem_slow)
+        counts = qe.simulate("eraser", configs, 10, client=client)
+        assert list(client.run(_cards_used).values()) == [{0, 1}]
+    assert counts.attrs["backend"] == "cupy,simd"
+    assert max(running.count(number) for running in at_once for number in (0, 1)) == 1
+    assert sizes[0] == sizes[1] == 1024 > sizes[None]  # whole waves from the start
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
+
+
+def test_workers_that_see_the_same_cards_share_them_out_and_fail_in_one_line(card, monkeypatch):
+    configs = qe.grid(phi=range(4096))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    submit, places = cluster._Dispatcher._submit, set()
+
+    def submit_and_watch(self, place, rows):
+        places.update([place] if rows else [])
+        submit(self, place, rows)
+
+    monkeypatch.setattr(cluster._Dispatcher, "_submit", submit_and_watch)
 
     def spoil():
         from cupy.cuda.runtime import CUDARuntimeError
@@ -134,16 +175,16 @@ def test_a_gpu_worker_gets_whole_waves_from_the_start_and_fails_in_one_line(card
 
         card.faults["setDevice"] = CUDARuntimeError(46)
 
-    with _cluster(1, preload=["tests.support.card"]) as client:
-        counts = qe.simulate("eraser", configs, 10, client=client, out="c.parquet")
+    with _cluster(3, preload=["tests.support.card"]) as client:
+        counts = qe.simulate("eraser", configs, 2000, client=client, backend="cupy")
         client.run(spoil)
         with pytest.raises(
             InputError, match=r"the worker tcp\S+ stopped: .*GPU is busy"
         ) as failure:
             qe.simulate("eraser", configs, 10, client=client, backend="cupy")
-    assert sizes == [(1024, "cupy")] * 2
+    assert len(places) == len({place.card for place in places})
     assert failure.value.__cause__ is None
-    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 2000, backend="simd"))
 
 
 def test_only_workers_need_the_package_and_one_without_it_is_named(cli):

@@ -13,7 +13,7 @@ import pandas as pd
 from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.noise.groups import rarest_groups
-from qe_gpu.analysis.noise.start_up import ExpectedCounts, expected_counts, warm_ups
+from qe_gpu.analysis.noise.start_up import ExpectedCounts, expected_counts, is_surely_warm, warm_ups
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.wiring.memory import largest_gamma
@@ -63,13 +63,15 @@ def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
 def unsettled_fringes(fringes: Fringes, error: Array) -> Doubt:
     """The shift is that between the visibilities of two fits: with the start-up, and without."""
     data, fits = fringes.data, fringes.fits
-    long_run, counted = _expected_fringes(fringes)
-    shift = fits.visibility(counted) - fits.visibility(long_run)
+    shift = np.zeros(len(fringes))
+    if not is_surely_warm(data):
+        long_run, counted = _expected_fringes(fringes)
+        shift = fits.visibility(counted) - fits.visibility(long_run)
     return unsettled(shift, error, data.table.iloc[fringes.first_row], from_residuals=True)
 
 
 def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
-    """The start-up is slow to work out, so for a short run that is done at only four phases.
+    """The start-up is slow to work out, so for a short run that is done at only three phases.
 
     Its effect is then a sinusoid too. In a longer run it has a sharp peak where a port is dark.
     """
@@ -83,13 +85,14 @@ def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
     expected, in_short_run = np.empty((2, len(fringes.x))), is_short[fringes.fringe]
     if not is_short.all():
         expected[:, ~in_short_run] = expected_counts(data.subset(~in_short_run), fringes.detectors)
-    sample = firsts.subset(np.repeat(np.flatnonzero(is_short), 4))
-    sample.table = sample.table.assign(**{data.axis: np.tile([0.0, 90, 180, 270], is_short.sum())})
+    sample = firsts.subset(np.repeat(np.flatnonzero(is_short), 3))
+    sample.table = sample.table.assign(**{data.axis: np.tile([0.0, 120, 240], is_short.sum())})
     position = (is_short.cumsum() - 1)[fringes.fringe[in_short_run]]
     _, cos, sin = fringes.fits.basis[:, in_short_run]
     for k, counts in enumerate(expected_counts(sample, fringes.detectors)):
-        at_0, at_90, at_180, at_270 = counts.reshape(-1, 4).T
-        c, a, b = (at_0 + at_90 + at_180 + at_270) / 4, (at_0 - at_180) / 2, (at_90 - at_270) / 2
+        at_0, at_120, at_240 = counts.reshape(-1, 3).T
+        c = (at_0 + at_120 + at_240) / 3
+        a, b = at_0 - c, (at_120 - at_240) / np.sqrt(3)
         expected[k, in_short_run] = np.maximum(
             c[position] + a[position] * cos + b[position] * sin, 0
         )

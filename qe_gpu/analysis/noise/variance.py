@@ -133,14 +133,14 @@ class Noise:
             self._fringe_total(~whole) == 0, np.maximum(divisor, 1)[self._fringe], np.nan
         )
         if is_fully_known(data) and data.experiment and not data.experiment.has_pairs:
-            return self._size_by_theory(size) if (size != 1).any() else size
+            doubtful = size != 1
+            size[doubtful] = self._size_by_theory(doubtful, size[doubtful]) if doubtful.any() else 1
         return size
 
-    def _size_by_theory(self, divisor: Array) -> Array:
+    def _size_by_theory(self, rows: Array, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
-        photons = (
-            theory_chance(self._data, self._detectors, self._data.table) * self._data.emitted()
-        )
-        scale = ratio(self._fringe_total(self._counts), self._fringe_total(photons))
+        data, fringe = self._data.subset(rows), self._fringe[rows]
+        photons = theory_chance(data, self._detectors, data.table) * data.emitted()
+        scale = ratio(np.bincount(fringe, self._counts[rows]), np.bincount(fringe, photons))[fringe]
         # Plain counts can have a common divisor by luck, so it counts only as far as theory agrees.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))

@@ -1,0 +1,71 @@
+"""How long a job would take on the CPU and on a card, which is how `auto` chooses.
+
+Every constant is for the eraser, which has three splitters, and says where it comes from. Those
+marked "a guess" have not been measured on a card.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qe_gpu.engine.assembly import count_splitters, program_for
+from qe_gpu.engine.settings import RunSettings
+from qe_gpu.wiring.experiment import Experiment
+
+# Events a second on one core with AVX-512, in float32, from `make bench`: by whether the network
+# has an estimate. Float64 has half as many lanes.
+_CORE_RATE = {True: 1.4e9, False: 5e8}
+_LANES = 16
+# Instructions for an event, counted in the kernel's machine code: all, and those in float64.
+_INSTRUCTIONS = {True: 112, False: 380}
+_DOUBLE_INSTRUCTIONS = {True: 35, False: 244}
+# Instructions a second of a T4, from its data sheet: 40 multiprocessors of 64 lanes at 1.5 GHz.
+# That the kernel reaches it is a guess.
+_CARD_RATE = 40 * 64 * 1.5e9
+# A guess: so many networks fill the card. With fewer, each still goes at its own fixed pace.
+_NETWORKS_TO_FILL = 5000
+# Importing CuPy and the trial run, measured on a simulated card; and a guess for a real context.
+_START_SECONDS = 1.5 + 0.5
+# NVRTC 12.9 took 0.8, 3.2 and 16 seconds for 21, 55 and 105 splitters.
+_COMPILE_SECONDS, _COMPILE_SECONDS_PER_SPLITTER_SQUARED = 0.3, 0.0014
+# From 55 splitters on, the machine code moves over a thousand spilled values in every event.
+MOST_SPLITTERS_FOR_AUTO = 50
+# How much slower float64 is than float32 on the best cards, and on a T4 or a laptop's.
+BEST_DOUBLE_RATIO, USUAL_DOUBLE_RATIO = 2, 32
+# For an `Ensemble`, which may run for any time, so that only the rates count.
+OPEN_ENDED = 10**12
+
+
+class Work(NamedTuple):
+    experiment: Experiment
+    settings: RunSettings
+    networks: int
+    events: int  # for each network
+
+    @property
+    def has_estimate(self) -> bool:
+        return program_for(self.experiment, self.settings).estimate is not None
+
+    @property
+    def splitters(self) -> int:
+        return count_splitters(self.experiment)
+
+    @property
+    def eraser_events(self) -> float:
+        """One network's work, in events of the eraser."""
+        return self.events * max(self.splitters, 1) / 3
+
+
+def cpu_seconds(work: Work, cores: int) -> float:
+    narrower = np.dtype(work.settings.precision).itemsize // 4
+    networks_per_core = max(work.networks / cores, _LANES / narrower)
+    return networks_per_core * work.eraser_events * narrower / _CORE_RATE[work.has_estimate]
+
+
+def card_seconds(work: Work, double_ratio: float, *, is_started: bool, is_compiled: bool) -> float:
+    instructions: float = _INSTRUCTIONS[work.has_estimate]
+    if work.settings.precision == "float64":
+        instructions += double_ratio * _DOUBLE_INSTRUCTIONS[work.has_estimate]
+    running = max(work.networks, _NETWORKS_TO_FILL) * work.eraser_events * instructions / _CARD_RATE
+    compiling = _COMPILE_SECONDS + _COMPILE_SECONDS_PER_SPLITTER_SQUARED * work.splitters**2
+    return running + (0 if is_started else _START_SECONDS) + (0 if is_compiled else compiling)
