@@ -14,7 +14,6 @@ import tempfile
 import traceback
 from functools import wraps
 from pathlib import Path
-from types import SimpleNamespace
 from typing import NamedTuple
 
 from tests.support.ptx import translated
@@ -79,7 +78,9 @@ class Card:
 
     def pointerGetAttributes(self, address):
         """CuPy 14.0 asks this of host memory that it is about to copy."""
-        return SimpleNamespace(device=self.device, type=0, devicePointer=0, hostPointer=address)
+        from cupy_backends.cuda.api.runtime import PointerAttributes
+
+        return PointerAttributes(self.device, 0, address, 0)
 
     def memGetInfo(self):
         return self.free_bytes, 2**33
@@ -131,7 +132,8 @@ _ANSWERS = {"eventCreate": 1, "eventCreateWithFlags": 1, "eventQuery": 0, "strea
 _ANSWERS |= {"pointerGetMemoryType": 0, "_ensure_context": None, "moduleUnload": None}
 _ANSWERS |= dict.fromkeys(["streamSynchronize", "deviceSynchronize", "eventSynchronize"])
 _ANSWERS |= dict.fromkeys(["eventDestroy", "eventRecord"])
-_C_TYPES = {"PyObject": ctypes.py_object, "intptr_t": ctypes.c_ssize_t, "size_t": ctypes.c_size_t}
+_C_TYPES = dict.fromkeys(["PyObject", "__pyx_obj"], ctypes.py_object)
+_C_TYPES |= {"intptr_t": ctypes.c_ssize_t, "size_t": ctypes.c_size_t}
 _C_TYPES |= {"unsigned": ctypes.c_uint, "": ctypes.c_int}
 _KEPT = []  # C holds their addresses
 
