@@ -1,76 +1,103 @@
-"""`draw`: an experiment's set-up, from its wiring."""
+"""`draw`: an experiment as an optical table."""
 
 import textwrap
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import FancyBboxPatch
 
+from qe_gpu.arrays import Array
 from qe_gpu.experiments.catalog import find
 from qe_gpu.optics.element import KINDS
-from qe_gpu.optics.sources import Coin
 from qe_gpu.plots import style
-from qe_gpu.plots.bench_layout import LINE, Node, arrange_in_columns, role_of, set_heights
-from qe_gpu.plots.part_labels import CHARACTERS, describe_coin
+from qe_gpu.plots.bench.drawing import Stand, is_absent, lay_out
+from qe_gpu.plots.bench.labels import DETAIL_SIZE, TITLE_SIZE, describe_coin
+from qe_gpu.plots.bench.symbols import BEAM, Shape, arc
 from qe_gpu.plots.words import plain
 from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.formula import names_in
+from qe_gpu.wiring.parameters import as_arrays, with_defaults
+from qe_gpu.wiring.part import Part
 
-# In inches. Beyond so many parts, they are drawn small and without their settings.
-_WIDTH, _GAP, _MANY = 1.4, 0.42, 60
-_FILLS = {"source": "#FCE8B2", "splitter": "#CFE6F5", "end": "#D5EFE3", "other": "#FFFFFF"}
+_PIXELS_PER_INCH, _MOST_INCHES = 110, 60
+_LEAST_WIDTH, _HEADING, _NOTE = 440, 36, 17  # in pixels
 
 
 def draw(experiment: str | Experiment) -> Figure:
-    """The set-up as a diagram, with the parameters named on the parts. Light goes to the right.
+    """The set-up as an optical table, at its default settings, with the parameters by the parts.
 
-    A splitter's upper ports are number 0, and its lower ones number 1.
+    A splitter's output k goes straight on from its input k. A mirror without a label only steers
+    the beam, and is no part of the model.
 
     >>> qe.draw("eraser").savefig("eraser.png")
     """
     experiment = find(experiment)
-    small = len(experiment.parts) > _MANY
-    width, gap = (0.34, 0.3) if small else (_WIDTH, _GAP)
-    columns = arrange_in_columns(experiment.parts, small)
-    set_heights(columns, 0.06 if small else 0.2)
-    nodes = [node for column in columns for node in column]
-    top, bottom = min(n.y - n.height / 2 for n in nodes), max(n.y + n.height / 2 for n in nodes)
-    coins = [describe_coin(part) for part in experiment.parts if KINDS[part.kind] is Coin]
-    size = (
-        max(4.0, len(columns) * (width + gap) - gap + 0.3),
-        bottom - top + 0.75 + 0.2 * len(coins),
-    )
-    shrink = min(1.0, 60 / max(size))  # a picture has a largest size
-    figure = style.Picture(figsize=(size[0] * shrink, size[1] * shrink))
-    axes, font = figure.add_axes((0, 0, 1, 1)), (6 if small else 8.5) * shrink
-    axes.set(xlim=(-0.15, size[0] - 0.15), ylim=(top - 0.55 + size[1], top - 0.55))
+    defaults = as_arrays(with_defaults(experiment, pd.DataFrame({"seed": [0]})))
+    drawing = lay_out(experiment, defaults)
+    left, top, right, bottom = drawing.box
+    width = max(right - left, _LEAST_WIDTH)
+    characters = int(width / (0.62 * DETAIL_SIZE))
+    notes = [x for note in _notes(experiment, defaults) for x in textwrap.wrap(note, characters)]
+    height = _HEADING + bottom - top + _NOTE * (len(notes) + 0.5)
+
+    inches = min(1 / _PIXELS_PER_INCH, _MOST_INCHES / max(width, height))  # for each pixel
+    figure = style.Picture(figsize=(width * inches, height * inches))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set(xlim=(left, left + width), ylim=(top - _HEADING + height, top - _HEADING))
     axes.set_axis_off()
-    for node in nodes:
-        _draw_node(axes, node, width, gap, font)
-    axes.text(
-        0, top - 0.28, plain(experiment.name.partition("@")[0]), size=12 * shrink, va="center"
-    )
-    for k, text in enumerate(coins):
-        axes.text(0, bottom + 0.22 + 0.2 * k, text, size=font, va="center")
+    pen = _Pen(axes, points_per_pixel=72 * inches)
+    beams = [] if drawing.has_screen else drawing.beams.values()
+    shapes = [Shape(points, stroke=BEAM, width=2.5) for points in beams] + drawing.fixtures
+    for stand in drawing.stands:
+        values = stand.part.values(defaults)
+        shapes += stand.shapes({name: float(value[0]) for name, value in values.items()})
+        pen.label(stand)
+    pen.shapes(shapes)
+    name = plain(experiment.name.partition("@")[0])
+    pen.text(complex(left + 8, top - _HEADING / 2), name, 18, align="left")
+    for k, note in enumerate(notes):
+        pen.text(complex(left + 8, bottom + _NOTE * (k + 0.5)), note, DETAIL_SIZE, align="left")
     return figure
 
 
-def _draw_node(axes: Axes, node: Node, width: float, gap: float, font: float) -> None:
-    left, t = node.column * (width + gap), np.linspace(0, 1, 20)
-    beam: dict[str, Any] = {"color": style.COLOURS[1], "linewidth": font / 6, "zorder": 1}
-    for before, port, own_port in node.inputs:
-        start, end = before.port(port, True), node.port(own_port, False)
-        axes.plot(left - gap * (1 - t), start + (end - start) * t * t * (3 - 2 * t), **beam)
-    if node.part is None:
-        axes.plot([left, left + width], [node.y] * 2, **beam)
-        return
-    kind = KINDS[node.part.kind]
-    role = role_of(node.part)
-    shape: dict[str, Any] = {"boxstyle": "round,pad=0,rounding_size=0.05", "linewidth": font / 10}
-    corner = left, node.y - node.height / 2
-    axes.add_patch(FancyBboxPatch(corner, width, node.height, fc=_FILLS[role], ec="0.3", **shape))
-    for k, line in enumerate(node.lines):
-        y = node.y + LINE * (k - (len(node.lines) - 1) / 2)
-        slant = "italic" if k >= len(textwrap.wrap(kind.label, CHARACTERS)) else "normal"
-        axes.text(left + width / 2, y, line, ha="center", va="center", size=font, style=slant)
+def _notes(experiment: Experiment, defaults: Mapping[str, Array]) -> list[str]:
+    def describe(part: Part) -> str:
+        names = [name for each in part.settings.values() for name in names_in(each.formula)]
+        return KINDS[part.kind].label + f" ({', '.join(dict.fromkeys(names))})" * bool(names)
+
+    notes = [describe_coin(part) for part in experiment.parts if part.kind == "coin"]
+    absent = dict.fromkeys(describe(p) for p in experiment.parts if is_absent(p, defaults).all())
+    return notes + [f"Not in place by default: {', '.join(absent)}"] * bool(absent)
+
+
+class _Pen:
+    def __init__(self, axes: Axes, points_per_pixel: float) -> None:
+        self._axes, self._scale = axes, points_per_pixel
+
+    def shapes(self, shapes: list[Shape]) -> None:
+        """As one collection, since a large circuit has thousands."""
+        outlines = [[*s.points, s.points[0]] if s.fill else s.points for s in shapes]
+        collection = PolyCollection(
+            [[(z.real, z.imag) for z in points] for points in outlines],
+            closed=False,
+            facecolors=[shape.fill or "none" for shape in shapes],
+            edgecolors=[shape.stroke for shape in shapes],
+            linewidths=[shape.width * self._scale for shape in shapes],
+        )
+        self._axes.add_collection(collection, autolim=False)
+
+    def text(self, at: complex, text: str, size: float, align: str = "center") -> None:
+        colour = "0.1" if size >= TITLE_SIZE else "0.35"
+        points = 0.95 * size * self._scale  # matplotlib's font is wider than a browser's
+        self._axes.text(at.real, at.imag, text, size=points, ha=align, va="center", color=colour)
+
+    def label(self, stand: Stand) -> None:
+        centres = stand.row_centres()
+        for line, centre in zip(stand.lines, centres, strict=False):
+            self.text(centre, line.text, line.size)
+        if stand.coin:
+            coin = Shape(arc(10), "#F6C343").moved(centres[-1] - 24)
+            self.shapes([coin])
+            self.text(centres[-1] - 10, stand.coin, DETAIL_SIZE, align="left")

@@ -1,6 +1,9 @@
-"""The words on a part in a diagram: what it is, and its settings."""
+"""The words beside a part: what it is, and in small type its settings."""
 
 import textwrap
+import unicodedata
+from collections.abc import Collection
+from typing import NamedTuple
 
 from qe_gpu.optics.absorbers import UNUSED
 from qe_gpu.optics.plates import Mirror
@@ -8,37 +11,63 @@ from qe_gpu.optics.sources import Source
 from qe_gpu.wiring.formula import Formula, names_in
 from qe_gpu.wiring.part import Part
 
-CHARACTERS = 18  # in a line
+TITLE_SIZE, DETAIL_SIZE = 14, 11.5  # in pixels
+_CHARACTERS = {TITLE_SIZE: 14, DETAIL_SIZE: 17}  # in a line
 _SIGNS = {"add": "+", "subtract": "−", "multiply": "×", "divide": "/", "power": "^"}
 _USUAL = {"reflectivity": 0.5, "present": 1, "closed": 1, "gaussian": 0, "marked": 0, "hold": 1}
 _USUAL |= {"delta0": 0}
 
 
-def describe_part(part: Part) -> list[str]:
+class Line(NamedTuple):
+    text: str
+    size: float
+
+    @property
+    def height(self) -> float:
+        return 1.2 * self.size
+
+    @property
+    def width(self) -> float:
+        """Generous, since the font is the reader's."""
+        wide = sum(c in "mwMW" or unicodedata.east_asian_width(c) == "W" for c in self.text)
+        return self.size * (0.58 * len(self.text) + 0.42 * wide)
+
+
+def describe_part(part: Part, title: str, controls: Collection[str] | None) -> list[Line]:
+    """With `controls`, as on a page, the only settings that are named are those."""
     if part.outcomes == [UNUSED]:
-        return [UNUSED]
-    element, texts = part.element(), _name_and_settings(part)
-    texts += [part.machine["name"]] if part.machine else []
-    texts += [part.name] * element.remembers
-    if element.ends:
+        return [Line(UNUSED, DETAIL_SIZE)]
+    element = part.element()
+    if controls is None:
+        details = _settings_in_words(part) + [part.name] * element.remembers
+    else:
+        names = [name for each in part.settings.values() for name in names_in(each.formula)]
+        details = [", ".join(name for name in dict.fromkeys(names) if name in controls)]
+    details += [part.machine["name"]] if part.machine else []
+    if part.kind == "detector":
         outcomes = list(dict.fromkeys(part.outcomes))
-        texts.append(", ".join(outcomes[:6] + ["…"] * (len(outcomes) > 6)))
-    if coins := element.place.coins:
-        texts.append(f"{'by' if element.ends else 'when'} {', '.join(coins)}")
-    return [line for text in texts for line in textwrap.wrap(text, CHARACTERS)]
+        if len(outcomes) == 1:
+            title += f" {outcomes[0]}"
+        else:
+            details.append(", ".join(outcomes[:6] + ["…"] * (len(outcomes) > 6)))
+    return wrapped(title, TITLE_SIZE) + [x for text in details for x in wrapped(text, DETAIL_SIZE)]
 
 
-def _name_and_settings(part: Part) -> list[str]:
+def wrapped(text: str, size: float) -> list[Line]:
+    return [Line(line, size) for line in textwrap.wrap(text, _CHARACTERS[size])]
+
+
+def _settings_in_words(part: Part) -> list[str]:
     element, settings = part.element(), {k: s.formula for k, s in part.settings.items()}
     if isinstance(element, Mirror):
-        return [element.label]
+        return []
     if isinstance(element, Source):
         if element.states > 1:
             names = [name for formula in settings.values() for name in names_in(formula)]
-            return ["mixed source", ", ".join(dict.fromkeys(names))]
+            return [", ".join(dict.fromkeys(names))]
         del settings["hold"], settings["weight0"]
     unusual = {key: formula for key, formula in settings.items() if formula != _USUAL.get(key)}
-    return [element.label, *(_setting_text(key, formula) for key, formula in unusual.items())]
+    return [_setting_text(key, formula) for key, formula in unusual.items()]
 
 
 def describe_coin(part: Part) -> str:
@@ -60,6 +89,6 @@ def _text(formula: Formula, levels: int = 2) -> str:
         return formula if isinstance(formula, str) else f"{formula:.4g}".replace("nan", "none")
     if levels and formula[0] in _SIGNS:
         sides = [(_text(side, levels - 1), isinstance(side, list)) for side in formula[1:]]
-        if not any(text.startswith("f(") for text, _ in sides):
+        if not any(text.startswith("set by ") for text, _ in sides):
             return f" {_SIGNS[formula[0]]} ".join(f"({t})" if inner else t for t, inner in sides)
-    return f"f({', '.join(names_in(formula))})"
+    return f"set by {', '.join(names_in(formula))}"
