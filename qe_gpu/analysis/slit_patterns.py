@@ -1,5 +1,7 @@
 """The visibility table for fringes that lie under an envelope, as a double slit's does."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +13,10 @@ from qe_gpu.analysis.checks.values import impossible_visibility
 from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.noise.variance import Noise
+from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
+from qe_gpu.wiring.roles import is_angle_from_slits
 
 _RESULTS = ("visibility", "visibility_err", "phase", "phase_err", "period", "period_err")
 
@@ -25,6 +29,8 @@ class FittedPatterns(NamedTuple):
 def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     pattern = row_ids(data.table, data.settings)
     x, y = data.table[data.axis].to_numpy(float), data.net_counts(detectors)
+    position = _position_along(data)
+    x = position(x)
     least_variance = Noise(data, detectors, pattern, curve=y).least
     enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
     fits: list[EnvelopeFit | None] = [None] * len(enough)
@@ -35,6 +41,7 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
         if fit := fits[k]:
             fitted = rows[~np.isnan(fit.curve(x[rows]))]
             misfit[k] = is_orderly_around(x[fitted], y[fitted], fit.curve(x[fitted]), fit.weights)
+            fits[k] = fit._replace(curve=partial(_curve_over_scan, fit.curve, position))
 
     found = Estimates(
         visibility_minmax=np.full(len(fits), np.nan),  # it would measure the envelope
@@ -52,3 +59,16 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     ]
     settings = data.table[data.settings].iloc[first_rows(pattern)]
     return FittedPatterns(fits, Results(settings, found.columns(), doubts))
+
+
+def _position_along(data: TidyTable) -> Callable[[Array], Array]:
+    """Fringes are evenly spaced in the sine of the angle. It is scaled to match small angles."""
+    if data.experiment and is_angle_from_slits(data.experiment, data.axis):
+        return lambda degrees: np.degrees(np.sin(np.radians(degrees)))
+    return np.asarray
+
+
+def _curve_over_scan(
+    curve: Callable[[Array], Array], position: Callable[[Array], Array], scan: Array
+) -> Array:
+    return curve(position(scan))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qe_gpu.optics.absorbers import Shutter
 from qe_gpu.optics.element import KINDS, Element
 from qe_gpu.optics.plates import HalfWavePlate, PhaseShifter, QuarterWavePlate, WavePlate
+from qe_gpu.optics.slits import ExtendedSource
 from qe_gpu.optics.splitters import BeamSplitter, Splitter
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
@@ -68,6 +69,10 @@ def is_plain_phase(experiment: Experiment, name: str) -> bool:
     """
     phases = _direct_parameters(experiment, PhaseShifter, "angle")
     return name in phases and len(_parts_using(experiment, name)) == 1
+
+
+def is_angle_from_slits(experiment: Experiment, name: str) -> bool:
+    return name in _direct_parameters(experiment, ExtendedSource, "theta")
 
 
 def phase_parameters(experiment: Experiment) -> list[str]:

@@ -83,3 +83,10 @@ def test_an_envelope_is_advised_only_where_it_gives_a_result():
     drifting = 1000 * (1 + 2 * x) * (1 + 0.5 * np.cos(2 * np.pi * 2 * x))
     with pytest.warns(Notice, match="a drift or an envelope$"):
         qe.visibility(pd.DataFrame({"x": x, "y": drifting.round()}), "y", scan="x", period=0.5)
+
+
+def test_a_simulated_scan_over_wide_angles_gives_the_contrast_at_its_centre():
+    counts = qe.simulate("double-slit", qe.grid(theta=range(-60, 61)), 50_000, warmup="auto")
+    (row,) = qe.visibility(counts, scan="theta", envelope=True).itertuples()
+    floor = (1 - 0.99) / (1 + 0.99)  # of a learning detector, at a dark fringe
+    assert abs(row.visibility - (1 - floor) / (1 + floor)) < 3 * row.visibility_err
