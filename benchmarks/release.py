@@ -3,6 +3,7 @@
 import io
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -23,6 +24,7 @@ _JOBS = {
     "host": "`simulate`, `visibility` and `plot` of a million networks of 100 events",
     "warm": '`visibility` of a million rows with `warmup="auto"`',
     "watch": "`watch` of 100,000 photons",
+    "page": "the eraser's live page at full rate, for 500,000 photons a point",
     "tags": "`independence` of ten million time tags in a CSV",
     **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in BUILT_IN},
 }
@@ -69,6 +71,23 @@ def _million_rows(warmup: int | str) -> pd.DataFrame:
     return qe.simulate("eraser", configs, 100, warmup=warmup, **_OPTIONS)
 
 
+def _run_page() -> tuple[float, pd.DataFrame]:
+    from playwright.sync_api import sync_playwright
+
+    qe.demo("eraser").save("page.html")
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        tab.goto(Path("page.html").resolve().as_uri())
+        tab.evaluate("qe.send(1000)")
+        counts = pd.DataFrame(tab.evaluate("qe.counts()")).filter(like="n_")
+        tab.press("#speed", "End")
+        tab.click("#run")
+        begun = perf_counter()
+        tab.wait_for_timeout(3000)
+        sent = tab.evaluate("qe.counts()[0].events")
+        return (perf_counter() - begun) * 500_000 / sent, counts
+
+
 def _run(job: str) -> tuple[float, pd.DataFrame]:
     """Jobs other than the experiments' own include their compiling."""
     begun = perf_counter()
@@ -82,6 +101,8 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
     elif job == "watch":
         ensemble, begun = qe.Ensemble("eraser", {"phi": 50}, backend="simd"), perf_counter()
         result = ensemble.watch(["bs2.x0"], 100_000)
+    elif job == "page":
+        return _run_page()
     elif job == "write tags":
         rng, result = np.random.default_rng(0), pd.DataFrame()
         times = rng.exponential(2e6, 10**7).cumsum().astype(np.int64)

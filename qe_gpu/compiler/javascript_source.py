@@ -36,8 +36,8 @@ def _name(node: Node) -> str:
     return f"({float(node.value)!r})" if node.kind == "real" else str(int(node.value))
 
 
-def javascript_source(program: Program) -> str:
-    """`advance(*tables, tallies, events)`, for one network's tables as typed arrays."""
+def javascript_source(program: Program, name: str) -> str:
+    """`name(*tables, tallies, events)`, for one network's tables as typed arrays."""
     code = trace(program)
     rounded = "Math.fround({})" if program.real.itemsize == 4 else "{}"
     of_its_kind = {"real": rounded, "word": "({}) >>> 0", "mask": "({}) | 0"}
@@ -63,5 +63,5 @@ def javascript_source(program: Program) -> str:
         *define(after_event(code.stores.values())),
         *(f"{table}[{row}] = {_name(node)};" for (table, row), node in code.stores.items()),
     ]
-    head = f"function advance({', '.join(TABLES)}, tallies, events) {{"
+    head = f"function {name}({', '.join(TABLES)}, tallies, events) {{"
     return "\n".join([head, *(f"  {line}" for line in body), "}"])

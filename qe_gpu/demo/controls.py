@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.demo.lectures import LECTURES, PHASES, SCANS
+from qe_gpu.demo.lectures import LECTURES, PHASES, SCANS, Lecture, Scene
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.errors import InputError, note
 from qe_gpu.experiments.catalog import default_scans
@@ -72,15 +72,20 @@ def check_grid_size(lengths: dict[str, int]) -> None:
         )
 
 
-def usable_scenes(experiment: Experiment, controls: Controls) -> dict[str, dict[str, Any]]:
+def usable_scenes(experiment: Experiment, controls: Controls) -> dict[str, Scene]:
     """A lecture's buttons, as far as the controls have the values that they need."""
 
     def has(name: str, value: Any) -> bool:
         values = controls.values[name].astype(float)
         return bool(np.isnan(values).any() if value is None else (values == value).any())
 
-    scenes = LECTURES[experiment.name].scenes if experiment.name in LECTURES else {}
     usable = {
-        title: own for title, own in scenes.items() if all(has(*each) for each in own.items())
+        title: scene
+        for title, scene in lecture_for(experiment).scenes.items()
+        if all(has(*each) for each in scene.settings.items())
     }
     return usable if len(usable) > 1 else {}
+
+
+def lecture_for(experiment: Experiment) -> Lecture:
+    return LECTURES.get(experiment.name, Lecture({}, {}))

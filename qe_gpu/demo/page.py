@@ -9,20 +9,22 @@ from typing import Any
 
 import pandas as pd
 
-from qe_gpu.compiler.javascript_source import javascript_source
-from qe_gpu.demo.controls import Controls, choose_controls, usable_scenes
-from qe_gpu.demo.model import model_data, program_with_paths
-from qe_gpu.demo.scene import bench_data, chart_data
-from qe_gpu.engine.configs import Configs, run_settings
+from qe_gpu.demo.chart import chart_data
+from qe_gpu.demo.controls import Controls, choose_controls, lecture_for, usable_scenes
+from qe_gpu.demo.lectures import SHORT_MEMORY, TITLES
+from qe_gpu.demo.model import page_model
+from qe_gpu.demo.scene import bench_data
+from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
 from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 from qe_gpu.plots.words import Words
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.parameters import as_arrays
 
 MOST_PARTS, MOST_MEGABYTES = 150, 10
-_SCRIPTS = ("elements.js", "networks.js", "bench.js", "chart.js", "controls.js", "page.js")
+_SCRIPTS = "elements networks statistics gauges screen photons bench chart controls page"
 _MARK = b'<meta name="generator" content="qe_gpu">'
 
 
@@ -74,14 +76,23 @@ def demo(experiment: str | Experiment, configs: Configs | None = None) -> Demo:
     controls = choose_controls(experiment, configs)
     table = pd.DataFrame() if configs is None else as_table(configs)
     settings = run_settings(table, events=1, warmup=0, precision=None, output_rule=None)
+    combinations = check_configs(experiment, controls.every_combination())
+    check_runnable(experiment, combinations, settings)
+    model, lecture = (
+        page_model(experiment, controls, combinations, settings),
+        lecture_for(experiment),
+    )
     data = {
         "experiment": experiment.name,
         "parameters": _parameter_data(experiment, controls),
         "scan": controls.scan,
         "scenes": list(usable_scenes(experiment, controls).items()),
-        "model": model_data(experiment, controls, settings),
-        "bench": bench_data(experiment),
-        "chart": chart_data(experiment, controls),
+        "speed": lecture.speed,
+        "departures": lecture.departures,
+        "shortMemory": SHORT_MEMORY,
+        "model": model.data,
+        "bench": bench_data(experiment, controls, as_arrays(combinations)),
+        "chart": chart_data(experiment, controls, combinations),
     }
     # No "<" may stand in a script, or a user's text could end it.
     as_json = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -90,21 +101,23 @@ def demo(experiment: str | Experiment, configs: Configs | None = None) -> Demo:
             f"the page would take {len(as_json) / 1e6:.0f} MB, and the limit is {MOST_MEGABYTES}: "
             "use fewer values"
         )
-    step = javascript_source(program_with_paths(experiment, settings))
+    scripts = [_read_static(f"{name}.js") for name in _SCRIPTS.split()]
     text = Template(_read_static("page.html")).substitute(
         title=html.escape(experiment.name.partition("@")[0]),
         summary=html.escape(experiment.summary),
         style=_read_static("page.css"),
-        script="\n".join([f"const PAGE = {as_json};", step, *map(_read_static, _SCRIPTS)]),
+        script="\n".join([f"const PAGE = {as_json};", model.script, *scripts]),
     )
     return Demo(text)
 
 
 def _parameter_data(experiment: Experiment, controls: Controls) -> list[dict[str, Any]]:
     words = Words(experiment)
+    titles = TITLES | {name: title for name, (title, _) in lecture_for(experiment).controls.items()}
     return [
         {
             "name": name,
+            "title": titles.get(name, name),
             "values": [None if pd.isna(value) else value for value in values.tolist()],
             "unit": "°" * words.is_angle(name),
         }

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.demo.scene import SENTENCES
 from qe_gpu.errors import InputError
 from qe_gpu.optics.element import KINDS
+from qe_gpu.plots.bench.symbols import LOOKS
 
 
 def test_every_kind_of_part_is_explained():
     ours = {name for name, kind in KINDS.items() if kind.__module__.startswith("qe_gpu")}
-    assert set(SENTENCES) == ours
+    assert {kind for kind, look in LOOKS.items() if look.sentence} == ours
 
 
 def test_the_function_is_not_hidden_by_the_folder_of_that_name():

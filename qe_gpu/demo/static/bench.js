@@ -1,109 +1,126 @@
-// The bench: parts, beams, what the machines have learnt, and a photon on its way.
+// The optical table. Python has laid it out, and drawn each way in which a part can look.
 
-const UNITS_PER_INCH = 112;
-const LINE_HEIGHT = 0.15 * UNITS_PER_INCH;
-const FLIGHT_MILLISECONDS = 900;
+const FLIGHT_MILLISECONDS = 1600;
+
+function addShapes(parent, shapes) {
+  for (const { points, fill, stroke, width } of shapes) {
+    const look = { points: points.join(" "), fill: fill ?? "none", stroke, "stroke-width": width };
+    addSvg(parent, fill ? "polygon" : "polyline", look);
+  }
+}
 
 class Bench {
-  constructor(container) {
-    const toUnits = (lengths) => lengths.map((inches) => inches * UNITS_PER_INCH);
-    const boxes = PAGE.bench.parts.map((part) => toUnits(part.box));
-    const top = Math.min(...boxes.map(([, y]) => y)) - 4;
-    const height = Math.max(...boxes.map(([, y, , h]) => y + h)) - top + 4;
-    this.width = Math.max(...boxes.map(([x, , w]) => x + w)) + 8;
-    this.container = container;
-    this.svg = addSvg(container, "svg", { viewBox: `-4 ${top} ${this.width} ${height}` });
-    // On a narrow screen it scrolls, so that its text stays legible.
-    this.svg.style.minWidth = `${0.75 * this.width}px`;
-    this.svg.style.maxWidth = `${this.width / 15}rem`;
-
-    this.wires = PAGE.bench.wires.map(({ beam, points }) => {
-      const corners = points.map(toUnits);
-      const line = addSvg(this.svg, "polyline", { class: "wire", points: corners.join(" ") });
-      return { beam, corners, line };
-    });
-    /** Each of these draws one machine's memory, given a way to read the state. */
-    this.gauges = [];
-    PAGE.bench.parts.forEach((part, k) => this.addPart(part, boxes[k]));
+  constructor(container, drawing, networks) {
+    this.drawing = drawing;
+    this.networks = networks;
+    const [, , width, height] = drawing.box;
+    container.replaceChildren();
+    this.svg = addSvg(container, "svg", { viewBox: drawing.box.join(" ") });
+    this.svg.style.maxWidth = `${width / 13}rem`;
+    this.svg.style.maxHeight = `${height / 13}rem`;
+    const glows = addSvg(this.svg, "g");
+    this.wires = drawing.beams.map(({ name, points }) => ({
+      beam: name,
+      line: addSvg(this.svg, "polyline", { class: "wire", points: points.join(" ") }),
+    }));
+    addShapes(addSvg(this.svg, "g"), drawing.fixtures); // a fan of light hides the wires under it
+    this.rays = addSvg(this.svg, "g");
+    this.stands = drawing.stands.map((stand) => this.addStand(stand, glows));
+    this.screen = drawing.screen && new SlitScreen(this.svg, drawing.screen, networks);
     this.photons = addSvg(this.svg, "g");
-    this.flight = 0;
+    this.flight = 0; // the picture that is asked for; 0 while no photon is on its way
   }
 
-  addPart(part, [x, y, width, height]) {
-    const group = addSvg(this.svg, "g");
-    addSvg(group, "title", {}, part.sentence);
-    addSvg(group, "rect", { class: `box ${part.role}`, x, y, width, height, rx: 6 });
-    part.lines.forEach((line, k) => {
-      const middle = y + height / 2 + LINE_HEIGHT * (k - (part.lines.length - 1) / 2);
-      addSvg(group, "text", { x: x + width / 2, y: middle }, line);
-    });
-    const level = y + height - 22;
-    if (part.memory === "splitter") {
-      this.addDial(group, x + 20, level, `${part.name}.y0`);
-      this.addDial(group, x + width - 20, level, `${part.name}.y1`);
-      this.addBar(group, x + 40, level, width - 80, (read) => read(`${part.name}.x0`));
-    } else if (part.memory === "detector") {
-      const agreement = (read) => sum(messageAt(read, `${part.name}.p`).map((each) => each ** 2));
-      this.addBar(group, x + 20, level, width - 40, agreement);
+  addStand(stand, glows) {
+    const group = addSvg(this.svg, "g", { class: "stand", "data-part": stand.key });
+    addSvg(group, "title", {}, stand.sentence);
+    for (const [text, size, x, y] of stand.lines) {
+      addSvg(group, "text", { x, y, "font-size": size, class: size < 13 ? "detail" : "name" }, text);
     }
+    const [cx, cy] = stand.centre;
+    return {
+      ...stand,
+      group,
+      symbol: addSvg(group, "g", { class: "symbol" }),
+      glow: stand.lights && addSvg(glows, "circle", { class: "glow", cx, cy, r: 25 }),
+      gauges: stand.gauge ? addGauges(group, stand.name, stand.gauge) : [],
+      face: stand.coin && this.addCoin(group, stand.coin.at),
+      shown: -1, // which of its looks
+    };
   }
 
-  addBar(group, x, middle, width, share) {
-    const box = { x, y: middle - 7, width, height: 14 };
-    addSvg(group, "rect", { class: "gauge", ...box });
-    const bar = addSvg(group, "rect", { class: "level", ...box });
-    this.gauges.push((read) => bar.setAttribute("width", width * Math.min(1, share(read))));
+  addCoin(group, [x, y]) {
+    addSvg(group, "circle", { class: "coin", cx: x + 15, cy: y, r: 12 });
+    addSvg(group, "text", { x: x - 15, y, "font-size": 11.5, class: "detail" }, "coin");
+    return addSvg(group, "text", { x: x + 15, y, "font-size": 11, class: "face" }, "?");
   }
 
-  /** The hand shows the phase of the stored message's stronger polarisation. */
-  addDial(group, x, y, register) {
-    addSvg(group, "circle", { class: "gauge", cx: x, cy: y, r: 14 });
-    const hand = addSvg(group, "line", { class: "hand", x1: x, y1: y });
-    this.gauges.push((read) => {
-      const [hRe, hIm, vRe, vIm] = messageAt(read, register);
-      const isHorizontal = Math.hypot(hRe, hIm) > Math.hypot(vRe, vIm) + 1e-3;
-      const phase = isHorizontal ? Math.atan2(hIm, hRe) : Math.atan2(vIm, vRe);
-      hand.setAttribute("x2", x + 14 * Math.cos(phase));
-      hand.setAttribute("y2", y - 14 * Math.sin(phase));
-    });
+  /** The settings and the memory of network k. */
+  show(k) {
+    for (const stand of this.stands) {
+      const look = this.networks.lookUp(k, stand.look);
+      if (look !== stand.shown) {
+        stand.shown = look;
+        stand.group.classList.toggle("absent", !stand.looks[look]);
+        stand.symbol.replaceChildren();
+        addShapes(stand.symbol, stand.looks[look] ?? []);
+      }
+      for (const gauge of stand.gauges) gauge((name) => this.networks.stateOf(k, name));
+    }
+    this.screen?.showClicks();
   }
 
-  showMemory(read) {
-    for (const gauge of this.gauges) gauge(read);
-  }
-
-  /** Lights these beams, and moves a dot along them from left to right. */
-  showPath(beams) {
+  clearPath() {
     cancelAnimationFrame(this.flight);
+    this.flight = 0;
     this.photons.replaceChildren();
-    for (const wire of this.wires) wire.line.classList.toggle("taken", beams.includes(wire.beam));
-    const taken = this.wires.filter((wire) => beams.includes(wire.beam));
-    if (!taken.length || matchMedia("(prefers-reduced-motion: reduce)").matches) return;
+    this.rays.replaceChildren();
+    for (const { line } of this.wires) line.classList.remove("taken");
+    for (const { glow } of this.stands) glow && glow.classList.remove("lit");
+  }
+
+  /** Shows what `Networks.sendOne` saw in network k. */
+  showPath(sight, k) {
+    this.clearPath();
+    for (const { beam, line } of this.wires) line.classList.toggle("taken", sight.messages.has(beam));
+    for (const { coin, face, symbol } of this.stands.filter((stand) => stand.coin)) {
+      face.textContent = sight.coins[coin.name] ? "yes" : "no";
+      symbol.classList.toggle("idle", !sight.coins[coin.name]);
+    }
+    const bend = this.screen?.ray(sight, k, this.stands[0].centre) ?? ((point) => point);
+    const legs = legsOf(this.drawing.beams, sight, bend);
+    for (const { from, to } of this.screen ? legs : []) {
+      addSvg(this.rays, "polyline", { class: "ray", points: [from, to].join(" ") });
+    }
+    const length = Math.max(0, ...legs.map((leg) => leg.end));
+    const isStill = matchMedia("(prefers-reduced-motion: reduce)").matches;
     const start = performance.now();
     const fly = () => {
-      const done = Math.min(1, (performance.now() - start) / FLIGHT_MILLISECONDS);
-      const x = done * Math.max(...taken.map(({ corners }) => corners[corners.length - 1][0]));
+      const come = (length * (performance.now() - start)) / FLIGHT_MILLISECONDS;
+      if (isStill || come >= length) return this.arrive(sight, legs);
       this.photons.replaceChildren();
-      for (const y of taken.flatMap(({ corners }) => heightsAt(corners, x))) {
-        addSvg(this.photons, "circle", { class: "photon", cx: x, cy: y, r: 9 });
+      for (const leg of legs.filter((each) => each.start <= come && come < each.end)) {
+        addPhoton(this.photons, pointOn(leg, (come - leg.start) / (leg.end - leg.start)), leg.message);
       }
-      const { scrollWidth, clientWidth } = this.container;
-      this.container.scrollLeft = (x / this.width) * scrollWidth - clientWidth / 2;
-      if (done < 1) this.flight = requestAnimationFrame(fly);
-      else this.photons.replaceChildren();
+      this.flight = requestAnimationFrame(fly);
     };
     fly();
   }
-}
 
-function messageAt(read, register) {
-  return ["h_re", "h_im", "v_re", "v_im"].map((component) => read(`${register}.${component}`));
-}
-
-/** Where a line through these corners passes x: one height, or none. */
-function heightsAt(corners, x) {
-  const k = corners.findIndex(([cornerX]) => cornerX >= x);
-  if (k < 1) return [];
-  const [[x0, y0], [x1, y1]] = corners.slice(k - 1);
-  return [y0 + ((y1 - y0) * (x - x0)) / (x1 - x0)];
+  /** The detector lights up, and the polarisation stays on show along the whole way. */
+  arrive(sight, legs) {
+    this.flight = 0;
+    this.photons.replaceChildren();
+    for (const leg of legs) addPhoton(this.photons, pointOn(leg, 0.5), leg.message);
+    const ends = this.drawing.beams.filter(({ name }) => sight.messages.has(name)).map(({ end }) => end);
+    for (const { key, glow, missed } of this.stands) {
+      if (!glow || !ends.includes(key) || sight.outcome === missed) continue;
+      glow.classList.add("lit");
+      if (!this.screen) continue;
+      const [x, y] = legs[legs.length - 1].to;
+      glow.setAttribute("cx", x);
+      glow.setAttribute("cy", y);
+      this.rays.appendChild(glow);
+    }
+  }
 }

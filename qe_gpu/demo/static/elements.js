@@ -22,3 +22,12 @@ function byId(id) {
 function sum(numbers) {
   return numbers.reduce((total, number) => total + number, 0);
 }
+
+function distance([x0, y0], [x1, y1]) {
+  return Math.hypot(x1 - x0, y1 - y0);
+}
+
+/** Only if it has changed, or a screen reader would say it again. */
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}

@@ -1,4 +1,4 @@
-// The networks, one for each value of the scan. `advance` is the step that Python has printed.
+// The networks, one for each value of the scan. Python has printed `advance` and `follow`.
 
 class Networks {
   constructor() {
@@ -8,6 +8,7 @@ class Networks {
     this.scanValues = PAGE.scan ? PAGE.parameters[PAGE.parameters.length - 1].values : [null];
     this.each = this.scanValues.map(() => ({}));
     this.events = 0;
+    this.blocks = new Blocks();
     this.reset();
   }
 
@@ -36,17 +37,24 @@ class Networks {
   }
 
   startCounting() {
-    const { constants, countColumns, beams, theory } = PAGE.model;
+    const { constants, countColumns, theory } = PAGE.model;
     this.events = 0;
+    this.blocks = new Blocks();
     this.each.forEach((network, k) => {
-      const positions = this.positionsOf(k);
-      const lookUp = ({ strides, values }) =>
-        values[sum(strides.map(([axis, stride]) => positions[axis] * stride))];
+      const lookUp = (table) => this.lookUp(k, table);
       network.realConstants = new this.Reals(constants[0].map(lookUp));
       network.wordConstants = new Uint32Array(constants[1].map(lookUp));
       network.theory = theory.map(lookUp);
-      network.tallies = new Float64Array(countColumns.length + beams.length);
+      network.fit = PAGE.chart.fit.map(lookUp);
+      network.group = lookUp(PAGE.chart.group);
+      network.tallies = new Float64Array(countColumns.length);
     });
+  }
+
+  /** Network k's value in a table of Python's, at the present settings. */
+  lookUp(k, { strides, values }) {
+    const positions = this.positionsOf(k);
+    return values[sum(strides.map(([axis, stride]) => positions[axis] * stride))];
   }
 
   positionsOf(k) {
@@ -57,21 +65,40 @@ class Networks {
     if (!Number.isSafeInteger(events) || events < 0) {
       throw new Error("events must be a whole number from 0 up");
     }
-    for (const { realConstants, wordConstants, realState, wordState, tallies } of this.each) {
-      advance(realConstants, wordConstants, realState, wordState, tallies, events);
+    const end = this.events + events;
+    while (this.events < end) {
+      const some = Math.min(end, this.blocks.nextEnd) - this.events;
+      for (const network of this.each) advance(...tablesOf(network), network.tallies, some);
+      this.countEvents(some);
     }
-    this.events += events;
   }
 
-  /** Sends one photon through every network, and tells where it went in network k. */
+  countEvents(events) {
+    this.events += events;
+    if (this.events === this.blocks.nextEnd) this.blocks.close(this.each.map(({ tallies }) => tallies));
+  }
+
+  /** Sends one photon through every network, and tells what happened to it in network k. */
   sendOne(k) {
-    const before = this.each[k].tallies.slice();
-    this.send(1);
-    const rose = (tally) => this.each[k].tallies[tally] > before[tally];
-    const { outcomes, beams, countColumns } = PAGE.model;
+    const { outcomes, countColumns, coins, beams } = PAGE.model;
+    const watched = this.each[k];
+    const seen = new Float64Array(countColumns.length + coins.length + 5 * beams.length);
+    for (const network of this.each) {
+      if (network !== watched) advance(...tablesOf(network), network.tallies, 1);
+    }
+    follow(...tablesOf(watched), seen, 1);
+    countColumns.forEach((_, n) => (watched.tallies[n] += seen[n]));
+    this.countEvents(1);
+
+    const messages = new Map(); // on each beam that the photon took
+    beams.forEach((beam, n) => {
+      const first = countColumns.length + coins.length + 5 * n;
+      if (seen[first]) messages.set(beam, [...seen.subarray(first + 1, first + 5)]);
+    });
     return {
-      outcome: outcomes.find((_, n) => rose(n)),
-      beams: beams.filter((_, n) => rose(countColumns.length + n)),
+      outcome: outcomes.find((_, n) => seen[n]),
+      coins: Object.fromEntries(coins.map((name, n) => [name, seen[countColumns.length + n]])),
+      messages,
     };
   }
 
@@ -96,4 +123,9 @@ class Networks {
 /** null stands for a plate that is removed, and a switch may be given as 0 or 1. */
 function isSameValue(a, b) {
   return a === null || b === null ? a === b : Number(a) === Number(b);
+}
+
+/** @returns {Tables} */
+function tablesOf({ realConstants, wordConstants, realState, wordState }) {
+  return [realConstants, wordConstants, realState, wordState];
 }

@@ -1,14 +1,17 @@
 // Joins the networks with what shows and steers them, and offers them to scripts as window.qe.
 
-const SPEEDS = [1, 10, 100, 1000, 10000, Infinity]; // photons a second, for each network
-const WORK_MILLISECONDS = 25; // between two pictures, at full rate
+const SPEEDS = [0.5, 10, 100, 1000, 10000, 100000, Infinity]; // photons a second, for each network
+const WORK_MILLISECONDS = 25; // at most, between two pictures
+const CHART_MILLISECONDS = 100; // between two charts while it runs
+const SAMPLE_MILLISECONDS = 3000; // between the photons whose way is shown while it runs
+const NARROW = matchMedia("(max-width: 760px)");
 
 class Page {
   constructor() {
     this.networks = new Networks();
-    this.bench = new Bench(byId("bench"));
-    this.watched = PAGE.scan ? Math.floor(this.networks.each.length / 4) : 0;
-    this.speed = 100;
+    this.bench = this.newBench();
+    this.watched = Math.floor(this.networks.each.length / (this.bench.screen ? 2 : 4));
+    this.speed = PAGE.speed;
     this.frame = 0; // the picture that is asked for; 0 while paused
     /** Each of these brings one control up to date. */
     this.views = [];
@@ -22,30 +25,46 @@ class Page {
     byId("run").addEventListener("click", () => (this.frame ? this.pause() : this.run()));
     byId("reset").addEventListener("click", () => this.reset());
     addEventListener("resize", () => this.show());
+    NARROW.addEventListener("change", () => {
+      this.bench.clearPath();
+      this.bench = this.newBench();
+      this.show();
+    });
+    byId("key-splitter").hidden = !this.bench.stands.some(({ gauge }) => gauge?.kind === "splitter");
+    byId("key-detector").hidden = !this.bench.stands.some(({ gauge }) => gauge?.kind === "detector");
+    byId("key-pairs").hidden = !PAGE.chart.arePairs;
     this.show();
+  }
+
+  newBench() {
+    return new Bench(byId("bench"), PAGE.bench.drawings[Number(NARROW.matches)], this.networks);
   }
 
   addControls() {
     const parent = byId("controls");
-    for (const [title, settings] of PAGE.scenes) {
-      const view = addSceneButton(byId("scenes"), title, settings, (all) => this.set(all));
-      this.views.push(() => view((name) => this.valueOf(name)));
-    }
+    const scenes = PAGE.scenes.map(([title, scene]) => ({
+      sentence: scene[1],
+      view: addSceneButton(byId("scenes"), title, scene, (settings) => this.set(settings)),
+    }));
+    this.views.push(() => {
+      const pressed = scenes.filter(({ view }) => view((name) => this.valueOf(name)));
+      setText(byId("lesson"), pressed[0]?.sentence ?? "");
+    });
     for (const parameter of PAGE.parameters) {
       if (parameter.values.length === 1 || parameter.name === PAGE.scan) continue;
       const view = addParameterControl(parent, parameter, (value) => this.set({ [parameter.name]: value }));
       this.views.push(() => view(this.valueOf(parameter.name)));
     }
-    const inWords = (speed) => (speed === Infinity ? "full rate" : `${speed} a second`);
-    const speedView = addSlider(parent, "speed", "speed", SPEEDS, inWords, (speed) => {
+    const inWords = (speed) => (speed === Infinity ? "full rate" : `${speed.toLocaleString("en")}/s`);
+    const speedView = addSlider(parent, "speed", { title: "speed", name: "speed" }, SPEEDS, inWords, (speed) => {
       this.speed = speed;
       this.show();
     });
     this.views.push(() => speedView(this.speed));
     if (!PAGE.scan) return;
-    const { values, unit } = PAGE.parameters[PAGE.parameters.length - 1];
+    const { name, values, unit } = PAGE.parameters[PAGE.parameters.length - 1];
     const describe = (value) => formatValue(value, unit);
-    const watchView = addSlider(parent, "watched", `bench at ${PAGE.scan}`, values, describe, (value) => {
+    const watchView = addSlider(parent, "watched", { title: "bench shows", name }, values, describe, (value) => {
       this.watched = values.indexOf(value);
       this.showWithoutPath();
     });
@@ -60,22 +79,42 @@ class Page {
   show() {
     for (const view of this.views) view();
     byId("run").textContent = this.frame ? "Pause" : "Run";
-    this.bench.showMemory((name) => this.networks.stateOf(this.watched, name));
+    setText(byId("remarks"), this.remarks().join(" "));
+    this.bench.show(this.watched);
     drawChart(this.networks);
   }
 
+  /** Why the counts may differ from theory just now. */
+  remarks() {
+    const remarks = PAGE.departures
+      .filter(([name, value]) => !isSameValue(this.valueOf(name), value))
+      .map(([, , sentence]) => sentence);
+    const { events } = this.networks;
+    const needed = this.networks.lookUp(this.watched, PAGE.chart.learning);
+    if (PAGE.scan && needed && this.valueOf("gamma") < 0.99) remarks.push(PAGE.shortMemory);
+    if (events > 0 && events <= needed) remarks.push("The machines are still learning.");
+    return remarks;
+  }
+
+  visibility() {
+    const fitted = measureSeries(this.networks).filter(({ visibility }) => visibility !== undefined);
+    return Object.fromEntries(fitted.map(({ label, visibility }) => [label, visibility]));
+  }
+
   showWithoutPath() {
-    this.bench.showPath([]);
+    this.bench.clearPath();
     byId("journey").textContent = "";
     this.show();
   }
 
   showOnePhoton(andPause) {
     if (andPause) this.pause();
-    const { outcome, beams } = this.networks.sendOne(this.watched);
-    this.bench.showPath(beams);
+    const sight = this.networks.sendOne(this.watched);
+    this.bench.showPath(sight, this.watched);
     const what = PAGE.chart.arePairs ? "Pair" : "Photon";
-    byId("journey").textContent = `${what} ${this.networks.events} was counted as ${outcome}.`;
+    const journey = `${what} ${this.networks.events.toLocaleString("en")} was counted as ${sight.outcome}.`;
+    byId("journey").setAttribute("aria-live", andPause ? "polite" : "off");
+    byId("journey").textContent = journey;
     this.show();
   }
 
@@ -95,26 +134,35 @@ class Page {
   }
 
   run() {
-    let [last, due] = [performance.now(), 1];
+    let [last, due, charted, sampled] = [performance.now(), 1, -Infinity, -Infinity];
     const tick = () => {
       const now = performance.now();
       // A hidden tab gets no pictures, and is not to catch up afterwards.
-      due += this.speed === Infinity ? 0 : (this.speed * Math.min(now - last, 200)) / 1000;
+      due += (this.speed * Math.max(0.1, Math.min(now - last, 200))) / 1000;
       last = now;
-      const events = Math.floor(due);
-      due -= events;
-      if (this.speed === Infinity) this.sendAtFullRate(now + WORK_MILLISECONDS);
-      else if (events && this.speed === 1) this.showOnePhoton(false);
-      else if (events) this.send(events);
+      if (due >= 1 && (this.speed < 1 || now - sampled > SAMPLE_MILLISECONDS)) {
+        [due, sampled] = [due - 1, now];
+        this.showOnePhoton(false);
+      }
+      due = this.sendUntil(now + WORK_MILLISECONDS, due);
+      if (now - charted > CHART_MILLISECONDS) {
+        charted = now;
+        this.show();
+      }
       this.frame = requestAnimationFrame(tick);
     };
     this.frame = requestAnimationFrame(tick);
     this.show();
   }
 
-  sendAtFullRate(until) {
-    while (performance.now() < until) this.networks.send(100);
-    this.showWithoutPath();
+  /** Sends the photons that are due, as far as time allows. Returns the fraction that is left. */
+  sendUntil(deadline, due) {
+    while (due >= 1 && performance.now() < deadline) {
+      const events = Math.min(100, Math.floor(due));
+      this.networks.send(events);
+      due -= events;
+    }
+    return due < 1 ? due : 0;
   }
 
   pause() {
@@ -131,5 +179,6 @@ Object.assign(window, {
     set: (settings) => page.set(settings),
     reset: () => page.reset(),
     counts: () => page.networks.counts(),
+    visibility: () => page.visibility(),
   },
 });

@@ -1,0 +1,75 @@
+"""The step with which the page follows one photon: the usual one, which also tells what it saw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from qe_gpu.arrays import Array
+from qe_gpu.compiler.program import Program
+from qe_gpu.engine.assembly import assemble
+from qe_gpu.engine.settings import RunSettings
+from qe_gpu.optics.element import Element, Event, Memory
+from qe_gpu.optics.message import Beam
+from qe_gpu.optics.plates import Plate, stacked
+from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.part import Part
+
+
+def beams_of(experiment: Experiment) -> list[str]:
+    return [beam for part in experiment.parts for beam in part.inputs if beam]
+
+
+def coins_of(experiment: Experiment) -> list[str]:
+    """The slits count as one, which says yes for slit 0."""
+    return [part.name for part in experiment.parts if part.kind in ("coin", "slits")]
+
+
+def _inner_plates(experiment: Experiment, settings: RunSettings) -> list[tuple[Part, Plate]]:
+    """Neighbouring plates act as one, so the step has no message behind any but the last."""
+    network, _ = assemble(experiment, settings)
+    acting = {element.place.name for element in network.elements}
+    inner = [(part, part.element()) for part in experiment.parts if part.name not in acting]
+    return [(part, element) for part, element in inner if isinstance(element, Plate)]
+
+
+def inner_constants(
+    experiment: Experiment, settings: RunSettings, parameters: Mapping[str, Array]
+) -> dict[str, Array]:
+    """What those plates need to act alone, for the picture's sake."""
+    return {
+        f"{part.name}.{name}": value
+        for part, plate in _inner_plates(experiment, settings)
+        for name, value in stacked([plate], [part.values(parameters)]).items()
+    }
+
+
+def following_program(experiment: Experiment, settings: RunSettings, inner: list[str]) -> Program:
+    """After the usual tallies come the coins' faces, and then five numbers for each beam.
+
+    Those say whether the photon was there, and give its message. `inner` names the
+    `inner_constants`, which come after the usual real constants.
+    """
+    network, program = assemble(experiment, settings)
+    beams, coins = beams_of(experiment), coins_of(experiment)
+
+    def step(ops: Any, values: dict[str, Any], record: bool) -> tuple[list[Any], Any]:
+        seen: dict[str | None, Beam] = {}
+        events: list[Event] = []
+
+        def act(element: Element, event: Event, memory: Memory, inputs: list[Beam]) -> list[Beam]:
+            outputs = element.act(event, memory, inputs)
+            seen.update((f"{element.place.name}.{k}", beam) for k, beam in enumerate(outputs))
+            events.append(event)
+            return outputs
+
+        tallies, word = network.step(ops, values, record, act)
+        for part, plate in _inner_plates(experiment, settings):
+            act(plate, events[0], Memory(values, part.name), [seen[part.inputs[0]]])
+        sights = [events[0].coins[name] for name in coins]
+        for name in beams:
+            sights += [seen[name].has_photon, *(ops.node(x, "real") for x in seen[name].message)]
+        return [*tallies, *sights], word
+
+    rows = program.rows | {"real_constants": program.rows["real_constants"] + inner}
+    tallies = program.tallies + len(coins) + 5 * len(beams)
+    return replace(program, step=step, rows=rows, tallies=tallies, estimate=None)
