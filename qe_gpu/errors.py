@@ -81,3 +81,14 @@ def unknown(what: str, name: object, choices: Iterable[str]) -> InputError:
 def first_line(error: BaseException) -> str:
     """Another library's error, short enough to quote."""
     return next(iter(str(error).strip().splitlines()), type(error).__name__)
+
+
+def this_command_with(**changed: object) -> str:
+    """The command line that is running, with these options in place of its own."""
+    flags, kept, words = {f"--{name}" for name in changed}, [], iter(sys.argv[1:])
+    for word in words:
+        if word in flags:
+            next(words, None)  # its value
+        elif word.partition("=")[0] not in flags:
+            kept.append(word)
+    return " ".join(["qe-gpu", shlex.join(kept), *(option(*each) for each in changed.items())])

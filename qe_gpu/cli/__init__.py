@@ -66,6 +66,14 @@ def _show(message: object, category: type, *_: object, **__: object) -> None:
     click.echo(f"{'note' if category is Note else 'warning'}: {message}", err=True)
 
 
+def _buffer_output() -> None:
+    """Without a buffer, as under PYTHONUNBUFFERED, Python drops the rest of a short write."""
+    raw = getattr(sys.stdout, "buffer", None)
+    if isinstance(raw, io.FileIO):
+        encoding, errors = sys.stdout.encoding, sys.stdout.errors
+        sys.stdout = open(raw.fileno(), "w", 1, encoding, errors, closefd=False)  # noqa: SIM115
+
+
 def _allow_any_text() -> None:
     """Windows gives files and pipes an encoding that lacks most letters, such as θ and Ł."""
     for stream in (sys.stdout, sys.stderr):
@@ -81,6 +89,7 @@ def _collect_garbage_seldom() -> None:
 
 
 def main() -> NoReturn:
+    _buffer_output()
     _allow_any_text()
     _collect_garbage_seldom()
     signal.signal(signal.SIGTERM, terminate)

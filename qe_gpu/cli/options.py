@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qe_gpu.cli.values import parse_interval, parse_number, parse_values
+from qe_gpu.cli.values import Range, parse_interval, parse_number, parse_values
 from qe_gpu.engine.settings import AUTO, BACKENDS, OUTPUT_RULES, PRECISIONS, RunSettings
 from qe_gpu.errors import InputError
 
@@ -24,8 +24,7 @@ def _count(context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 def _parse_where(text: str) -> tuple[str, Any]:
-    from qe_gpu.reading.selection import Typed
-    from qe_gpu.sweep.grids import check_size
+    from qe_gpu.reading.selection import Steps, Typed
 
     name, _, wanted = text.partition("=")
     if not wanted:
@@ -36,8 +35,11 @@ def _parse_where(text: str) -> tuple[str, Any]:
         singles = [parse_values("--where", item) for item in items if ".." not in item]
     except InputError:
         return name.strip(), Typed(wanted, [], [])  # labels
-    check_size({name: len(intervals) + sum(values.length for values in singles)})
-    numbers = [value for values in singles for value in values]
+    numbers = [
+        Steps(float(x.start), float(x.last), float(x.step)) if isinstance(x, Range) else x
+        for values in singles
+        for x in values.items
+    ]
     in_whole_steps = [item.replace(":", "..") for item in items if item.count(":") == 1]
     whole_ranges = [parse_interval("--where", item) for item in in_whole_steps]
     return name.strip(), Typed(wanted, [*intervals, *numbers], whole_ranges)

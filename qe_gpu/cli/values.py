@@ -21,6 +21,10 @@ class Range:
     step: Fraction
     length: int
 
+    @property
+    def last(self) -> Fraction:
+        return self.start + (self.length - 1) * self.step
+
     def __iter__(self) -> Iterator[float]:
         denominator = math.lcm(self.start.denominator, self.step.denominator)
         start, step = int(self.start * denominator), int(self.step * denominator)

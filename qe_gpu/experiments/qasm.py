@@ -1,6 +1,7 @@
 """Reading OpenQASM 2 and 3 files through Qiskit."""
 
 import io
+import math
 import re
 from contextlib import redirect_stderr
 from functools import cache
@@ -12,7 +13,9 @@ from qe_gpu.errors import InputError, first_line
 # Put in front of a name that the file declares, and that a standard gate has too.
 OWN = "own_"
 MOST_GATES = 100_000  # when every gate's definition is written out
-_MOST_INCLUDES = 100
+_MOST_INCLUDES, _MOST_BITS = 100, 100_000
+# Whichever starts first holds the others. A comment that is never closed is left to the parser.
+_STRING_OR_COMMENT = re.compile(r"""(?P<string>"[^"\n]*"|'[^'\n]*')|//[^\n]*|/\*.*?\*/""", re.S)
 _STATEMENT = re.compile(r"[^;{}]*[;{}]?")
 # What comes before the gate's name, that name, and the rest.
 _PARTS = re.compile(r"(\s*(?:if\s*\([^)]*\)\s*|(?:gate|opaque)\s+)?)(\w*)(.*)", re.S)
@@ -32,20 +35,39 @@ def read_qasm(path: Path) -> Any:
         text = _without_comments(path)
     except (UnicodeError, OSError) as error:
         raise InputError(f"{path} is not readable as OpenQASM ({first_line(error)})") from error
-    is_version_3 = re.search(r'OPENQASM\s+3|"stdgates.inc"|^\s*qubit\b', text, re.M)
+    is_version_3 = re.search(r"OPENQASM\s+3|.stdgates\.inc.|^\s*qubit\b", text, re.M)
     return _read_version_3(path, text) if is_version_3 else _read_version_2(path, text)
 
 
 def _without_comments(path: Path) -> str:
-    return re.sub(r'("[^"\n]*")|//.*', r"\1", path.read_text("utf-8-sig"))
+    """A comment leaves a space and its line breaks, so that errors name the right line."""
+
+    def replace(token: re.Match[str]) -> str:
+        return token["string"] or " " + "\n" * token[0].count("\n")
+
+    return _STRING_OR_COMMENT.sub(replace, path.read_text("utf-8-sig"))
+
+
+def _check_registers(text: str) -> None:
+    """Qiskit makes an object for each bit as it reads, so this must come first."""
+    bits = 0.0
+    for size in re.findall(r"\b(?:[qc]reg\s+\w+|(?:qu)?bit)\s*\[([^\]]*)\]", text):
+        numbers = re.findall(r"(0[xob][\da-f_]{1,99})|(\d[\d_]*)", size.lower())
+        # A size may be a sum or a product, which the product of its numbers roughly bounds.
+        factors = (int(x, 0) if x else float(plain.replace("_", "")) for x, plain in numbers)
+        bits += math.prod(max(1.0, float(factor)) for factor in factors)
+    if bits > _MOST_BITS:
+        raise InputError(f"the circuit has more than {_MOST_BITS:,} qubits and bits, the limit")
 
 
 def _read_version_2(path: Path, text: str) -> Any:
     from qiskit import qasm2
 
     try:
+        text = _with_includes(text, path.parent)
+        _check_registers(text)
         return qasm2.loads(
-            _rename_own_names(_with_includes(text, path.parent)),
+            _rename_own_names(text),
             include_path=[path.parent],
             custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS,
         )
@@ -114,6 +136,7 @@ def _read_version_3(path: Path, text: str) -> Any:
     from qiskit import qasm3
     from qiskit.exceptions import MissingOptionalLibraryError
 
+    _check_registers(text)
     _check_definitions(text)
     printed = io.StringIO()  # the parser tells of a syntax error only on standard error
     try:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
-from qe_gpu.errors import InputError, warn
+from qe_gpu.errors import ON_COMMAND_LINE, InputError, this_command_with, warn
 from qe_gpu.files import checkpoints, parquet
 from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import (
@@ -112,8 +112,22 @@ class Store:
         except InputError as error:
             raise InputError(f"{error}. {self._advice}") from error
         if difference := self._describe_difference(saved):
-            raise InputError(f"{self._path} has {difference}. {self._advice}")
+            advice = self._advice + self._advice_on_seeds(saved)
+            raise InputError(f"{self._path} has {difference}. {advice}")
         return saved
+
+    def _advice_on_seeds(self, saved: Saved) -> str:
+        """If the run differs only in asking for more events."""
+        theirs, wanted = saved.identity(), self._identity["events"]
+        if theirs | {"events": wanted} != self._identity or int(theirs["events"]) >= int(wanted):
+            return ""
+        events, seeds = int(theirs["events"]), saved.rows["seed"].astype(int)
+        needed = range(seeds.min(), seeds.min() + seeds.nunique() * -(-int(wanted) // events))
+        if ON_COMMAND_LINE.get():
+            again = "\n  " + this_command_with(events=events, seed=f"{needed[0]}:{needed[-1]}")
+        else:
+            again = f" use events={events}, and a grid with seed={needed}"
+        return f". Adding seeds gives the same precision, and keeps what is there:{again}"
 
     def _read_usable_parts(self) -> Iterator[Saved]:
         """Matching batches are kept even when overwriting, so that such a run can resume too."""

@@ -11,7 +11,8 @@ from qe_gpu.reading.selection import Typed
 from qe_gpu.tables.messages import SOURCE
 
 PLACEHOLDER = "COLUMN"
-_MOST_LISTED = 20
+_MOST_LISTED, _MOST_SHOWN = 20, 10  # columns
+_CELL_LENGTH = 12
 
 
 def list_columns(lookup: Lookup) -> str:
@@ -21,6 +22,12 @@ def list_columns(lookup: Lookup) -> str:
     ]
     unlisted = len(lookup.headers) - len(named)
     return ", ".join(named) + (f" and {unlisted:,} more" if unlisted else "")
+
+
+def first_rows(lookup: Lookup) -> str:
+    start = lookup.table.iloc[:3, :_MOST_SHOWN].to_numpy(object)
+    cells = ([" ".join(str(cell).split())[:_CELL_LENGTH] for cell in row] for row in start)
+    return ", ".join(f"[{' | '.join(row)}]" for row in cells)
 
 
 def name_for_user(lookup: Lookup, k: int | None) -> str | int:

@@ -1,7 +1,9 @@
 """Clicks in time order, from a clicks file or any table, handed over a stretch at a time."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -29,6 +31,7 @@ from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE, file_prefix, source_attrs
 
 _STRETCH = 2**20  # clicks
+_BITS_IN_A_LINE = re.compile(r'^"?([01][ \t,;]?){32}', re.M)
 _START_OF_TEXT = 2**18  # bytes, from which the layout of a longer text file is worked out
 
 
@@ -75,9 +78,12 @@ def _open_clicks(source: OneSource, wanted: _Wanted, request: Request) -> ClickS
         if wanted.time is not None:
             raise InputError(f"{path} holds simulated clicks, which have no times")
         return _from_clicks_file(clicks, request)
-    if path.is_file() and path.stat().st_size > _START_OF_TEXT:
-        with path.open("rb") as file:
-            start = file.read(400)
+    start = b""
+    with suppress(OSError), path.open("rb") as file:  # `read_file` explains a failure
+        start = file.read(400)
+    if _BITS_IN_A_LINE.search(start.decode(detect_encoding(start), errors="ignore")):
+        raise InputError(f"{path} holds a string of bits: put one click on each line")
+    if start and path.stat().st_size > _START_OF_TEXT:
         if start.startswith(b"PAR1"):
             return _from_parquet(path, wanted)
         if not start.startswith(SIGNATURES):

@@ -1,7 +1,7 @@
 """The one guesser of which columns hold the scan and the counts, where a user has not said so.
 
-It always makes its best guess. If no other columns could be meant, the guess is used, with a note.
-Otherwise it is only shown, as a command in the error.
+If no other columns could be meant, the guess is used, with a note. Otherwise the table is refused.
+The error then suggests columns only if their names speak for them, and else shows the first rows.
 """
 
 import re
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError, note
-from qe_gpu.reading.advice import PLACEHOLDER, format_call, list_columns, name_for_user
+from qe_gpu.reading.advice import PLACEHOLDER, first_rows, format_call, list_columns, name_for_user
 from qe_gpu.reading.cells.column_values import holds_numbers, numbers
 from qe_gpu.reading.cells.times import holds_times
 from qe_gpu.reading.exposures import is_named_as_exposure
@@ -26,6 +26,10 @@ _FEWEST_TO_JUDGE = 12  # distinct values, to tell a smooth column from noise
 _SMOOTH = 0.3
 _ERROR_BAR = re.compile(r"err|sigma|σ|std|unc|±|\+/-|fehler|(^|_)(sd|sem|u|delta)(_|$)|^δ")
 _COUNTS = re.compile(r"^n_|count|coinc|pairs|signal|intens|power|rate")
+_SCAN = re.compile(
+    r"angle|phase|theta|pos|step|piezo|delay|dist|length|time|second|volt|mirror|^[xt]$"
+)
+_NO_NAME = re.compile(r"[:=]\s*[-+]?\d")  # an instrument's setting, mistaken for a header
 _ABOUT_THE_RUN = ("events", "seed")
 
 
@@ -113,37 +117,38 @@ def _cannot_tell(
     columns = f"The columns are: {list_columns(lookup)}"
     if not candidates and positions.detectors is None:
         return InputError(f"{problem}: too few hold numbers. {columns}")
-    example = _likeliest_call(lookup, positions, candidates)
-    return InputError(f"{problem}. {columns}. Name them, as in:\n  {example}")
+    scan, detector = _named_like_scan_and_counts(lookup, positions, candidates)
+    if PLACEHOLDER in (scan, detector):
+        columns += f". The first rows were read as {first_rows(lookup)}. Choose from them"
+    else:
+        columns += ". Name them"
+    example = format_call(lookup, scan=scan, detector=detector)
+    return InputError(f"{problem}. {columns}, as in:\n  {example}")
 
 
-def _likeliest_call(lookup: Lookup, positions: Positions, candidates: list[int]) -> str:
+def _named_like_scan_and_counts(
+    lookup: Lookup, positions: Positions, candidates: list[int]
+) -> tuple[str | int, str]:
+    """Values can rule a column out, but only its name can speak for it."""
     values = {k: _start_of(lookup, k) for k in candidates if not _ERROR_BAR.search(lookup.names[k])}
     values = {k: column for k, column in values.items() if column.nunique() > 2}
-    scan = positions.scan
-    if scan is None:
-        scans = [k for k in values if _is_like_a_scan(values[k]) and k not in lookup.counts]
-        scan = max(scans, key=lambda k: values[k].nunique(), default=None)
-    others = {k: column for k, column in values.items() if k != scan and not _runs_one_way(column)}
-    counts = positions.detectors or _likely_counts(lookup, others)
+    scans = [k for k in values if _is_like_a_scan(values[k]) and k not in lookup.counts]
+
+    def only_one_named(pattern: re.Pattern[str], columns: list[int]) -> int | None:
+        names = {k: lookup.bare_names[k] for k in columns if not _NO_NAME.search(lookup.headers[k])}
+        found = [k for k, name in names.items() if pattern.search(name)]
+        return found[0] if len(found) == 1 else None
+
+    scan = only_one_named(_SCAN, scans) if positions.scan is None else positions.scan
+    others = [k for k in values if k != scan and not _runs_one_way(values[k])]
+    named = only_one_named(_COUNTS, others)
+    counts = positions.detectors or ([] if named is None else [named])
     detector = ",".join(str(name_for_user(lookup, k)) for k in counts) or PLACEHOLDER
     # A fringe that shows from one row to the next needs no column for its scan.
-    shows_by_row = any(k in others and _smoothness(others[k]) > _SMOOTH for k in counts[:1])
-    scan_name = ROW if scan is None and shows_by_row else name_for_user(lookup, scan)
-    return format_call(lookup, scan=scan_name, detector=detector)
-
-
-def _likely_counts(lookup: Lookup, others: dict[int, Values]) -> list[int]:
-    named = [k for k in others if _COUNTS.search(lookup.names[k])]
-    if len(named or others) == 1:
-        return named or list(others)
-    # Of several, the one whose smooth part swings most, for its size.
-    swing = {
-        k: _smoothness(column) * np.var(column) / np.mean(column**2)
-        for k, column in others.items()
-        if _smoothness(column) > _SMOOTH and (k in named or not named)
-    }
-    return [max(swing, key=lambda k: swing[k])] if swing else []
+    shows_by_row = any(k in others and _smoothness(values[k]) > _SMOOTH for k in counts[:1])
+    if scan is None and not scans and shows_by_row:
+        return ROW, detector
+    return name_for_user(lookup, scan), detector
 
 
 def _start_of(lookup: Lookup, k: int) -> Values:

@@ -16,6 +16,7 @@ from qe_gpu.files.clicks import ClickFile
 from qe_gpu.files.store import Saved, read_saved_batches
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.reading.cells import workbooks
+from qe_gpu.reading.cells.binary_formats import refuse_known_binary
 from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, values_of
 from qe_gpu.reading.cells.headers import column_name, is_count, is_unnamed, simulated_name
 from qe_gpu.reading.cells.layout import find_table
@@ -90,7 +91,7 @@ def read_file(
     try:
         # The batches first: a run that is just finishing writes its file before it removes them.
         parts = list(read_saved_batches(path))
-        start = b"PAR1" if parts else _signature(path)
+        start = b"PAR1" if parts else _checked_signature(path)
         if sheet is not None and start not in workbooks.SIGNATURES:
             raise InputError(f"{path} is not a workbook, so it has no sheet {sheet}")
         if start == b"PAR1" or path.suffix.lower() in parquet.SUFFIXES:
@@ -160,9 +161,11 @@ def _no_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _signature(path: Path) -> bytes:
+def _checked_signature(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(4)
+        start = file.read(32)
+    refuse_known_binary(path, start)
+    return start[:4]
 
 
 def _read_parquet(path: Path, parts: list[Saved], preselect: Preselect | None) -> pd.DataFrame:

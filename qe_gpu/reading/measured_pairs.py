@@ -27,15 +27,22 @@ _COINCIDENCES = (r"(?!.*(acc|err|sigma)).*(coinc|koinz)", r"(n_)?(c|cc|ab|n|coun
 _MOST_COLUMNS_EXAMINED = 50
 
 
+def _coincidence_name(name: str) -> str:
+    """`n_pm` for pm, N+- or C(+,-). Any other name stays."""
+    signs = re.fullmatch(r"[nc]?[_ ]?\(?([-+−–])[, ]?([-+−–])\)?", name)
+    short = "".join("p" if sign == "+" else "m" for sign in signs.groups()) if signs else name
+    return COUNT + short if short in COINCIDENT else name
+
+
 class PairColumns:
     """The positions of the two stations' settings, and of the counts or the trials' results."""
 
     def __init__(self, table: pd.DataFrame, request: Request) -> None:
         self.lookup = lookup = Lookup(table, request)
-        self.names = [COUNT + name if name in COINCIDENT else name for name in lookup.names]
+        self.names = [_coincidence_name(name) for name in lookup.names]
         self.sides = [self._find_side(side, getattr(request, side)) for side in SIDES]
         self.results = [] if request.results is None else lookup.find_all(request.results)
-        self.single = None if request.detector is None else lookup.find(request.detector)
+        self.single = self._find_counts(request.detector)
         self.exposure = None if request.exposure is None else lookup.find(request.exposure)
         if request.results is not None and (len(self.results) != 2 or self.single is not None):
             raise InputError(
@@ -49,7 +56,25 @@ class PairColumns:
         if len(set(named)) < len(named):
             raise InputError(f"{file_prefix(table)}one column cannot serve twice: name another")
         self.others = [k for k in lookup.other_columns(named) if not is_unnamed(lookup.headers[k])]
+        self.counts = [k for k in lookup.other_columns(named) if is_count(self.names[k])]
         self.has_four = set(FOUR) <= set(self.names) and self.single is None and not self.results
+
+    def _find_counts(self, given: object) -> int | None:
+        """The one column of coincidences. Four columns get the names of the four instead."""
+        found = [] if given is None else self.lookup.find_all(given)
+        if len(found) == len(FOUR) and not set(found) & set(self.sides):
+            self.names = [
+                f"{COUNT}unused_{k}" if x in FOUR else x for k, x in enumerate(self.names)
+            ]
+            for k, name in zip(found, FOUR, strict=True):
+                self.names[k] = name
+            return None
+        if len(found) > 1:
+            raise InputError(
+                f"{option('detector')} takes one column of coincidences, or four other than the "
+                "angles: those of ++, +-, -+ and --"
+            )
+        return found[0] if found else None
 
     def _find_side(self, side: str, given: object) -> int:
         lookup = self.lookup
@@ -62,6 +87,12 @@ class PairColumns:
         angles = [
             k for k in examined if 1 < lookup.table.iloc[:, k].nunique() <= len(lookup.table) / 2
         ]
+        is_bare = all(map(is_unnamed, lookup.headers)) and len(angles) < 2
+        if is_bare and len(lookup.table) == len(lookup.headers):
+            raise InputError(
+                f"{file_prefix(lookup.table)}this looks like a matrix of coincidences without its "
+                "angles: add Bob's as a first row, and Alice's as a first column"
+            )
         likely: list[int | None] = [*angles] if len(angles) == 2 else [None, None]
         names = {side: name_for_user(lookup, k) for side, k in zip(SIDES, likely, strict=True)}
         call = format_call(
@@ -103,7 +134,8 @@ class PairColumns:
         raise InputError(
             f"{file_prefix(table)}a correlation needs the columns {', '.join(FOUR)}, or one called "
             f"coincidences. The columns are: {list_columns(lookup)}. Name the coincidences with "
-            f"{option('detector', 'COLUMN')} or, if each row is one trial, its two results with "
+            f"{option('detector', 'COLUMN')}, which also takes four columns for ++, +-, -+ and --. "
+            "If each row is one trial, name its two results with "
             f"{option('results', 'COLUMN,COLUMN')}"
         )
 
@@ -114,7 +146,7 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     if columns.results:
         return _from_trials(table, columns)
     if columns.has_four:
-        counts = {columns.names[k]: k for k in columns.others if is_count(columns.names[k])}
+        counts = {columns.names[k]: k for k in columns.counts}
     else:
         single = columns.guess_coincidences() if columns.single is None else columns.single
         counts = {columns.names[single]: single}

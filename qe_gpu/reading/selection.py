@@ -21,11 +21,25 @@ class NoRows(InputError):
     """`where` leaves nothing of a table. Among several tables, that is no mistake."""
 
 
+class Steps(NamedTuple):
+    """A range, which is never written out, however long it is."""
+
+    first: float
+    last: float
+    step: float
+
+    def contain(self, values: "pd.Series[Any]") -> Array:
+        numbers = pd.to_numeric(values, errors="coerce").to_numpy(float, na_value=np.nan)
+        nearest = self.first + self.step * np.round((numbers - self.first) / self.step)
+        nearest = nearest.clip(min(self.first, self.last), max(self.first, self.last))
+        return np.asarray(np.isclose(numbers, nearest, rtol=1e-14, atol=1e-9 * abs(self.step)))
+
+
 class Typed(NamedTuple):
     """Values from the command line, where 1.10 may be a number or a label."""
 
     text: str
-    values: list[Any]  # numbers and slices; empty if the text is none of those
+    values: list[Any]  # numbers, Steps and slices; empty if the text is none of those
     whole_ranges: list[slice]  # written as 4:6, which leaves out 4.5
 
 
@@ -95,12 +109,16 @@ def _items(wanted: Any, values: "pd.Series[Any]") -> list[Any]:
 
 
 def _matches(values: "pd.Series[Any]", items: list[Any]) -> Array:
-    single = pd.Series([item for item in items if not isinstance(item, slice)], dtype=object)
+    single = pd.Series(
+        [item for item in items if not isinstance(item, slice | Steps)], dtype=object
+    )
     matches = values.astype(object).isin(single.dropna()) | (
         values.isna() & bool(single.isna().any())
     )
     for interval in (item for item in items if isinstance(item, slice)):
         matches |= _within(values, interval)
+    for steps in (item for item in items if isinstance(item, Steps)):
+        matches |= steps.contain(values)
     return np.asarray(matches, bool)
 
 

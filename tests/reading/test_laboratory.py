@@ -79,6 +79,7 @@ def test_what_cannot_give_a_visibility_says_why(cli, words, status, said):
 def test_where_columns_are_unclear_the_command_that_is_shown_works(cli):
     first, command = cli("visibility piezo.tsv").err.splitlines()
     assert "1 'Mirror step', 2 'Marked', 3 'Erased'" in first
+    command = command.replace("COLUMN", "Erased")  # either could be the counts
     assert _table(cli(shlex.join(shlex.split(command)[1:]))).visibility[0] == pytest.approx(
         0.545, abs=0.005
     )

@@ -143,8 +143,6 @@ def detect_encoding(start: bytes) -> str:
 def _read_text(path: Path, most_bytes: int | None) -> str:
     with path.open("rb") as file:
         data = file.read(most_bytes)
-    if data.startswith(b"\x1f\x8b"):
-        raise InputError(f"{path} is an archive: unpack it first")
     encoding = detect_encoding(data[:400])
     start = data[:_SAMPLE_CHARACTERS].decode(encoding, errors="replace").rstrip("\x1a\0")
     if _is_binary(start, encoding):

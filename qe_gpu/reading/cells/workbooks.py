@@ -6,7 +6,11 @@ from pathlib import Path
 from qe_gpu.errors import InputError, first_line, option, unknown
 from qe_gpu.reading.cells.numbers import is_number
 from qe_gpu.reading.cells.text_files import HEADER_WITHIN, Cells
-from qe_gpu.reading.cells.workbook_errors import find_broken_cells
+from qe_gpu.reading.cells.workbook_xml import (
+    MergedRange,
+    find_broken_cells,
+    merged_in_open_document,
+)
 
 SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -40,7 +44,20 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
         rows += [[] for _ in range(cell.row + 1 - len(rows))]
         rows[cell.row] += [""] * (cell.column + 1 - len(rows[cell.row]))
         rows[cell.row][cell.column] = cell.text()
+    merged = book.get_sheet_by_name(tables[0]).merged_cell_ranges
+    for each in merged or merged_in_open_document(path, tables[0]):
+        _fill_merged(rows, each)
     return Cells(rows, list(range(1, len(rows) + 1)), ";")
+
+
+def _fill_merged(rows: list[list[str]], merged: MergedRange) -> None:
+    """Only the first cell stores the value. A title or a header is not repeated, but data is."""
+    (top, left), (bottom, right) = merged
+    value = "".join(rows[top][left : left + 1]) if top < len(rows) else ""
+    is_column_of_numbers = is_number(value) and left == right
+    for row in rows[top : bottom + 1]:
+        if is_column_of_numbers or any(map(is_number, row[:left] + row[right + 1 :])):
+            row[left : right + 1] = [value] * len(row[left : right + 1])
 
 
 def _find_sheet(path: Path, names: list[str], sheet: str) -> str:

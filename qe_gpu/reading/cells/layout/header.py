@@ -9,8 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qe_gpu.errors import note
 from qe_gpu.reading.cells.layout.grid import Grid
-from qe_gpu.reading.cells.layout.names import join_units, read_names, read_names_or_cells
+from qe_gpu.reading.cells.layout.names import (
+    join_units,
+    looks_like_a_header,
+    read_names,
+    read_names_or_cells,
+)
 from qe_gpu.reading.cells.text_files import HEADER_WITHIN, count_known_names
 
 _MAX_COMPLETE_ROWS_IN_TITLE = 2  # such as a date or an instrument's settings; more are data
@@ -85,6 +91,13 @@ def _guess_header(grid: Grid) -> Header:
         more_data = [row for row in left_over if row > max(found.rows) and grid.has_number[row]]
         data_start = min(more_data, default=data_start)
     title_rows = [row for row in left_over if row < data_start]
+    for row in rows_above[-1:]:
+        if row not in found.rows and row < data_start and looks_like_a_header(grid, row):
+            title_rows = [each for each in title_rows if each != row]
+            note(
+                f"{grid.path}: row {grid.lines[row]} ({grid.quote_row(row)}) looks like a header, "
+                "but is not used, since it does not have one name for each column"
+            )
     return Header(found.names, data_start, title_rows, found.rows)
 
 

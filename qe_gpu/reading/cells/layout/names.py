@@ -22,13 +22,22 @@ def read_names(grid: Grid, row: int) -> list[str]:
         if mark_had_own_cell:
             cells = cells[1:]
     is_one_cell = any(cells) and not any(cells[1:])
-    if is_one_cell and numeric_width > 1:
-        return _split_into_names(cells[0], _measure_data_width(grid))
+    if is_one_cell and (numeric_width > 1 or grid.is_comment[row]):
+        width = _measure_data_width(grid)
+        if width > 1:
+            return _split_into_names(cells[0], width)
     return cells if _names_the_numeric_columns(grid, cells) else []
 
 
 def read_names_or_cells(grid: Grid, row: int) -> list[str]:
     return read_names(grid, row) or grid.cells_in(row)
+
+
+def looks_like_a_header(grid: Grid, row: int) -> bool:
+    """Whether it has several cells, separators or a unit, and no number as a title would."""
+    text = "\t".join(filter(None, grid.cells_in(row))).lstrip("#%/ \t")
+    has_number = any(map(is_number, re.split(r"[\s,;|=:]+", text)))
+    return bool(re.search(r"[\t;|]|\S  |[(\[].+[)\]]", text)) and not has_number
 
 
 def join_units(grid: Grid, names: list[str], units_row: int) -> list[str]:
@@ -73,7 +82,7 @@ def _split_into_names(line: str, width: int) -> list[str]:
     ways = [
         re.split(r"\s{2,}|\t", line),  # at wide gaps
         re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line),  # words, each with its (unit) if any
-        re.split(r"\s*[,;]\s*", line),  # at commas and semicolons
+        re.split(r"\s*[,;|]\s*", line),  # at any usual separator
         re.findall(r"\S.*?[)\]]", line),  # after each (unit)
     ]
     if '"' in line:

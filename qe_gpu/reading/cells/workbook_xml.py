@@ -1,13 +1,13 @@
-"""The cells of a workbook that hold an error, or a formula whose value was never stored.
+"""What the library that reads workbooks leaves out, looked up in the workbook's own XML.
 
-The library that reads workbooks gives both as empty cells, and an empty angle removes a wave
-plate. So they are looked up in the workbook's own XML.
+It gives an empty cell for an error, for a formula whose value was never stored, and for the rest of
+a merged range in an .ods file. That matters, because an empty angle removes a wave plate.
 """
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
@@ -15,6 +15,7 @@ from qe_gpu.errors import InputError, first_line
 
 _NO_VALUE = "a formula with no stored value"
 _MOST_REPEATS = 1000
+MergedRange: TypeAlias = tuple[tuple[int, int], tuple[int, int]]  # first and last (row, column)
 
 
 class BrokenCell(NamedTuple):
@@ -75,20 +76,42 @@ def _in_xlsx(book: ZipFile, sheet: str) -> Iterator[BrokenCell]:
                 yield BrokenCell(row, column, _NO_VALUE)
 
 
-def _in_open_document(book: ZipFile, sheet: str) -> Iterator[BrokenCell]:
+def _repeats(element: ElementTree.Element, name: str) -> int:
+    return int(next(iter(_attribute(element, f"number-{name}")), 1))
+
+
+def _open_document_cells(
+    book: ZipFile, sheet: str
+) -> Iterator[tuple[ElementTree.Element, range, range]]:
+    """Each cell with its rows and columns. Alike neighbours are stored once."""
     tables = ElementTree.fromstring(book.read("content.xml")).iterfind(".//{*}spreadsheet/{*}table")
-    row = 0
-    for cells in {_attribute(each, "name")[0]: each for each in tables}[sheet].iterfind(
-        ".//{*}table-row"
-    ):
-        rows, column = int(next(iter(_attribute(cells, "number-rows-repeated")), 1)), 0
+    table = {_attribute(each, "name")[0]: each for each in tables}[sheet]
+    rows = range(0)
+    for cells in table.iterfind(".//{*}table-row"):
+        rows, columns = range(rows.stop, rows.stop + _repeats(cells, "rows-repeated")), range(0)
         for cell in cells:
-            columns = int(next(iter(_attribute(cell, "number-columns-repeated")), 1))
-            kinds, shown = _attribute(cell, "value-type"), "".join(cell.itertext())
-            has_no_value = _attribute(cell, "formula") and not kinds and not shown
-            if "error" in kinds or has_no_value:
-                problem = _NO_VALUE if has_no_value else f"the error {shown}"
-                for k in range(min(rows * columns, _MOST_REPEATS)):
-                    yield BrokenCell(row + k // columns, column + k % columns, problem)
-            column += columns
-        row += rows
+            columns = range(columns.stop, columns.stop + _repeats(cell, "columns-repeated"))
+            yield cell, rows, columns
+
+
+def _in_open_document(book: ZipFile, sheet: str) -> Iterator[BrokenCell]:
+    for cell, rows, columns in _open_document_cells(book, sheet):
+        kinds, shown = _attribute(cell, "value-type"), "".join(cell.itertext())
+        has_no_value = _attribute(cell, "formula") and not kinds and not shown
+        if "error" in kinds or has_no_value:
+            problem = _NO_VALUE if has_no_value else f"the error {shown}"
+            for k in range(min(len(rows) * len(columns), _MOST_REPEATS)):
+                yield BrokenCell(rows[k // len(columns)], columns[k % len(columns)], problem)
+
+
+def merged_in_open_document(path: Path, sheet: str) -> Iterator[MergedRange]:
+    """Nothing for a file of another kind."""
+    if not is_zipfile(path):
+        return
+    with ZipFile(path) as book:
+        if "content.xml" not in book.namelist():
+            return
+        for cell, rows, columns in _open_document_cells(book, sheet):
+            height, width = _repeats(cell, "rows-spanned"), _repeats(cell, "columns-spanned")
+            for row in rows[:_MOST_REPEATS] if height * width > 1 else []:
+                yield (row, columns[0]), (row + height - 1, columns[0] + width - 1)
