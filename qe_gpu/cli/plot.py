@@ -11,7 +11,7 @@ from qe_gpu.cli import options
 @options.files
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf, .svg or .gif.")
 @click.option("--kind", metavar="KIND", help="fringe, curves, map, bars, build-up or lags.")
-@click.option("--column", metavar="COLUMN", help="The result to draw; with lags, the detectors.")
+@click.option("--column", metavar="COLUMN", help="A result or panel; with lags, the detectors.")
 @options.where
 @options.fringe_flags
 @options.overwrite

@@ -122,7 +122,7 @@ def _draw_series(
         own = quantity.settings.iloc[rows]
         looks.append(style.look(k + canvas.earlier, total, len(rows)))
         named = [quantity.name] * (len(quantities) > 1 or not by) + words.settings(own, by)
-        named += [] if canvas.own else words.title(settings)[1:-1]
+        named += [] if canvas.own else words.fixed(settings)
         label = style.wrap_items(named, 60)
         draw_points(axes, quantity, rows, scale.at(own[scale.name]), label, looks[-1])
         if not one_theory:
@@ -165,7 +165,8 @@ def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | N
     """Counts along the scan, with the fitted sinusoid and with theory."""
     data = with_unit_of_axis(data, series[0])
     if data.axis_factor != 1:
-        words = Words(data.experiment, data.labels | {data.axis: data.axis})  # it has another unit
+        labels = data.labels | {data.axis: data.axis}  # it has another unit
+        words = Words(data.experiment, labels, data.table)
     canvas, quantities = style.Canvas(ax), [mean_counts(data, names, words) for names in series]
     sweep = find_sweep(quantities[0].settings, data.axis)
     # Each setting is a fringe of its own, even if its points fall between another's.

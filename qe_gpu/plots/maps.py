@@ -16,13 +16,14 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots import style
 from qe_gpu.plots.curves import split_into_series, title_items
+from qe_gpu.plots.differences import describe_largest, least_significant_sigma, panel_of
 from qe_gpu.plots.quantities import Quantity, doubts_label
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, count_groups, too_much_swept
 from qe_gpu.plots.words import Words
 
 _MASKED = "0.6"  # a grey that neither colour scale contains
-_FORBIDDEN = "#d55e00"
+_FORBIDDEN, _MUTED = "#d55e00", "#EFEADC"
 _MOST_ROWS, _PIXELS = 6, 240
 
 
@@ -38,13 +39,16 @@ def maps(
         raise too_much_swept(first.settings, sweep.free, by)
     series = list(split_into_series(quantities, by))[: 1 if ax else _MOST_ROWS]
     scales = [Scale(pd.concat([q.settings[name] for q in quantities]), words) for name in (x, y)]
-    looks, bars = _colour_scales(quantities, with_theory=first.theory is not None and not ax)
+    with_theory = first.theory is not None and not ax
+    differences = [panel_of(q, "difference") if with_theory else q for q in quantities]
+    threshold = least_significant_sigma(differences)
+    looks, bars = _colour_scales(quantities, differences, threshold)
     if ax is None:
-        figure: Figure = style.new_figure(max(6.0, 1.6 + 3.2 * len(looks)), 1.9 + 2.7 * len(series))
+        figure: Figure = style.new_figure(max(6.0, 1.6 + 3.2 * len(looks)), 2.5 + 2.7 * len(series))
         grid = figure.subplots(len(series), len(looks), sharex=True, sharey=True, squeeze=False)
     else:
         figure, grid = ax.figure.figure, np.array([[ax]])
-    grey = False
+    grey = muted = False
     meshes: list[Any] = []
     for panels, (quantity, rows) in zip(grid, series, strict=True):
         own = quantity.settings.iloc[rows]
@@ -59,11 +63,18 @@ def maps(
                 axes.pcolormesh(*edges, cells, rasterized=True, **look | {"cmap": colours})
             )
             named = [f"{title}: {quantity.name}".strip(": "), *words.settings(own, by)]
-            axes.set_title(style.wrap_items(named, 32), fontsize="medium")
+            if len(looks) > 1 and style.printed_length(named[0]) > 22:
+                named[0] = f"{title}:\n{quantity.name}"
+            axes.set_title(style.wrap_items(named, 22), fontsize="medium")
             scales[0].apply(axes, "x", ticks=5)
             scales[1].apply(axes, "y", ticks=5)
             if ax is None:
                 axes.label_outer()
+        sigma = (panel_of(quantity, "sigma") if with_theory else quantity).sigma
+        if sigma is not None:
+            is_noise = np.append(abs(sigma[rows]) <= threshold, False)[nearest]
+            _paint_cells(panels[-1], edges, is_noise, _MUTED)
+            muted |= bool(is_noise.any())
         _paint_cells(
             panels[0], edges, np.append(quantity.is_forbidden()[rows], False)[nearest], _FORBIDDEN
         )
@@ -84,6 +95,9 @@ def maps(
         keys.append(Line2D([], [], label=label, **style.DOUBT_MARK))
     if any(quantity.is_forbidden().any() for quantity in quantities):
         keys.append(Patch(color=_FORBIDDEN, label="clicks where theory allows none"))
+    if muted:
+        label = f"not significant: within {threshold:.1f} errors"
+        keys.append(Patch(facecolor=_MUTED, edgecolor="0.5", label=label))
     omitted = [_not_shown(left_out)] if left_out else []
     if ax is not None:
         ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
@@ -95,7 +109,7 @@ def maps(
         reason = "the counts show no difference" if first.logarithmic else "a dark detector"
         keys.append(Patch(color=_MASKED, label=f"no value: {reason}, or no data"))
     if keys:
-        figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+        figure.legend(handles=keys, loc="outside lower center", ncols=1, frameon=False)
     return figure
 
 
@@ -124,28 +138,41 @@ def _mark_doubts(axes: Axes, quantity: Quantity, rows: Array, scales: list[Scale
 
 
 def _colour_scales(
-    quantities: list[Quantity], with_theory: bool
+    quantities: list[Quantity], differences: list[Quantity], threshold: float
 ) -> tuple[dict[str, dict[str, Any]], list[dict[str, Any]]]:
+    """Each panel's look by its title, and the colour bars."""
     first, values = quantities[0], np.concatenate([q.value for q in quantities])
+    if first.sigma is not None:
+        signed, bar = _signed_scale(quantities, threshold)
+        return {"": signed}, [bar]
     low, high = first.limits or (np.nanmin(values, initial=0), np.nanmax(values, initial=1e-300))
     full = {"cmap": "viridis", "vmin": low, "vmax": high}
     if first.logarithmic:
         full = {"cmap": "viridis_r", "norm": LogNorm(np.nanmin(values), np.nanmax(values))}
     bars: list[dict[str, Any]] = [{"label": first.axis_label}]
-    if not with_theory:
+    if differences[0].sigma is None:
         return {"": full}, bars
-    distance = abs(np.concatenate([q.value - q.theory for q in quantities if q.theory is not None]))
-    distance = np.append(distance[~np.isnan(distance)], 1e-6)
+    signed, bar = _signed_scale(differences, threshold)
+    return {"simulation": full, first.theory_name: full, "difference": signed}, [*bars, bar]
+
+
+def _signed_scale(
+    differences: list[Quantity], threshold: float
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The look of a map of differences, and its colour bar. Noise does not set the scale."""
+    values = np.concatenate([each.value for each in differences])
+    sigmas = np.concatenate([np.asarray(each.sigma) for each in differences])
+    is_shown = ~np.isnan(values) & ~(abs(sigmas) <= threshold)
+    distance = np.append(abs(values[is_shown if is_shown.any() else ~np.isnan(values)]), 1e-6)
     # A few cells beside a dark point would otherwise bleach all the others.
     limit = max(1e-6, float(np.quantile(distance, 0.98, method="higher")))
-    bars.append({"label": "simulation − theory", "ticks": [-limit, 0, limit], "format": "%.2g"})
-    if distance.max() > limit:
-        bars[1] |= {
-            "label": f"simulation − theory (largest: {distance.max():.2g})",
-            "extend": "both",
-        }
-    difference = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    return {"simulation": full, first.theory_name: full, "difference": difference}, bars
+    bar = {
+        "label": f"{differences[0].axis_label}\n{describe_largest(values, sigmas, threshold)}",
+        "ticks": [-limit, 0, limit],
+        "format": "%.2g",
+        "extend": "both" if distance.max() > limit else "neither",
+    }
+    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}, bar
 
 
 def _cells(scales: list[Scale], points: list[Array]) -> tuple[list[Array], Array]:

@@ -16,6 +16,7 @@ from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.files.export import result_column
 from qe_gpu.plots.curves import curves
+from qe_gpu.plots.differences import PANELS, panel_of
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
 from qe_gpu.plots.result_theory import add_smooth_theory
@@ -55,6 +56,9 @@ def plot_results(
 ) -> Figure:
     table, main, experiment = given
     words = Words(experiment)
+    if main == "visibility" and column in PANELS:
+        panels = [panel_of(each, str(column)) for each in _visibility_by_detector(given, words)]
+        return plot_curves_or_maps(panels, words, kind, ax)
     if column not in (None, main) or main == "sigma":
         drawable = [name for name in RESULTS if name in table]
         if (column := column or main) not in drawable:

@@ -6,8 +6,9 @@ import re
 from collections.abc import Callable
 from typing import IO, Any
 
-from matplotlib import colormaps
+from matplotlib import colormaps, rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
 from qe_gpu.errors import InputError
@@ -16,6 +17,8 @@ from qe_gpu.errors import InputError
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP"
 MOST_SERIES = 16
+_TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_PAGE_WIDTH = 7  # inches, to which a journal may narrow a figure
 # Drawn over a value whose status is not ok.
 DOUBT_MARK: dict[str, Any] = {
     "marker": "x",
@@ -40,7 +43,9 @@ class Picture(Figure):
     def savefig(self, fname: Any, **options: Any) -> None:
         name = os.fspath(fname) if isinstance(fname, os.PathLike) else fname
         if options.get("format") != "gif" and not str(name).lower().endswith(".gif"):
-            super().savefig(fname, **options)
+            # Journals refuse Type 3 fonts. PdfPages embeds its fonts later, by its own setting.
+            with rc_context({} if isinstance(fname, PdfPages) else _TRUETYPE):
+                super().savefig(fname, **options)
         elif self.animate is None:
             raise InputError("a .gif shows a pattern building up: it needs the clicks of one scan")
         else:
@@ -100,7 +105,7 @@ class Canvas:
             self.axes.legend(entries.values(), entries.keys(), fontsize="small")
             return self.figure
         columns = max(
-            1, min(len(entries), 78 // (max(map(printed_length, entries), default=1) + 8))
+            1, min(len(entries), 74 // (max(map(printed_length, entries), default=1) + 8))
         )
         lines = sum(label.count("\n") + 1 for label in entries) / columns
         self.figure.set_figheight(self.figure.get_figheight() + 0.22 * max(0, lines - 1))
@@ -131,4 +136,6 @@ def wrap_items(items: list[str], width: float) -> str:
 
 
 def add_title(figure: Figure, items: list[str]) -> None:
-    figure.suptitle(wrap_items(items, 10 * figure.get_figwidth()), fontsize="medium")
+    figure.suptitle(
+        wrap_items(items, 10 * min(figure.get_figwidth(), _PAGE_WIDTH)), fontsize="medium"
+    )

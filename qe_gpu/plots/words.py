@@ -1,5 +1,6 @@
 """What parameters, values and detectors are called in a picture."""
 
+import re
 import textwrap
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -36,9 +37,11 @@ _LONGEST = 44
 
 def plain(text: str) -> str:
     """A laboratory's labels are not mathematics. A long one loses its middle, not its end."""
+    text = re.sub(r"^'(?=\s*[-=+@]|\t)", "", text)  # which only protected a CSV cell
     if len(text) > _LONGEST:
         text = f"{text[: _LONGEST // 2]}…{text[1 - _LONGEST // 2 :]}"
-    return text.replace("$", r"\$")
+    # A legend leaves out a label that starts with "_", so a space of no width goes first.
+    return re.sub("^_", "\u200b_", text).replace("$", r"\$")
 
 
 def value_text(value: Any) -> str:
@@ -58,10 +61,15 @@ def tick_text(value: Any) -> str:
 
 
 class Words:
-    """`own` has a file's own words for its columns."""
+    """`own` has a file's own words for its columns. `rows` are counts, which tell of seeds."""
 
-    def __init__(self, experiment: Experiment | None, own: Mapping[str, str] | None = None) -> None:
-        self._experiment, self._own = experiment, own or {}
+    def __init__(
+        self,
+        experiment: Experiment | None,
+        own: Mapping[str, str] | None = None,
+        rows: pd.DataFrame | None = None,
+    ) -> None:
+        self._experiment, self._own, self._rows = experiment, own or {}, rows
         self._units = dict.fromkeys(_ANGLES, "degrees")
         self._units |= units_of(experiment) if experiment else {}
 
@@ -97,18 +105,34 @@ class Words:
         head = head.upper() if head[:1] == "d" and head[1:].isdigit() else head
         return plain(head) + (f" ({plain(face)})" if face else "")
 
-    def title(self, settings: pd.DataFrame) -> list[str]:
-        """The experiment and what is fixed, leaving out the defaults of minor settings."""
-        fixed = [name for name in settings.columns if settings[name].nunique(dropna=False) == 1]
-        row = {name: settings[name].iloc[0] for name in fixed}
+    def fixed(self, settings: pd.DataFrame, always: Collection[str] = ()) -> list[str]:
+        """The settings that do not vary, leaving out the defaults of minor ones."""
         parameters = self._experiment.parameters if self._experiment else {}
-        major = ("hwp0", "hwp1", "window", "alice", "bob", "phi", "idler")
+        major = ("hwp0", "hwp1", "window", "alice", "bob", "phi", "idler", *always)
         usual = {k: p.default for k, p in parameters.items() if k not in major} | _USUAL_RUN
-        items = [plain(str(row.pop("experiment")).partition("@")[0])] if "experiment" in row else []
-        events = row.pop("events", None)
-        for name, value in row.items():
-            default = usual.get(name, "")
-            if not (value == default if pd.notna(value) else pd.isna(default)):
-                items.append(self.setting(name, value))
-        unit = "pairs" if self._experiment and self._experiment.has_pairs else "events"
-        return items + ([] if pd.isna(events) else [f"{events:,.0f} {unit} per network"])
+        items = []
+        for name in settings.columns:
+            if name not in ("experiment", "events") and _is_fixed(settings, name):
+                value, default = settings[name].iloc[0], usual.get(name, "")
+                if not (value == default if pd.notna(value) else pd.isna(default)):
+                    items.append(self.setting(name, value))
+        return items
+
+    def title(self, settings: pd.DataFrame) -> list[str]:
+        """The experiment, what is fixed, and how large the run was."""
+        items = self.fixed(settings, always=["gamma"])
+        if _is_fixed(settings, "experiment"):
+            items.insert(0, plain(str(settings["experiment"].iloc[0]).partition("@")[0]))
+        if _is_fixed(settings, "events") and pd.notna(events := settings["events"].iloc[0]):
+            unit = "pairs" if self._experiment and self._experiment.has_pairs else "events"
+            items.append(f"{events:,.0f} {unit} per network")
+        if self._experiment and self._rows is not None and "seed" in self._rows:
+            uses = self._rows["seed"].value_counts()
+            items.append(
+                f"{'up to ' * (uses.nunique() > 1)}{len(uses):,} seed{'s' * (len(uses) > 1)}"
+            )
+        return items
+
+
+def _is_fixed(settings: pd.DataFrame, name: str) -> bool:
+    return name in settings and settings[name].nunique(dropna=False) == 1

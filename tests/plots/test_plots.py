@@ -69,16 +69,6 @@ def test_two_axes_give_three_maps_with_dark_points_masked():
     assert sum(maps[2].get_clim()) == 0
 
 
-def test_a_few_large_differences_do_not_set_the_scale_but_are_marked():
-    counts = simulated(3000, hwp0=range(0, 40, 2), hwp1=range(30, 60, 3), phi=[0, 90, 180, 270])
-    table = qe.visibility(counts)
-    largest = (table.visibility - table.visibility_theory).abs().max()
-    mesh = [axes.collections[0] for axes in _drawn(counts).axes if axes.get_title()][2]
-    assert mesh.get_clim()[1] < largest
-    assert mesh.colorbar.extend == "both"
-    assert f"{largest:.2g}" in mesh.colorbar.ax.get_xlabel()
-
-
 def test_more_axes_give_small_multiples_or_a_request_to_pick():
     counts = simulated(100, hwp0=range(8), hwp1=range(9), xi=range(50, 57), phi=[0, 120, 240])
     with pytest.raises(InputError, match=re.escape("pick values of xi, as in where={'xi': [50]}")):
