@@ -29,7 +29,7 @@ bench: $(BENCH)/ready
 	$(BENCH)/bin/python -m benchmarks
 
 docs: .venv-dev/ready
-	.venv-dev/bin/mkdocs build
+	.venv-dev/bin/python docs/build_site.py
 
 notebooks: .venv-dev/ready
 	.venv-dev/bin/python -m tests.support.notebooks

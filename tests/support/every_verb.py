@@ -16,6 +16,7 @@ LINES = [
     "visibility one.parquet -o visibility.csv",
     "which-way one.parquet -o paths.csv",
     "compare one.parquet --where block0=false --where block1=false -o compare.csv",
+    "fit-gamma one.parquet --where block0=false --where block1=false -o gamma.csv",
     "independence clicks.parquet -o independence.csv",
     "correlation pairs.parquet -o correlation.csv",
     "chsh pairs.parquet -o chsh.csv",
