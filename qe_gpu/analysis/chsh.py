@@ -34,7 +34,7 @@ def chsh(
     where: Where | None = None,
     exposure: Column | None = None,
 ) -> pd.DataFrame:
-    """S = |E(a, b) + E(a, b') + E(a', b) + E(a', b')|, with one minus sign where it gives the most.
+    """S: the size of E(a, b) + E(a, b') + E(a', b) + E(a', b'), with the best one sign changed.
 
     It takes what `correlation` takes, with two angles on each side. The result has a row for each
     setting of the rest, with `chsh`, `chsh_err`, `chsh_theory`, `kept` and `status`. The model

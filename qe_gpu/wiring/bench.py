@@ -183,7 +183,7 @@ class Bench:
         return self._in_beam(MeasureAndResend, beam, settings)
 
     def delay(self, beam: Output, exponent: Number = 4) -> Output:
-        """Makes a photon that is polarised at xi late by up to |sin 2 xi|^exponent, at random."""
+        """Makes a photon that is polarised at xi late by up to `|sin 2 xi|^exponent`, at random."""
         return self._in_beam(Delay, beam, {"exponent": setting(exponent, "exponent")})
 
     def coin(
