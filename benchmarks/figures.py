@@ -71,7 +71,10 @@ def eraser() -> Figures:
     yield "deterministic cycles: D0's shares", sorted(set((cycles.n_d0 / 1e6).round(3)))
     cold = qe.simulate("mach-zehnder", qe.grid(seed=range(2000)), 2000, progress=False)
     settled = _counts("mach-zehnder", 2000, 2000, phi=0)
-    yield "photons sent the wrong way by the start-up", round(cold.n_d0.mean() - settled.n_d0.mean())
+    yield (
+        "photons sent the wrong way by the start-up",
+        round(cold.n_d0.mean() - settled.n_d0.mean()),
+    )
 
 
 def scatter() -> Figures:
@@ -106,7 +109,10 @@ def pairs() -> Figures:
     for exponent, window in [(4, 0.001), (4, 0.01), (4, 0.1), (4, 1), (2, 0.01), (6, 0.01)]:
         counts = _counts("epr-bohm", 32, 1e7, exponent=exponent, window=window, **angles)
         row = qe.chsh(counts).iloc[0]
-        yield f"S, exponent {exponent}, window {window}", f"{_in_words(row, 'chsh')}; {row.kept:.3f}"
+        yield (
+            f"S, exponent {exponent}, window {window}",
+            f"{_in_words(row, 'chsh')}; {row.kept:.3f}",
+        )
     with_eve = qe.correlation(_counts("epr-bohm", eve=0, bob=0)).iloc[0]
     yield "correlation with Eve", _in_words(with_eve, "correlation")
     for size, window in [(1, 1), (1, 0.001), (200, 1), (200, 0.01), (200, 0.001), (2000, 0.001)]:

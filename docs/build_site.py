@@ -37,7 +37,9 @@ def _place_on_site(path: Path) -> str:
         return name.removesuffix(".ipynb") + ".md"
     if path.is_file() and not path.is_relative_to(DOCS):
         name, language = f"{name}.md", "python" if path.suffix == ".py" else "text"
-        _write(name, f"---\norphan: true\n---\n# {path.name}\n\n````{language}\n{_read(path)}````\n")
+        _write(
+            name, f"---\norphan: true\n---\n# {path.name}\n\n````{language}\n{_read(path)}````\n"
+        )
     return name
 
 

@@ -56,7 +56,7 @@ class PairColumns:
         if len(set(named)) < len(named):
             raise InputError(f"{file_prefix(table)}one column cannot serve twice: name another")
         self.others = [k for k in lookup.other_columns(named) if not is_unnamed(lookup.headers[k])]
-        self.counts = [k for k in lookup.other_columns(named) if is_count(self.names[k])]
+        self.counts = [k for k, name in enumerate(self.names) if is_count(name) and k not in named]
         self.has_four = set(FOUR) <= set(self.names) and self.single is None and not self.results
 
     def _find_counts(self, given: object) -> int | None:

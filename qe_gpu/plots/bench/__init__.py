@@ -1,5 +1,5 @@
 """An experiment as an optical table, for `draw` and for the live page alike.
 
-`plan` puts the parts on a grid, `stated` has what the built-in experiments say about themselves,
-`symbols` and `labels` give each part its picture and its words, and `drawing` joins all of them.
+Read `drawing` first, which joins the others. `plan` puts the parts on a grid, unless `stated` says
+where they stand. `symbols` and `labels` give each part its picture and its words.
 """
