@@ -68,6 +68,7 @@ def test_every_experiment_with_a_fringe(name, settings):
     assert 0 < row.gamma_low <= 0.8 <= row.gamma_high < 1
 
 
+@pytest.mark.slow
 def test_counts_that_no_gamma_fits_and_counts_that_all_do():
     rng = np.random.default_rng(0)
     spoiled = measured(rng, photons=1e5)

@@ -37,6 +37,7 @@ def test_rows_are_numbered_in_order_of_appearance(rows):
         assert first_rows(numbers).tolist() == np.unique(numbers, return_index=True)[1].tolist()
 
 
+@pytest.mark.slow
 def test_users_get_ordinary_tables_that_they_can_change(counts):
     assert pq.ParquetFile("c.parquet").num_row_groups > 1
     for table in (counts, qe.load("c.parquet")):
@@ -54,6 +55,7 @@ def test_a_column_with_one_value_is_read_once(counts):
 
 
 @pytest.mark.parametrize("where", [None, {"hwp0": 30}, {"hwp0": slice(15, None), "hwp1": 15}])
+@pytest.mark.slow
 def test_reading_part_of_a_file_gives_the_same_results(counts, where):
     expected = qe.visibility(counts, where=where)
     pd.testing.assert_frame_equal(qe.visibility("c.parquet", where=where), expected)

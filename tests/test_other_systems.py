@@ -52,6 +52,7 @@ def test_a_file_that_is_held_briefly_is_waited_for(monkeypatch, method):
     assert os.listdir() == ["c.parquet"]
 
 
+@pytest.mark.slow
 def test_a_batch_that_cannot_be_deleted_fails_no_run(monkeypatch):
     with monkeypatch.context() as patch:
         _hold_files_open(patch, "unlink", tries=1000)
@@ -61,6 +62,7 @@ def test_a_batch_that_cannot_be_deleted_fails_no_run(monkeypatch):
     assert os.listdir() == ["c.parquet"]
 
 
+@pytest.mark.slow
 def test_the_tests_start_without_user_ids():
     script = (
         "import os, pytest, qe_gpu.simulation; vars(os).pop('getuid', 0); import tests.support.card"

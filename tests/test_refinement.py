@@ -8,6 +8,7 @@ from tests.support.tools import PHASES
 CONFIGS = qe.grid(hwp0=22.5, p_xi=[1, 2 / 3], phi=PHASES, warmup="auto")
 
 
+@pytest.mark.slow
 def test_seeds_go_only_where_the_error_is_too_large():
     counts = qe.simulate("eraser", CONFIGS, 20_000, target_error=0.008, out="counts.parquet")
     assert (qe.visibility(counts).visibility_err <= 0.008).all()

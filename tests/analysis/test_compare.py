@@ -123,6 +123,7 @@ def test_forbidden_clicks_are_counted_and_stay_out_of_chi2():
     assert (row.dof, row.chi2) == (10, pytest.approx(qe.compare(counts.drop([0, 6])).chi2[0]))
 
 
+@pytest.mark.slow
 def test_a_run_of_the_events_needed_reaches_5_sigma_half_of_the_time():
     settings, runs = {"hwp1": 15, "gamma": 0.9}, 300
     (row,) = qe.compare(simulated(1e7, **settings), "d0").itertuples()
@@ -133,6 +134,7 @@ def test_a_run_of_the_events_needed_reaches_5_sigma_half_of_the_time():
     assert abs((qe.compare(each, "d0").sigma >= 5).mean() - 0.5) < 3.5 * 0.5 / np.sqrt(runs)
 
 
+@pytest.mark.slow
 def test_the_models_scatter_exceeds_theorys():
     table = qe.compare(simulated(2e4, hwp1=[0, 10, 22.5], phi=0, seed=range(5000)), ["d0", "d1"])
     expected = 1 + np.cos(np.radians(4 * table.hwp1)) ** 2 * 0.99 / 1.99

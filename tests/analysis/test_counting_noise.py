@@ -96,6 +96,7 @@ def test_counts_per_second_from_short_gates_are_no_misfit():
     assert qe.visibility(_scan(10 * np.random.default_rng(0).poisson(mean))).status[0] == "ok"
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_lost_background_is_in_the_dark_points_too():
     rng, table = np.random.default_rng(0), qe.grid(run=range(4000), phi=range(0, 360, 45))
     light = 100 * (1 + np.cos(np.radians(table.phi)))
@@ -113,6 +114,7 @@ RESULTS = ["visibility", "visibility_err", "status"]
 
 
 @given(st.integers(0, 999), st.sampled_from([None, *SPOILS]), st.sampled_from(NOISES))
+@pytest.mark.slow
 def test_a_measured_fringe_is_the_same_alone_and_in_a_table(seed, spoil, noise):
     own, options = _measured(0, seed, spoil, noise), {"scan": "x", "by": "run", "period": 360}
     among_others = qe.visibility(pd.concat([own, SOUND]), "y", **options)[RESULTS][:1]
@@ -120,6 +122,7 @@ def test_a_measured_fringe_is_the_same_alone_and_in_a_table(seed, spoil, noise):
 
 
 @pytest.mark.parametrize("events", [30, 140, 1e4])
+@pytest.mark.slow
 def test_a_simulated_fringe_is_the_same_alone_and_in_a_table(events):
     counts = simulated(events, warmup=0, hwp0=range(0, 46, 3), hwp1=range(0, 91, 3))
     whole = qe.visibility(counts)[RESULTS]

@@ -38,6 +38,7 @@ def test_the_bars_hold_the_truth_68_percent_of_the_time(phases):
     assert 0.66 <= (abs(found.visibility - 0.2) <= found.visibility_err).mean() <= 0.74
 
 
+@pytest.mark.slow
 def test_the_bar_of_a_flat_scan_reaches_zero_68_percent_of_the_time():
     found = qe.visibility(_noisy_readings(120, 0, repeats=1500))
     assert_share(found.visibility <= found.visibility_err, 0.683)

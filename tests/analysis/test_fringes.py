@@ -18,6 +18,7 @@ UNEVEN = [0, 20, 35, 80, 100, 150, 170, 200, 215, 260, 300, 340]
     visibility=st.floats(0.01, 1),
     phase=st.floats(1, 359),
 )
+@pytest.mark.slow
 def test_a_sinusoid_is_recovered_from_any_three_or_more_phases(phi, visibility, phase):
     phi = 5 * np.array(phi)
     counts = 1000 * (1 + visibility * np.cos(np.radians(phi - phase))) + 1e-9

@@ -52,6 +52,7 @@ def test_1e5_photons_show_the_machines_memory_where_the_paths_are_marked():
     assert (table.status == "ok").all()
 
 
+@pytest.mark.slow
 def test_the_correlation_against_the_lag():
     axes = qe.plot(_recorded(4e6, hwp1=0), kind="lags").axes[0]
     found = np.array(axes.containers[0][0].get_ydata(), float)
@@ -65,6 +66,7 @@ def test_the_correlation_against_the_lag():
 
 
 @pytest.mark.parametrize("detector", [None, "d0", ["d0", "d1", "unused"]])
+@pytest.mark.slow
 def test_a_table_in_any_stretches_gives_what_its_file_gives(monkeypatch, detector):
     whole = qe.independence(_recorded(3000, hwp1=[0, 10, 20]), detector)
     monkeypatch.setattr(click_streams, "_STRETCH", 700)

@@ -60,6 +60,7 @@ def test_another_period_is_named_and_can_be_given(factor, stop):
     assert abs(row.visibility - 0.99748) < 3.5 * row.visibility_err
 
 
+@pytest.mark.slow
 def test_good_fringes_are_seldom_flagged_and_their_phases_have_true_errors():
     phi, repeats = np.arange(0, 360, 15), 600
     table = seldom_flagged(

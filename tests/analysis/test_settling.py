@@ -27,6 +27,7 @@ def _distance(table, long_run):
 @pytest.mark.parametrize(
     ("events", "warmup", "seeds"), [(1e3, 0, 50), (1e4, 2000, 30), (1e5, 0, 4)]
 )
+@pytest.mark.slow
 def test_every_visibility_far_from_its_long_run_is_flagged(long_run, events, warmup, seeds):
     with pytest.warns(Notice, match=LEARNING) as notices:
         table = qe.visibility(simulated(events, warmup=warmup, seed=range(seeds), **DIM))
@@ -54,6 +55,7 @@ def test_at_the_papers_settings_nine_in_ten_are_settled():
         )
 
 
+@pytest.mark.slow
 def test_a_very_dim_detector():
     dim = {"hwp0": 1, "hwp1": 45.5, "seed": range(200)}
     for warmup in (0, 2000):
@@ -73,6 +75,7 @@ def behind_a_dim_port(bench, phi=0):
     bench.discard(b)
 
 
+@pytest.mark.slow
 def test_a_users_network_is_judged_and_warmed_by_each_machines_own_arrivals():
     with pytest.warns(Notice, match=LEARNING):
         qe.visibility(simulated(10**4, behind_a_dim_port, warmup=2000, seed=range(99)))
@@ -80,6 +83,7 @@ def test_a_users_network_is_judged_and_warmed_by_each_machines_own_arrivals():
     assert abs(warm.visibility[0] - 0.99748) < 3.5 * warm.visibility_err[0]
 
 
+@pytest.mark.slow
 def test_an_unsettled_setting_has_not_reached_its_target(cli):
     line = "run eraser --hwp1 22.5 --gamma 0.999 --events 1e5 --target-error 0.001"
     assert "did not reach an error of 0.001, because the machines'" in cli(f"{line} -o a.pq").err

@@ -140,6 +140,7 @@ def test_one_warning_sums_up_the_column_and_points_at_the_users_line(cli):
     assert pd.read_csv("saved.csv").status.tolist() == ["unsettled"]
 
 
+@pytest.mark.slow
 def test_every_kind_of_result_ends_in_a_status_that_is_never_null():
     counts = simulated(1e4, hwp0=[0, 45], hwp1=[0, 45], **SHUTTERS)
     pairs = qe.simulate("epr-bohm", qe.grid(alice=[0, 45], bob=[22.5, 67.5]), 1e5, warmup="auto")
@@ -153,6 +154,7 @@ def test_every_kind_of_result_ends_in_a_status_that_is_never_null():
 
 @quietly
 @pytest.mark.parametrize("analyse", [qe.visibility, qe.which_way])
+@pytest.mark.slow
 def test_the_size_of_the_pieces_changes_nothing(monkeypatch, analyse):
     counts = simulated(500, warmup=0, hwp1=[0, 10, 20], hwp0=[10, 30, 45], **SHUTTERS)
     whole = analyse(counts)

@@ -42,6 +42,7 @@ def _channels(source):
         ("model", {"afterpulses": 0.03}, "afterpulses", 17, 9),
     ],
 )
+@pytest.mark.slow
 def test_the_advised_veto_leaves_only_the_machines(source, flaw, word, sigma, after_veto):
     clicks = tagged(np.random.default_rng(0), _channels(source), **flaw)
     plain = _row(clicks)
@@ -66,6 +67,7 @@ def test_the_advised_veto_serves_for_random_detectors():
 
 
 @quietly
+@pytest.mark.slow
 def test_files_in_the_forms_of_public_data():
     dead = _row(LABORATORY / "clicks-dead-time.csv")
     assert dead.status.startswith("dead time (about 80 ns")
@@ -111,6 +113,7 @@ def test_rows_out_of_order_are_sorted_or_refused(monkeypatch):
 
 @quietly
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.slow
 def test_a_long_file_in_stretches_gives_what_its_table_gives(monkeypatch, suffix):
     rng = np.random.default_rng(0)
     clicks = tagged(rng, rng.integers(1, 3, 40_000), dead_time=200)

@@ -87,6 +87,7 @@ def test_every_experiment_gives_numpys_bits(backend, experiment, precision, rule
 
 
 @against_numpy
+@pytest.mark.slow
 def test_the_deterministic_rule_in_float32(backend):
     ours = _after(300, "eraser", _awkward(), backend=backend, output_rule="deterministic")
     assert ours == _after(300, "eraser", _awkward(), backend="numpy", output_rule="deterministic")
@@ -134,6 +135,7 @@ def test_totals_have_64_bits(backend):
 
 
 @against_numpy
+@pytest.mark.slow
 def test_clicks_are_the_same_and_change_no_count(backend):
     configs = qe.grid(phi=range(0, 350, 10), hwp0=10, block1=[False, True])
     counts = qe.simulate("eraser", configs, 90, backend=backend, clicks="ours.parquet")
@@ -150,6 +152,7 @@ def test_the_state_is_on_the_backends_device(backend):
 
 
 @pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.slow
 def test_watching_gives_what_single_steps_give(backend, precision):
     names = ["bs2.x0", "stream.s1", "bs2.y1.v_im"]
     watched, stepped = (

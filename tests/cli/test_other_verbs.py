@@ -19,6 +19,7 @@ def counts(cli):
 @pytest.mark.parametrize(
     ("verb", "function"), [("visibility", qe.visibility), ("which-way", qe.which_way)]
 )
+@pytest.mark.slow
 def test_results_go_to_a_pipe_a_file_or_a_terminal(cli, counts, monkeypatch, verb, function):
     expected, piped = function("c.parquet"), cli(f"{verb} c.parquet").out
     assert_frame_equal(pd.read_csv(io.StringIO(piped)), expected)
@@ -41,6 +42,7 @@ def test_a_result_never_replaces_counts(cli, counts):
 @pytest.mark.parametrize(
     ("suffix", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )
+@pytest.mark.slow
 def test_plot(cli, counts, suffix, start):
     assert (
         cli(f"plot c.parquet --where block0=false --where block1=false -o p.{suffix}").status == 0
@@ -59,6 +61,7 @@ def test_check(cli, monkeypatch, fresh_choice):
     assert ["CuPy is not installed: install" in line for line in on_gpu] == [True, True]
 
 
+@pytest.mark.slow
 def test_paper(cli):
     result = cli("paper --events 2e4 -o figures")
     assert (result.status, result.err) == (0, "")

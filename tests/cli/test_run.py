@@ -33,6 +33,7 @@ RUN = "run eraser --events 10 -o counts.parquet"
         ("--block0 false,true", [False, True]),
     ],
 )
+@pytest.mark.slow
 def test_values(cli, flag, values):
     assert cli(f"{RUN} {flag}").status == 0
     counts, name = qe.load("counts.parquet"), flag.replace("=", " ").split()[0][2:]
@@ -100,6 +101,7 @@ def test_help_lists_the_experiments(cli):
     assert [line.split()[0] for line in lines] == [*BUILT_IN, "FILE.py:NAME", "FILE.qasm"]
 
 
+@pytest.mark.slow
 def test_a_huge_grid_is_refused_within_2_gb():
     capped = ["sh", "-c", 'ulimit -v 1953125 && exec "$@"', "sh", *COMMAND, *RUN.split()]
     result = subprocess.run([*capped, "--hwp0", "0:90:1e-9"], capture_output=True, text=True)

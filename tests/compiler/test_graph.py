@@ -44,6 +44,7 @@ def _value(node):
 
 @settings(max_examples=500)
 @given(expressions)
+@pytest.mark.slow
 def test_simplification_keeps_every_rounding(expression):
     graph = Graph(REAL)
 

@@ -292,3 +292,15 @@ def test_all_fits_the_screen_and_nothing_covers_a_label(show, name):
         others = tab.evaluate(_BOXES, "#bench .symbol, #bench .photon, #bench .gauge")
         assert not any(_overlap(a, b) for a, b in combinations(labels, 2))
         assert not any(_overlap(a, b) for a in labels for b in others)
+
+
+def test_a_machine_that_overflows_is_reported(show):
+    @qe.machine(numbers={"x": 2})
+    def growing(memory, message, by0, gamma):
+        memory.x = memory.x * memory.x
+        return message, message
+
+    tab = show(qe.demo(mach_zehnder(second={"machine": growing}), {"phi": 0}))
+    for events, is_reported in [(2, False), (20, True)]:
+        tab.evaluate(f"qe.send({events})")
+        assert ("counts are wrong" in tab.inner_text("#remarks")) == is_reported

@@ -17,6 +17,7 @@ def test_every_kind_of_part_is_explained():
     assert {kind for kind, look in LOOKS.items() if look.sentence} == ours
 
 
+@pytest.mark.slow
 def test_the_function_is_not_hidden_by_the_folder_of_that_name():
     script = "import qe_gpu.demo.page, qe_gpu as qe; qe.demo('bb84'); qe.demo('bb84')"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -7,6 +7,7 @@ from tests.support.tools import SHUTTERS
 
 
 @pytest.mark.parametrize("backend", ["simd", "numpy"])
+@pytest.mark.slow
 def test_an_automatic_warm_up_depends_on_its_own_row_alone(backend):
     configs = qe.grid(gamma=[0.3, 0.5, 0.8], phi=[0, 70], hwp1=10, **SHUTTERS)
     together = qe.simulate("eraser", configs, 50, warmup="auto", backend=backend)

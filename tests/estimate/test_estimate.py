@@ -50,6 +50,7 @@ def test_random_networks(states, before, mixer, after, precision, observed):
 
 
 @pytest.mark.parametrize("name", ["eraser", "mach-zehnder", "delayed-choice", "switched-phase"])
+@pytest.mark.slow
 def test_the_estimate_decides_nearly_every_photon(name):
     dark = {"hwp0": [0, 45], "p_xi": [1, 0.5]} if name == "eraser" else {}
     shutters = SHUTTERS if "block0" in BUILT_IN[name].parameters else {}
@@ -64,6 +65,7 @@ def test_a_slow_row_holds_back_only_its_own_vector():
     assert 1 <= networks.plain_events / 10**5 < 2
 
 
+@pytest.mark.slow
 def test_without_a_margin_the_comparison_fails(monkeypatch):
     monkeypatch.setattr(decision, "margin", lambda elements: 0.0)
     kernels_for.cache_clear()

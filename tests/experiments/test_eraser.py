@@ -29,6 +29,7 @@ def test_the_reference_visibilities(settings, theory, model):
     assert_visibility(table, model, LONG_RUN)
 
 
+@pytest.mark.slow
 def test_the_partly_mixed_source():
     """Against the estimate derived in docs/model.md, which also gives 0.9875 for p_V = 1/2.
 
@@ -50,6 +51,7 @@ def test_gamma(gamma, model):
 
 
 @pytest.mark.parametrize("gamma", [0.99, 0.998])
+@pytest.mark.slow
 def test_the_deficit_near_gamma_1(gamma):
     deficit = (1 - gamma) / (2 * (1 + gamma))
     table = _visibility(seeds=48, hwp1=22.5, gamma=gamma, warmup=10**4)
@@ -68,6 +70,7 @@ def test_group_size(size, model):
 @pytest.mark.parametrize(
     ("hwp0", "hwp1", "model"), [(45, 22.5, 1.0), (45, 10, 0.640), (10, 30, 0.915)]
 )
+@pytest.mark.slow
 def test_the_deterministic_rule(hwp0, hwp1, model):
     table = _visibility(hwp0=hwp0, hwp1=hwp1, output_rule="deterministic")
     assert_visibility(table, model, SHORT_RUN)
@@ -97,6 +100,7 @@ def test_the_variance_with_a_mixed_source():
     assert ratio[90] == pytest.approx(68, rel=3.5 * error)
 
 
+@pytest.mark.slow
 def test_the_fit_is_closer_than_the_papers_min_max():
     counts = simulated(4 * 10**5, hwp0=22.5, hwp1=range(0, 91, 5), qwp=[None, 0], xi=[45, 90])
     table = qe.visibility(counts).dropna(subset="visibility")
@@ -113,6 +117,7 @@ def test_a_photon_has_three_fates_and_d0_is_bright_at_90():
     assert min(counts.n_d0[0], counts.n_unused[1]) > 0.99 * 10**5
 
 
+@pytest.mark.slow
 def test_knowledge_from_blocking():
     table = qe.which_way(simulated(10**6, hwp0=22.5, hwp1=[0, 33.75], **SHUTTERS))
     for row, model in zip(table.itertuples(), (0.500, 0.707), strict=True):
@@ -126,6 +131,7 @@ def test_true_paths_give_almost_no_knowledge_where_blocking_gives_all():
 
 
 @pytest.mark.parametrize("hwp0", [10, 22.5, 35])
+@pytest.mark.slow
 def test_complementarity(hwp0):
     # The best analyser bisects the two paths' polarisations.
     counts = simulated(4 * 10**5, hwp0=hwp0, hwp1=[0, 22.5 + hwp0 / 2], **SHUTTERS)

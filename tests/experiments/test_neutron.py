@@ -24,6 +24,7 @@ def _k(seeds=8, **settings):
 
 
 @pytest.mark.parametrize(("a", "k"), [(1, 0.9969), (0.5, 0.7015), (0.25, 0.4946)])
+@pytest.mark.slow
 def test_an_absorber(a, k):
     assert_agrees(*_k(absorber=a), k, 0.0005)
 

@@ -24,6 +24,7 @@ def test_the_outcomes_hold_every_photon(experiment, outcomes):
     assert (counted.sum(axis=1) == 1000).all()
 
 
+@pytest.mark.slow
 def test_mach_zehnder():
     counts = simulated(10**6, "mach-zehnder", seed=range(8), warmup=3000)
     theory = qe.theory("mach-zehnder", counts)
@@ -34,6 +35,7 @@ def test_mach_zehnder():
 
 
 @pytest.mark.parametrize("r", [0.05, 0.2, 0.43, 0.5])
+@pytest.mark.slow
 def test_delayed_choice(r):
     counts = simulated(10**6, "delayed-choice", reflectivity=r, **SHUTTERS)
     both_open = counts.query("not block0 and not block1")

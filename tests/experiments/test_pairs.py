@@ -66,6 +66,7 @@ def test_the_reference_table(exponent, window, kept, minus_e, s):
     assert row.chsh_theory == pytest.approx(2 * np.sqrt(2))
 
 
+@pytest.mark.slow
 def test_counting_every_pair_the_model_never_passes_2():
     table = qe.chsh(_pairs(10**5, window=1, exponent=[0, 4, 8], xi=[None, 0, 20], **CHSH))
     assert (table.kept == 1).all()
@@ -122,6 +123,7 @@ def test_a_cold_start_looks_like_eve():
     assert abs(share.mean() - 0.99 / 0.01 / 4 / 1000) < 4 * share.sem()
 
 
+@pytest.mark.slow
 def test_bobs_angle_changes_nothing_at_alices_station():
     configs, settings = check_configs(epr_bohm, qe.grid(alice=10, bob=[0, 33, 80])), RunSettings()
     network, program = assemble(epr_bohm, settings)
@@ -171,6 +173,7 @@ def test_mistakes_with_pairs(wire, message):
         qe.experiment(wire)
 
 
+@pytest.mark.slow
 def test_from_the_command_line(cli):
     cli("run epr-bohm -o bell.parquet")
     (row,) = pd.read_csv(io.StringIO(cli("chsh bell.parquet").out)).itertuples()

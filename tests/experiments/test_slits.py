@@ -41,6 +41,7 @@ def test_about_16_percent_of_a_whole_screens_photons_click():
     assert round(share.mean(), 2) == 0.16
 
 
+@pytest.mark.slow
 def test_learning_costs_one_and_a_half_memories_and_counts_scatter_more_than_binomially():
     share, error, theory = _clicks(theta=0, events=2000, seeds=400, warmup=0)
     lost = theory * (2 * 0.99 / 0.01 - 0.99**2 / (1 - 0.99**2))  # the sum of 1 - (1 - gamma^n)^2

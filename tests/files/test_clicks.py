@@ -17,6 +17,7 @@ FILE = Path("clicks.parquet")
 
 
 @pytest.mark.parametrize("experiment", BUILT_IN)
+@pytest.mark.slow
 def test_counting_the_clicks_gives_the_counts(experiment, monkeypatch):
     monkeypatch.setattr(batches, "CLICKS_BATCH", 5)
     monkeypatch.setattr(clicks, "_ROW_GROUP", 1000)

@@ -14,6 +14,7 @@ from tests.experiments.test_circuits import shor
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, "a large circuit"])
+@pytest.mark.slow
 def test_every_parameter_is_named_and_nothing_overlaps_or_is_clipped(name):
     experiment = BUILT_IN.get(name) or qe.circuit(shor())
     figure = qe.draw(experiment)
@@ -46,6 +47,7 @@ def _assert_is_an_optical_table(experiment, upright=False):
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 9), st.integers(0, 9))), st.booleans())
+@pytest.mark.slow
 def test_any_wiring_gets_right_angles_and_beams_that_miss_other_parts(steps, upright):
     @qe.experiment
     def random(bench):

@@ -58,6 +58,7 @@ def test_counts_drawn_from_theory_are_said_to_agree(seed):
 
 
 @pytest.mark.parametrize("column", ["difference", "sigma", "visibility_err", "visibility_theory"])
+@pytest.mark.slow
 def test_each_panel_goes_into_the_users_axes(column):
     counts = simulated(1000, hwp0=[10, 20, 40], hwp1=[5, 15, 30, 35])
     table = qe.visibility(counts)
@@ -96,6 +97,7 @@ def test_at_seven_inches_nothing_is_clipped(name):
     assert min(box.x0, box.y0, width - box.x1, height - box.y1) >= 0
 
 
+@pytest.mark.slow
 def test_a_pdf_has_truetype_fonts_and_the_title_gives_gamma_and_the_seeds():
     figure, pdf = qe.plot(simulated(1000, hwp1=20, seed=range(3))), io.BytesIO()
     figure.savefig(pdf, format="pdf")

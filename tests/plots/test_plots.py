@@ -33,6 +33,7 @@ def _legend(figure):
     return [text.get_text() for legend in figure.legends for text in legend.get_texts()]
 
 
+@pytest.mark.slow
 def test_only_phi_gives_the_fringe_with_fit_and_theory():
     counts = simulated(1000, hwp1=20)
     figure = _drawn(counts)
@@ -46,6 +47,7 @@ def test_only_phi_gives_the_fringe_with_fit_and_theory():
 @pytest.mark.parametrize(
     "axis", [{"hwp1": [0, 10, 20]}, {"qwp": [None, 0, 30]}, {"group_size": [1, 10, 1000]}]
 )
+@pytest.mark.slow
 def test_one_more_axis_gives_a_curve_with_error_bars(axis):
     counts = simulated(1000, hwp0=20, **axis)
     ((points,),) = (axes.containers for axes in _drawn(counts).axes)
@@ -53,6 +55,7 @@ def test_one_more_axis_gives_a_curve_with_error_bars(axis):
     np.testing.assert_allclose(list(points[0].get_ydata()), qe.visibility(counts).visibility)
 
 
+@pytest.mark.slow
 def test_two_axes_give_three_maps_with_dark_points_masked():
     counts = simulated(1000, hwp0=[0, 20, 40], hwp1=[0, 15, 30, 45])
     maps = [axes.collections[0] for axes in _drawn(counts, kind="map").axes if axes.get_title()]
@@ -69,6 +72,7 @@ def test_two_axes_give_three_maps_with_dark_points_masked():
     assert sum(maps[2].get_clim()) == 0
 
 
+@pytest.mark.slow
 def test_more_axes_give_small_multiples_or_a_request_to_pick():
     counts = simulated(100, hwp0=range(8), hwp1=range(9), xi=range(50, 57), phi=[0, 120, 240])
     with pytest.raises(InputError, match=re.escape("pick values of xi, as in where={'xi': [50]}")):
@@ -79,6 +83,7 @@ def test_more_axes_give_small_multiples_or_a_request_to_pick():
         qe.plot(counts, where={"xi": 3})
 
 
+@pytest.mark.slow
 def test_a_clicks_file_gives_the_fringe_building_up():
     counts = qe.simulate("eraser", qe.grid(hwp1=22.5, phi=PHASES), 2000, clicks="clicks.parquet")
     dots, *stages = _drawn("clicks.parquet").axes
@@ -87,20 +92,24 @@ def test_a_clicks_file_gives_the_fringe_building_up():
     assert [bar.get_height() for bar in stages[-1].patches] == counts.n_d0.tolist()
 
 
+@pytest.mark.slow
 def test_each_face_of_a_coin_gets_its_own_fringe():
     assert {"D0 (open)", "D0 (closed)"} < set(_legend(_drawn(simulated(1000, "delayed-choice"))))
 
 
+@pytest.mark.slow
 def test_a_laboratorys_counts_are_drawn_without_theory():
     lab = pd.DataFrame({"phi": [0, 90, 180, 270], "n_d0": [5, 9, 5, 1], "price": "$5_^"})
     assert "wave theory" not in _legend(_drawn(lab))
 
 
+@pytest.mark.slow
 def test_no_display_is_needed(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     assert _drawn(simulated(100)).axes
 
 
+@pytest.mark.slow
 def test_a_wholly_dark_curve_is_drawn_and_called_so():
     counts = simulated(1000, hwp0=0, hwp1=0, gamma=[0.9, 0.99])
     assert "D1: dark" in _legend(_drawn(counts, detector="d1"))
@@ -115,12 +124,14 @@ def _maps(figure):
     return [axes.collections[0].get_array() for axes in figure.axes if axes.get_title()]
 
 
+@pytest.mark.slow
 def test_a_few_values_of_a_second_parameter_give_curves():
     figure = _drawn(simulated(1000, hwp0=[10, 45], hwp1=range(0, 91, 10)))
     assert len(figure.axes[0].containers) == 2
     assert r"$\theta_\mathrm{HWP0}$ = 10°" in _legend(figure)
 
 
+@pytest.mark.slow
 def test_joined_runs_and_tied_parameters_stay_curves():
     joined = pd.concat(
         [simulated(1000, hwp1=range(0, 46, 5)), simulated(10**4, hwp1=range(40, 91, 5))]
@@ -140,6 +151,7 @@ def test_a_locally_refined_surface_is_filled_and_an_unfinished_one_is_not():
     assert unfinished.mask.mean() == pytest.approx(1 / 4, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_single_phase_gives_a_map_of_counts():
     counts = simulated(1000, phi=90, hwp0=range(6), hwp1=range(7))
     np.testing.assert_allclose(_maps(_drawn(counts))[0].ravel(), counts.n_d0 / 1000)
@@ -154,6 +166,7 @@ def test_a_single_phase_gives_a_map_of_counts():
         ({"hwp1": [0, 1, 40]}, "linear", r"$\theta_\mathrm{HWP1}$ (degrees)", {"0", "1", "40"}),
     ],
 )
+@pytest.mark.slow
 def test_axes_suit_their_values(axis, scale, label, ticks):
     (axes,) = _drawn(simulated(1000, hwp0=20, **axis)).axes
     assert (axes.get_xscale(), axes.get_xlabel()) == (scale, label)
@@ -166,6 +179,7 @@ def test_long_labels_stay_apart():
     assert [text.get_text()[-2:] for text in _drawn(lab).axes[0].get_xticklabels()] == ["_1", "_2"]
 
 
+@pytest.mark.slow
 def test_a_laboratorys_own_names_and_units_are_on_the_axes(cli):
     book = ROOT / "tests/data/laboratory/workbook.xlsx"
     with pytest.warns(UserWarning, match="skipped"):
@@ -174,6 +188,7 @@ def test_a_laboratorys_own_names_and_units_are_on_the_axes(cli):
     assert cli(f"plot '{book}' --scan piezo --detector 4 -o lab.png").status == 0
 
 
+@pytest.mark.slow
 def test_one_network_gives_bars_beside_theory():
     counts = simulated(1000, phi=30)
     (axes,) = _drawn(counts).axes

@@ -21,6 +21,7 @@ def _marked(axes):
 
 @pytest.mark.parametrize("hwp0", [10, range(0, 46, 5)], ids=["curve", "map"])
 @pytest.mark.parametrize("as_results", [False, True])
+@pytest.mark.slow
 def test_values_that_are_not_ok_are_marked(hwp0, as_results):
     counts = simulated(5000, warmup=0, hwp0=hwp0, hwp1=range(1, 90, 6))
     table = qe.visibility(counts)
@@ -39,6 +40,7 @@ def _theory_line(axes):
     return max(axes.lines, key=lambda line: len(line.get_xdata())).get_data()
 
 
+@pytest.mark.slow
 def test_theory_is_a_smooth_curve_in_plots_of_results():
     counts = simulated(1000, hwp1=[0, 15, 30, 45], **SHUTTERS)
     both_open = {"block0": False, "block1": False}
@@ -69,6 +71,7 @@ def test_joined_tables_of_two_detectors_are_two_curves():
     assert _legend(figure).startswith("D0 | D1")
 
 
+@pytest.mark.slow
 def test_coincidences_and_their_theory_share_one_scale():
     pairs = qe.simulate("epr-bohm", qe.grid(bob=range(0, 180, 15)), 1e6, warmup="auto")
     axes = qe.plot(pairs, "pp").axes[0]
@@ -79,6 +82,7 @@ def test_coincidences_and_their_theory_share_one_scale():
     assert sum(bar.get_height() for bar in bars.patches) == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_error_bar_of_a_single_count_allows_for_groups():
     counts = simulated(1e5, "neutron", phi=0, chopper=0.8, seed=range(400))
     bar = qe.plot(counts[:1], "d0", kind="bars").axes[0].containers[0]
@@ -87,6 +91,7 @@ def test_the_error_bar_of_a_single_count_allows_for_groups():
     assert (high - low) / 2 == pytest.approx(scatter, rel=3.5 * 0.04)
 
 
+@pytest.mark.slow
 def test_randomly_sampled_angles_make_a_map():
     angles = pd.DataFrame(
         np.random.default_rng(0).uniform(0, 45, (80, 2)), columns=["hwp0", "hwp1"]
@@ -97,6 +102,7 @@ def test_randomly_sampled_angles_make_a_map():
     assert "difference" in " ".join(axes.get_title() for axes in qe.plot(counts).axes)
 
 
+@pytest.mark.slow
 def test_a_map_names_the_outcomes_that_it_leaves_out():
     @qe.experiment
     def three_ways(bench, first=0.5, second=0.5):

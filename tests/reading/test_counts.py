@@ -26,6 +26,7 @@ def test_rows_with_a_null_qwp_are_kept(counts):
     assert qe.visibility(counts).qwp.isna().tolist() == [True, False, True, False]
 
 
+@pytest.mark.slow
 def test_read_filtered_concatenated_and_rewritten(counts):
     qe.simulate("eraser", counts, out="counts.parquet")
     read = pd.read_parquet("counts.parquet")

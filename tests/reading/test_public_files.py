@@ -150,6 +150,7 @@ def test_times_past_midnight_and_values_with_error_bars(form):
         assert (row.visibility, row.period) == pytest.approx((0.5, 70), rel=0.002)
 
 
+@pytest.mark.slow
 def test_the_suggested_command_makes_sense_and_works(cli):
     for file, visibility in (("error-column.csv", 0.899), ("no-scan.tsv", 0.725)):
         table = _table(cli(_suggested(cli(f"visibility {file}"))))

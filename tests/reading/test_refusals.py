@@ -214,6 +214,7 @@ def test_a_huge_register_is_refused_before_it_is_made(text):
 
 
 @given(st.integers(-50, 50), st.integers(0, 40), st.sampled_from([1, 3, -7, 25]))
+@pytest.mark.slow
 def test_where_takes_a_range_as_if_it_were_written_out(first, steps, step):
     text = f"{first / 10}:{(first + steps * step) / 10}:{step / 10}"
     table = pd.DataFrame({"x": np.arange(-2200, 2200) / 20})

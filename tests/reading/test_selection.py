@@ -28,6 +28,7 @@ def _scan(visibility, **columns):
     )
 
 
+@pytest.mark.slow
 def test_files_of_simulated_counts_are_read_as_one(cli):
     Path("runs").mkdir()
     for name, seeds in (("a", "0"), ("b", "0,1")):
@@ -64,6 +65,7 @@ _ENDS = st.none() | st.integers(-1, 11).map(lambda tenths: tenths / 10)
 
 
 @given(low=_ENDS, high=_ENDS)
+@pytest.mark.slow
 def test_an_interval_includes_both_ends(low, high):
     table = pd.concat(_scan(0.5, x=x) for x in np.arange(0, 1.05, 0.1))
     inside = [
@@ -104,6 +106,7 @@ def test_where_takes_a_column_that_is_no_setting():
     assert_frame_equal(qe.visibility(counts, where=wanted), qe.visibility(counts[counts.good]))
 
 
+@pytest.mark.slow
 def test_chsh_shows_the_where_that_picks_a_set(cli):
     angles = "--alice 0:90:15 --bob 0:90:7.5"
     cli(f"run epr-bohm {angles} --window 0.01 --events 2e4 --warmup auto -o grid.parquet")

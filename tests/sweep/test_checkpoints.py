@@ -52,6 +52,7 @@ def test_the_saved_events_are_not_run_again(monkeypatch):
     assert (ticks[0], sum(ticks)) == (8 * (64 + 256), 8 * 600)
 
 
+@pytest.mark.slow
 def test_a_saved_state_is_not_lost_to_another_run():
     _stopped(2, backend="numpy")
     with pytest.raises(InputError, match=r"unfinished run .* events 600, not 700"):
@@ -62,6 +63,7 @@ def test_a_saved_state_is_not_lost_to_another_run():
     assert not PARTS.exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_state_is_computed_again():
     _stopped(2, backend="numpy")
     (state,) = PARTS.glob("state*")

@@ -28,6 +28,7 @@ def script():
     Path("mine.py").write_text(SCRIPT)
 
 
+@pytest.mark.slow
 def test_a_file_gets_flags_theory_and_resuming(script, cli):
     line = "run mine.py:uneven --tilt none,20 --events 1e5 -o mine.parquet --share"
     assert cli(f"{line} 0.1").status == 0

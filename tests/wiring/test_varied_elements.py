@@ -18,6 +18,7 @@ def test_only_the_second_splitters_gamma_matters(first, second, reference):
     assert_visibility(qe.visibility(simulated(1e6, experiment, seed=range(4))), reference, 3e-4)
 
 
+@pytest.mark.slow
 def test_the_warm_up_and_the_status_ask_each_element():
     experiment = mach_zehnder(second={"gamma": 0.999})
     warm = qe.visibility(simulated(2000, experiment, gamma=0.5, seed=range(400)))

@@ -102,6 +102,11 @@ class Networks {
     };
   }
 
+  /** Whether a user's machine has left the real numbers, in any network. */
+  haveFailed() {
+    return PAGE.model.failures.some((name) => this.each.some((_, k) => this.stateOf(k, name)));
+  }
+
   stateOf(k, name) {
     return this.each[k].realState[PAGE.model.realStateNames.indexOf(name)];
   }
