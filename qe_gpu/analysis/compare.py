@@ -242,9 +242,8 @@ class _Comparison:
     def _scatter(self) -> tuple[Array, Array]:
         """The variance between the seeds of each cell, in units of theory's, and its error."""
         if self.shares.repeats.max() == 1:
-            return np.full(self.shares.setting.max() + 1, np.nan), np.full(
-                self.shares.setting.max() + 1, np.nan
-            )
+            unknown = np.full(len(self.shares.settings), np.nan)
+            return unknown, unknown
         groups = None if self.groups is None else self.groups[self.shares.cell]
         each = compute_deviations(self.shares.counts, self.chances[self.shares.cell], groups)
         squares, freedom, kurtosis = np.zeros((3, len(self.shares.repeats)))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.fit.period import sinusoid_terms
 from qe_gpu.arrays import Array
 from qe_gpu.demo.controls import Controls
 from qe_gpu.demo.lookup import lookup_table
@@ -60,7 +61,7 @@ def _fit_weights(
     phase, and they are zero where its points cannot settle the fit.
     """
     if controls.scan and is_plain_phase(experiment, controls.scan):
-        terms = _sinusoid(parameters[controls.scan] / 360)
+        terms = list(sinusoid_terms(parameters[controls.scan] / 360, 1))
     elif controls.scan and is_angle_from_slits(experiment, controls.scan):
         slits = next(part for part in experiment.parts if part.kind == "slits")
         terms = _under_envelope(dict(slits.values(parameters)))
@@ -71,10 +72,6 @@ def _fit_weights(
     is_settled = (sizes > sizes[:, :1] / _WORST_CONDITION).sum(axis=1) == len(terms)
     weights = np.linalg.pinv(designs) * is_settled[:, None, None]
     return [weights[:, k].ravel().round(7) for k in range(3)]
-
-
-def _sinusoid(turns: Array) -> list[Array]:
-    return [np.ones(len(turns)), np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)]
 
 
 def _under_envelope(slits: dict[str, Array]) -> list[Array]:

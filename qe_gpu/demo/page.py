@@ -78,10 +78,8 @@ def demo(experiment: str | Experiment, configs: Configs | None = None) -> Demo:
     settings = run_settings(table, events=1, warmup=0, precision=None, output_rule=None)
     combinations = check_configs(experiment, controls.every_combination())
     check_runnable(experiment, combinations, settings)
-    model, lecture = (
-        page_model(experiment, controls, combinations, settings),
-        lecture_for(experiment),
-    )
+    model = page_model(experiment, controls, combinations, settings)
+    lecture = lecture_for(experiment)
     data = {
         "experiment": experiment.name,
         "parameters": _parameter_data(experiment, controls),

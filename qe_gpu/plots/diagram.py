@@ -17,7 +17,6 @@ from qe_gpu.plots.bench.labels import DETAIL_SIZE, TITLE_SIZE, describe_coin
 from qe_gpu.plots.bench.symbols import BEAM, Shape, arc
 from qe_gpu.plots.words import plain
 from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.formula import names_in
 from qe_gpu.wiring.parameters import as_arrays, with_defaults
 from qe_gpu.wiring.part import Part
 
@@ -64,8 +63,7 @@ def draw(experiment: str | Experiment) -> Figure:
 
 def _notes(experiment: Experiment, defaults: Mapping[str, Array]) -> list[str]:
     def describe(part: Part) -> str:
-        names = [name for each in part.settings.values() for name in names_in(each.formula)]
-        return KINDS[part.kind].label + f" ({', '.join(dict.fromkeys(names))})" * bool(names)
+        return KINDS[part.kind].label + f" ({', '.join(part.parameters)})" * bool(part.parameters)
 
     notes = [describe_coin(part) for part in experiment.parts if part.kind == "coin"]
     absent = dict.fromkeys(describe(p) for p in experiment.parts if is_absent(p, defaults).all())

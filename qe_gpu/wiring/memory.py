@@ -9,7 +9,6 @@ from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS
 from qe_gpu.optics.splitters import Splitter
 from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.formula import names_in
 from qe_gpu.wiring.parameters import as_arrays, with_defaults
 
 
@@ -50,5 +49,5 @@ def uses_deterministic_rule(experiment: Experiment | None, rows: pd.DataFrame) -
 def parameters_of_learners(experiment: Experiment) -> list[str]:
     """Those that can affect what a machine has to learn: of the parts up to the last such one."""
     last = max((k for k, part in enumerate(experiment.parts) if part.element().learns), default=-1)
-    settings = [each for part in experiment.parts[: last + 1] for each in part.settings.values()]
-    return sorted({"gamma", *(name for each in settings for name in names_in(each.formula))})
+    used = (name for part in experiment.parts[: last + 1] for name in part.parameters)
+    return sorted({"gamma", *used})

@@ -8,7 +8,7 @@ import numpy as np
 from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS, Element, Placement, Values
 from qe_gpu.optics.own_machine import WITH_OWN_MACHINE, Rule
-from qe_gpu.wiring.formula import Formula, evaluate
+from qe_gpu.wiring.formula import Formula, evaluate, names_in
 
 
 class Setting(NamedTuple):
@@ -31,6 +31,12 @@ class Part(NamedTuple):
 
     def as_stored(self) -> tuple[Any, ...]:
         return self[:-1] if self.variant is None else self
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those that its settings depend on, each once."""
+        names = (name for each in self.settings.values() for name in names_in(each.formula))
+        return list(dict.fromkeys(names))
 
     @property
     def output_rule(self) -> str | None:

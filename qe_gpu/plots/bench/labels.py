@@ -41,8 +41,7 @@ def describe_part(part: Part, title: str, controls: Collection[str] | None) -> l
     if controls is None:
         details = _settings_in_words(part) + [part.name] * element.remembers
     else:
-        names = [name for each in part.settings.values() for name in names_in(each.formula)]
-        details = [", ".join(name for name in dict.fromkeys(names) if name in controls)]
+        details = [", ".join(name for name in part.parameters if name in controls)]
     details += [part.machine["name"]] if part.machine else []
     if part.kind == "detector":
         outcomes = list(dict.fromkeys(part.outcomes))
@@ -63,8 +62,7 @@ def _settings_in_words(part: Part) -> list[str]:
         return []
     if isinstance(element, Source):
         if element.states > 1:
-            names = [name for formula in settings.values() for name in names_in(formula)]
-            return [", ".join(dict.fromkeys(names))]
+            return [", ".join(part.parameters)]
         del settings["hold"], settings["weight0"]
     unusual = {key: formula for key, formula in settings.items() if formula != _USUAL.get(key)}
     return [_setting_text(key, formula) for key, formula in unusual.items()]

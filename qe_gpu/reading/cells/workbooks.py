@@ -24,12 +24,13 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
         names = (
             book.sheet_names if sheet is None else [_find_sheet(path, book.sheet_names, str(sheet))]
         )
-        sheets = {name: book.get_sheet_by_name(name).to_python(False) for name in names}
+        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        cells = {name: each.to_python(False) for name, each in sheets.items()}
     except CalamineError as error:
         raise InputError(
             f"{path} is not a readable workbook ({first_line(error)}): save the table as CSV"
         ) from error
-    texts = {name: [list(map(_format_cell, row)) for row in rows] for name, rows in sheets.items()}
+    texts = {name: [list(map(_format_cell, row)) for row in rows] for name, rows in cells.items()}
     tables = [name for name, rows in texts.items() if _has_table(rows)]
     tables = tables or [name for name, rows in texts.items() if any(map(any, rows))]
     if not tables:
@@ -44,7 +45,7 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
         rows += [[] for _ in range(cell.row + 1 - len(rows))]
         rows[cell.row] += [""] * (cell.column + 1 - len(rows[cell.row]))
         rows[cell.row][cell.column] = cell.text()
-    merged = book.get_sheet_by_name(tables[0]).merged_cell_ranges
+    merged = sheets[tables[0]].merged_cell_ranges
     for each in merged or merged_in_open_document(path, tables[0]):
         _fill_merged(rows, each)
     return Cells(rows, list(range(1, len(rows) + 1)), ";")

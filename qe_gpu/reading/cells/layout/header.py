@@ -91,13 +91,13 @@ def _guess_header(grid: Grid) -> Header:
         more_data = [row for row in left_over if row > max(found.rows) and grid.has_number[row]]
         data_start = min(more_data, default=data_start)
     title_rows = [row for row in left_over if row < data_start]
-    for row in rows_above[-1:]:
-        if row not in found.rows and row < data_start and looks_like_a_header(grid, row):
-            title_rows = [each for each in title_rows if each != row]
-            note(
-                f"{grid.path}: row {grid.lines[row]} ({grid.quote_row(row)}) looks like a header, "
-                "but is not used, since it does not have one name for each column"
-            )
+    nearest = rows_above[-1] if rows_above else data_start
+    if nearest < data_start and nearest not in found.rows and looks_like_a_header(grid, nearest):
+        title_rows = [row for row in title_rows if row != nearest]
+        note(
+            f"{grid.path}: row {grid.lines[nearest]} ({grid.quote_row(nearest)}) looks like a "
+            "header, but is not used, since it does not have one name for each column"
+        )
     return Header(found.names, data_start, title_rows, found.rows)
 
 
