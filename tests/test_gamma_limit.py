@@ -84,14 +84,14 @@ def test_counts_that_no_gamma_fits_and_counts_that_all_do():
 @pytest.mark.slow
 def test_a_users_experiment_is_named_without_its_digest_and_the_result_repeats(cli):
     Path("mine.py").write_text(
-        "import qe_gpu as qe\n@qe.experiment\ndef uneven(bench, phi=0):\n"
+        "import qe_gpu as qe\n@qe.experiment\ndef skewed(bench, phi=0):\n"
         "    a, b = bench.beam_splitter(bench.source(), reflectivity=0.4)\n"
         "    a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi))\n"
         "    bench.detector(a, 'left')\n    bench.detector(b, 'right')\n"
     )
-    counts = simulated(1e5, "mine.py:uneven", gamma=0.9)
-    counts[["phi", "n_left", "n_right"]].assign(experiment="uneven").to_csv("lab.csv", index=False)
-    line = "fit-gamma lab.csv --experiment mine.py:uneven --background 0 --confidence 0.999"
+    counts = simulated(1e5, "mine.py:skewed", gamma=0.9)
+    counts[["phi", "n_left", "n_right"]].assign(experiment="skewed").to_csv("lab.csv", index=False)
+    line = "fit-gamma lab.csv --experiment mine.py:skewed --background 0 --confidence 0.999"
     assert cli(f"{line} -o first.csv").status == 0
     assert cli(line).out == Path("first.csv").read_text()
     (row,) = pd.read_csv("first.csv").itertuples()
