@@ -1,0 +1,70 @@
+"""Counts, results, a stopped run and pickles of release 0.4.0 (4dbf95c). Never remake them."""
+
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import qe_gpu as qe
+from tests.release import cases_0_4 as cases
+from tests.release.cases_0_2 import STOPPED
+from tests.release.results import assert_released_results
+from tests.release.test_0_2_files import needs_pandas_3
+from tests.support.tools import ROOT, bits
+
+DATA = ROOT / "tests/data/release-0.4.0"
+MEASURED = json.loads((DATA / "measured.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "run"), cases.CASES)
+def test_the_counts_and_the_digest_are_the_same(name, run):
+    stored = pd.read_parquet(DATA / f"{name}-{run}.parquet")
+    pd.testing.assert_frame_equal(cases.simulated(name, run), stored)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", cases.GRIDS)
+def test_a_released_file_is_extended_without_the_users_code(name):
+    old = pd.read_parquet(shutil.copy(DATA / f"{name}-warm.parquet", "counts.parquet"))
+    script = """import pandas as pd, qe_gpu as qe
+old = qe.load("counts.parquet")
+wider = pd.concat([old, old[:1].assign(seed=9)])
+assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["computed"] == 1"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    new = qe.load("counts.parquet")
+    pd.testing.assert_frame_equal(new[:-1], old)
+    added = cases.quietly(qe.simulate, cases.experiment_named(name), new[-1:])
+    pd.testing.assert_frame_equal(new[-1:].reset_index(drop=True), added)
+
+
+@pytest.mark.parametrize(("function", "name"), cases.RESULTS)
+def test_the_analysis_keeps_its_columns_and_their_values(function, name):
+    new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
+    old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
+    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", MEASURED)
+def test_measured_data_give_the_released_numbers(name):
+    assert_released_results(cases.quietly(cases.MEASURED[name]), pd.DataFrame(MEASURED[name]))
+
+
+def test_a_stopped_run_goes_on():
+    shutil.copytree(DATA / "stopped.parquet.parts", "stopped.parquet.parts")
+    resumed = qe.simulate(*STOPPED, warmup="auto", out="stopped.parquet")
+    assert resumed.attrs["computed"] == 4
+    pd.testing.assert_frame_equal(resumed, qe.simulate(*STOPPED, warmup="auto"))
+
+
+@needs_pandas_3
+@pytest.mark.parametrize("name", cases.PICKLED)
+def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
+    loaded = pickle.loads((DATA / f"{name}.pickle").read_bytes())
+    unbroken = cases.started_ensemble(name)
+    for ensemble in (loaded, unbroken):
+        ensemble.advance(200)
+    assert bits(loaded) == bits(unbroken)
