@@ -12,6 +12,7 @@ from qe_gpu.analysis.analyser import WhichWayRoles, find_roles, ideal_knowledge,
 from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, join_results, report
 from qe_gpu.analysis.checks.values import lacks_error_bar
+from qe_gpu.analysis.exposure import with_settled_exposure
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.knowledge import Knowledge, from_blocked_runs, from_true_paths
 from qe_gpu.analysis.noise import start_up
@@ -53,7 +54,7 @@ def which_way(
     [[1.0, 0.0]]
     """
     tables = read_counts(counts, Request(detector, where=where, needs=Needs.COUNT_COLUMNS))
-    return report(_compute_which_way(data) for data in tables)
+    return report(_compute_which_way(with_settled_exposure(data)) for data in tables)
 
 
 def _compute_which_way(data: TidyTable) -> Results:

@@ -77,7 +77,9 @@ where = click.option(
 )
 sheet = click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 exposure = click.option(
-    "--exposure", metavar="COLUMN", help="For how long each of a laboratory's rows was counted."
+    "--exposure",
+    metavar="COLUMN|none",
+    help="For how long each of a laboratory's rows was counted.",
 )
 dark_counts = click.option(
     "--background", metavar="N|COLUMN", help="The known dark counts in a row, at each detector."

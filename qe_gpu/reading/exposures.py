@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError, note, option
+from qe_gpu.errors import InputError, option
 from qe_gpu.reading.cells.column_values import holds_numbers, numbers
 from qe_gpu.reading.cells.times import holds_times
 from qe_gpu.reading.lookup import Lookup
@@ -30,16 +30,17 @@ def is_named_as_exposure(lookup: Lookup, k: int) -> bool:
     return bool(_EXPOSURE.fullmatch(lookup.bare_names[k]))
 
 
-def guess_exposure(
+def likely_exposures(
     lookup: Lookup, unused: list[int], counts: Collection[int], points: list[int], keys: list[int]
-) -> int | None:
-    """The column among the `unused` ones that is plainly the exposure, if it matters.
+) -> list[int]:
+    """The columns among the `unused` ones that are plainly exposures, if they matter.
 
     `points` are the columns that are scanned, and `keys` all those that would tell fringes apart.
+    There is at most one, unless the user has said that none is to be used.
     """
     table = lookup.table
     if any(_RATE.search(lookup.headers[k]) for k in counts):
-        return None
+        return []
     found = [
         k
         for k in unused
@@ -47,14 +48,12 @@ def guess_exposure(
         and _may_be_lengths_of_time(table, k)
         and _varies_within_fringes(table, k, points, keys)
     ]
-    if len(found) > 1:
+    if len(found) > 1 and lookup.uses_exposures:
         names = " or ".join(repr(lookup.headers[k]) for k in found)
         raise InputError(
             f"{file_prefix(table)}the exposure may be {names}: name it with {option('exposure')}"
         )
-    for k in found:
-        note(f"{file_prefix(table)}{lookup.headers[k]!r} is taken as each row's exposure")
-    return next(iter(found), None)
+    return found
 
 
 def exposures(table: pd.DataFrame, k: int) -> Array:

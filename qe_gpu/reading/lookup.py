@@ -43,6 +43,10 @@ class Lookup:
         )
         among = self.names if "phi" in self.names else self.bare_names
         self.phi = among.index("phi") if "phi" in among else None
+        says_none = str(request.exposure).casefold() == "none" and "none" not in self.names
+        self.uses_exposures = request.exposure is None or not (
+            request.exposure is False or says_none
+        )
 
     def find(self, column: object) -> int:
         """The position of a column that is given by its header, or by its number from 1."""
@@ -65,6 +69,11 @@ class Lookup:
         if number.isdecimal() and 1 <= int(number) <= len(self.headers):
             return int(number) - 1
         raise InputError(f"{file_prefix(self.table)}{unknown('column', text, self.headers)}")
+
+    def find_exposure(self) -> int | None:
+        """The column of exposures that the user has named, if any."""
+        named = self.request.exposure
+        return self.find(named) if named is not None and self.uses_exposures else None
 
     def find_all(self, columns: object) -> list[int]:
         if isinstance(columns, str) and columns.casefold() in map(str.casefold, self.headers):
@@ -124,13 +133,14 @@ class Positions:
         request = lookup.request
         self.scan = lookup.phi if request.scan is None else lookup.find(request.scan)
         self.background = _find_background(lookup)
-        self.exposure = None if request.exposure is None else lookup.find(request.exposure)
+        self.exposure = lookup.find_exposure()
+        self.ignored: list[int] = []  # exposures that the user has turned off
         self.by = None if request.by is None else lookup.find_all(request.by)
         self.detectors = lookup.find_detectors()
 
     def taken(self) -> list[int]:
         single = [k for k in (self.scan, self.background, self.exposure) if k is not None]
-        return [*single, *(self.detectors or []), *(self.by or [])]
+        return [*single, *(self.detectors or []), *(self.by or []), *self.ignored]
 
 
 def _find_background(lookup: Lookup) -> int | None:

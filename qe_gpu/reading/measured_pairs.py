@@ -12,10 +12,10 @@ from qe_gpu.reading.advice import format_call, list_columns, name_for_user
 from qe_gpu.reading.cells.column_values import holds_numbers, numbers, values_of
 from qe_gpu.reading.cells.headers import full_turn, is_count, is_unnamed, name_and_unit
 from qe_gpu.reading.crossed_angles import FOUR, SIDES, from_crossed_angles
-from qe_gpu.reading.exposures import exposures, guess_exposure, is_named_as_exposure
+from qe_gpu.reading.exposures import exposures, is_named_as_exposure, likely_exposures
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
-from qe_gpu.reading.tidy import EXPOSURE
+from qe_gpu.reading.tidy import EXPOSURE, note_guessed_exposure
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import cell_prefix, file_prefix, source_attrs
 from qe_gpu.tables.rows import first_rows, row_ids
@@ -43,7 +43,7 @@ class PairColumns:
         self.sides = [self._find_side(side, getattr(request, side)) for side in SIDES]
         self.results = [] if request.results is None else lookup.find_all(request.results)
         self.single = self._find_counts(request.detector)
-        self.exposure = None if request.exposure is None else lookup.find(request.exposure)
+        self.exposure = lookup.find_exposure()
         if request.results is not None and (len(self.results) != 2 or self.single is not None):
             raise InputError(
                 f"{option('results')} takes two columns, one for each station, and no "
@@ -158,19 +158,20 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
         found[side] = _degrees(table, columns, k)
         found[side] = convert_column(found, side, "number")
     settings = _find_settings(table, columns, found)
-    exposure = columns.exposure
+    lookup, exposure, likely = columns.lookup, columns.exposure, []
     if exposure is None:
-        exposure = guess_exposure(
-            columns.lookup, columns.others, counts.values(), columns.sides, settings
-        )
-    for k in (k for k in settings if k != exposure):
+        likely = likely_exposures(lookup, columns.others, counts.values(), columns.sides, settings)
+    if likely and lookup.uses_exposures:
+        (exposure,) = likely
+        note_guessed_exposure(table, lookup.headers[exposure])
+    for k in (k for k in settings if k not in (exposure, *likely)):
         found[columns.names[k]] = values_of(table, k, ())
     found = without_index(_with_blocks(found, columns))
     if columns.has_four:  # they were counted together, so the exposure cancels
         return found
     found[EXPOSURE] = 1.0
     if exposure is not None:
-        header = columns.lookup.headers[exposure]
+        header = lookup.headers[exposure]
         times = _empty_like(table).assign(**{header: exposures(table, exposure)})
         found[EXPOSURE] = convert_column(times, header, "number", clean=False)
     return from_crossed_angles(found, next(iter(counts)), fewest=4 if request.verb == "chsh" else 1)

@@ -10,7 +10,7 @@ from qe_gpu.errors import InputError, note, option
 from qe_gpu.experiments.catalog import known
 from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, numbers, values_of
 from qe_gpu.reading.cells.headers import full_turn, is_count, name_and_unit
-from qe_gpu.reading.exposures import exposures, guess_exposure
+from qe_gpu.reading.exposures import exposures, likely_exposures
 from qe_gpu.reading.guessing import find_max_and_min, guess_scan_and_counts
 from qe_gpu.reading.loading import NUMERIC, convert_text_columns
 from qe_gpu.reading.lookup import Lookup, Positions
@@ -18,9 +18,11 @@ from qe_gpu.reading.request import Needs, Request, split_names
 from qe_gpu.reading.tidy import BACKGROUND, EXPOSURE, NOTE
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, source_attrs
+from qe_gpu.tables.rows import row_ids
 from qe_gpu.wiring.experiment import COUNT
 
 _MOST_NOTES = 20  # unused columns that are kept, in case they explain a misfit
+_ROWS_OF_A_SETTING = 5  # with fewer, there is no fringe whose period could be fitted
 # The names of a column that only numbers repeated readings.
 _REPEAT = re.compile(
     r"|(trial|run|repeat|reading|measurement|no?|nr|i|index)(_?(no|nr|number))?\.?"
@@ -72,7 +74,22 @@ def _columns_of_the_experiment(lookup: Lookup, positions: Positions) -> list[int
         return []
     experiment = known(lookup.table.iloc[0, lookup.names.index("experiment")])
     own = ["experiment", "events", *experiment.parameters] if experiment else []
-    return [k for k in lookup.other_columns(positions.taken()) if lookup.names[k] in own]
+    found = [k for k in lookup.other_columns(positions.taken()) if lookup.names[k] in own]
+    return [k for k in found if not _moves_with_the_scan(lookup, k, positions.scan, found)]
+
+
+def _moves_with_the_scan(lookup: Lookup, k: int, scan: int | None, parameters: list[int]) -> bool:
+    """Whether the scan is only another measure of this parameter, as the row's number is of phi."""
+    if scan is None:
+        return False
+    table = lookup.table.set_axis([str(n) for n in range(lookup.table.shape[1])], axis=1)
+    value = row_ids(table, [str(k)])
+    distinct = value.max() + 1
+    point = [str(column) for column in (scan, *parameters) if column != k]
+    follows_the_scan = row_ids(table, point).max() == row_ids(table, [*point, str(k)]).max()
+    # Phi may be scanned again and again. Any other value that comes back often is a setting.
+    stretches = np.count_nonzero(np.diff(value)) + 1 if k == lookup.phi else distinct
+    return bool(follows_the_scan and distinct >= 3 and len(table) < _ROWS_OF_A_SETTING * stretches)
 
 
 def _note_if_background_is_like_a_position(lookup: Lookup, positions: Positions) -> None:
@@ -92,7 +109,11 @@ def _fill_in_exposure(lookup: Lookup, positions: Positions, keys: list[int]) -> 
     if positions.exposure is None and positions.scan is not None:
         unused = lookup.other_columns(positions.taken())
         counts = positions.detectors or lookup.counts
-        positions.exposure = guess_exposure(lookup, unused, counts, [positions.scan], keys)
+        likely = likely_exposures(lookup, unused, counts, [positions.scan], keys)
+        if lookup.uses_exposures:
+            positions.exposure = next(iter(likely), None)
+        else:
+            positions.ignored = likely
 
 
 def _keep_named_columns(lookup: Lookup, positions: Positions) -> Roles:
@@ -143,7 +164,7 @@ def _keep_all_columns(lookup: Lookup, positions: Positions) -> Roles:
         renamed[positions.scan] = lookup.scan_name(positions.scan)
 
     table = source.set_axis([renamed.get(k, h) for k, h in enumerate(source.columns)], axis=1)
-    set_aside = (positions.background, positions.exposure)
+    set_aside = (positions.background, positions.exposure, *positions.ignored)
     table = table.iloc[:, [k for k in range(table.shape[1]) if k not in set_aside]]
     table = convert_text_columns(table) if SOURCE in table.attrs else without_index(table)
     if table.columns.has_duplicates:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import unknown
+from qe_gpu.errors import note, unknown
 from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.reading.origin import Origin
+from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import row_ids, rows_by_id
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
@@ -20,6 +21,10 @@ EXPOSURE = " exposure"
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
 PIECE_ROWS = 2**17
+
+
+def note_guessed_exposure(table: pd.DataFrame, header: str) -> None:
+    note(f"{file_prefix(table)}{header!r} is taken as each row's exposure")
 
 
 @dataclass
@@ -49,6 +54,7 @@ class TidyTable:
     asked_for: list[str] | None = None  # the detectors that the user named
     labels: dict[str, str] = field(default_factory=dict)  # the file's own words for columns
     background_header: str = "background"
+    guessed_exposure: str = ""  # its header, while it is open whether readings need dividing by it
     envelope: bool = False  # whether the fringe lies under one
     sides: list[str] = field(default_factory=list)  # of pairs: the two stations' settings
     axis_factor: float = 1  # from the axis's unit to that of the experiment's parameter

@@ -75,3 +75,24 @@ def test_a_dropped_constant_is_not_taken_for_its_default():
     assert table.visibility[0] == qe.visibility(counts).visibility[0]
     with pytest.warns(Notice, match="wave theory assumes hwp0=45"):
         qe.visibility(counts[["experiment", "hwp1", "phi", "n_d0"]])
+
+
+@pytest.mark.parametrize("turns", [2, 6])
+@pytest.mark.parametrize("scan", ["row", "time", "piezo"])
+def test_a_parameter_that_the_scan_only_restates_is_no_setting(scan, turns):
+    table = qe.grid(hwp1=[10, 15], step=range(18 * turns)).assign(experiment="eraser")
+    table["phi"] = 20 * table.step % 360
+    table["n_d0"] = np.rint(1000 + 40 * table.hwp1 * np.cos(np.radians(table.phi)))
+    table = table.assign(time=0.5 * table.index, piezo=0.1 * table.pop("step"))
+    found = qe.visibility(table, scan=scan)
+    assert found.hwp1.tolist() == [10, 15]
+    assert found.visibility.tolist() == pytest.approx([0.4, 0.6], abs=0.001)
+
+
+@pytest.mark.parametrize("setting", ["phi", "hwp1"])
+@pytest.mark.parametrize("takes_turns", [False, True])
+def test_a_parameter_with_a_scan_for_each_value_is_a_setting(setting, takes_turns):
+    axes = [(setting, range(0, 60, 10)), ("piezo", range(20))]
+    table = qe.grid(**dict(axes[::-1] if takes_turns else axes)).assign(experiment="eraser")
+    table["n_d0"] = np.rint(1000 + 500 * np.cos(0.6 * table.piezo))
+    assert qe.visibility(table, scan="piezo")[setting].tolist() == list(range(0, 60, 10))

@@ -51,6 +51,20 @@ def test_a_laboratorys_file_gives_the_released_numbers(name):
     assert_released_results(cases.analysed_laboratory_file(name), pd.DataFrame(LABORATORY[name]))
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "visibility", "error"),
+    [
+        ("normalised.csv", {"scan": "phi", "detector": "normalised"}, 0.59689888, 0.00239716),
+        ("by-row.csv", {"scan": "row"}, 0.69231972, 0.00618263),
+    ],
+)
+def test_programs_that_the_next_release_broke(name, options, visibility, error):
+    found = qe.visibility(cases.LABORATORY / name, **options)
+    assert found.visibility.tolist() == pytest.approx([visibility])
+    assert found.visibility_err[0] >= error * (1 - 1e-5)  # as in `assert_released_results`
+    assert found.status[0] == "ok"
+
+
 def test_a_double_slit_gives_the_released_numbers_within_their_errors():
     """The release fitted the whole pattern, and now only the brightest fringes are fitted."""
     new, old = cases.analysed_laboratory_file("double-slit.csv"), LABORATORY["double-slit.csv"]
