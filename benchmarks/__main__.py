@@ -22,6 +22,7 @@ print(", ".join(f"{name} {version(name)}" for name in ("numpy", "llvmlite", "num
 for part in sys.argv[1:] or [
     "release",
     "speed",
+    "slices",
     "experiments",
     "research",
     "pairs",

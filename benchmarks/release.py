@@ -1,4 +1,4 @@
-"""This code against release 0.3.0, which is taken from the git history and run in turn with it."""
+"""This code against release 0.4.0, which is taken from the git history and run in turn with it."""
 
 import io
 import os
@@ -18,9 +18,23 @@ import pandas as pd
 import qe_gpu as qe
 from qe_gpu.experiments.catalog import BUILT_IN
 
-_RELEASE, _ROUNDS = "302858c", 3
+_RELEASE, _ROUNDS = "4dbf95c", 3
 _OPTIONS = {"backend": "simd", "progress": False}
+# Runs of few networks: the experiment, its networks, their events, and the output rule.
+_FEW_NETWORKS = {
+    "one": ("eraser", 1, 1e8, "random"),
+    "short": ("eraser", 1, 1e3, "random"),
+    "fringe": ("eraser", 12, 1e6, "random"),
+    "in turn": ("eraser", 1, 1e7, "deterministic"),
+    "counter": ("counting", 1, 1.5e7, "random"),
+    "counters": ("counting", 12, 1.5e7, "random"),
+    "dark": ("dark", 3, 2e6, "random"),
+}
 _JOBS = {
+    **{
+        job: f"`{name}`, {networks} of {events:.2g} events, {rule} rule"
+        for job, (name, networks, events, rule) in _FEW_NETWORKS.items()
+    },
     "host": "`simulate`, `visibility` and `plot` of a million networks of 100 events",
     "warm": '`visibility` of a million rows with `warmup="auto"`',
     "watch": "`watch` of 100,000 photons",
@@ -28,6 +42,36 @@ _JOBS = {
     "tags": "`independence` of ten million time tags in a CSV",
     **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in BUILT_IN},
 }
+
+
+@qe.machine(numbers={"n0": 1, "n1": 1}, messages=["y0", "y1"])
+def _counter(memory, message, by0, gamma):
+    """It never forgets."""
+    memory.y0, memory.y1 = np.where(by0, message, memory.y0), np.where(by0, memory.y1, message)
+    memory.n0, memory.n1 = memory.n0 + by0, memory.n1 + ~by0
+    x0 = memory.n0 / (memory.n0 + memory.n1)
+    return np.sqrt(x0) * memory.y0, np.sqrt(1 - x0) * memory.y1
+
+
+@qe.experiment
+def counting(bench, phi=0):
+    a, b = bench.beam_splitter(bench.source())
+    a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi), machine=_counter)
+    bench.detector(a, "d0")
+    bench.detector(b, "d1")
+
+
+def _run_few_networks(job: str) -> tuple[float, pd.DataFrame]:
+    """The best of five, so without the compiling."""
+    name, networks, events, rule = _FEW_NETWORKS[job]
+    settings = {"hwp0": 0, "phi": 270} if name == "dark" else {"phi": 50}
+    experiment = counting if name == "counting" else "eraser"
+    configs, seconds = qe.grid(**settings, seed=range(networks)), []
+    for _ in range(5):
+        begun = perf_counter()
+        counts = qe.simulate(experiment, configs, events, output_rule=rule, **_OPTIONS)
+        seconds.append(perf_counter() - begun)
+    return min(seconds), counts
 
 
 def main(*jobs: str) -> None:
@@ -42,8 +86,9 @@ def main(*jobs: str) -> None:
     with tempfile.TemporaryDirectory() as release:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
-        _timed("write tags", root, release)
         for job in jobs or _JOBS:
+            if job == "tags":
+                _timed("write tags", root, release)
             runs = [
                 [_timed(job, code, release) for code in (release, root)] for _ in range(_ROUNDS)
             ]
@@ -51,9 +96,9 @@ def main(*jobs: str) -> None:
                 raise SystemExit(f"{job}: the results differ from the release's")
             (old, old_memory, _), (new, new_memory, _) = map(min, zip(*runs, strict=True))
             cells = old, new, old / new, new_memory / old_memory
-            rows.append([_JOBS[job], *(f"{value:.2f}" for value in cells)])
+            rows.append([_JOBS[job], *(f"{value:.3g}" for value in cells)])
     header = ["", "release, s", "now, s", "times as fast", "times the memory"]
-    print_table("Against release 0.3.0", header, rows)
+    print_table("Against release 0.4.0", header, rows)
 
 
 def _timed(job: str, code: Path | str, folder: str) -> tuple[float, float, str]:
@@ -91,6 +136,8 @@ def _run_page() -> tuple[float, pd.DataFrame]:
 def _run(job: str) -> tuple[float, pd.DataFrame]:
     """Jobs other than the experiments' own include their compiling."""
     begun = perf_counter()
+    if job in _FEW_NETWORKS:
+        return _run_few_networks(job)
     if job == "host":
         result = _million_rows(0)
         qe.visibility(result)

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -136,6 +136,15 @@ def _compile_kernel(
     return kernel
 
 
+def _networks_at_once(kernel: Any, card: Card) -> int:
+    """A wave. One network more would take as long again as all of those."""
+    blocks = _USUAL_BLOCKS
+    with card.current(), suppress(RuntimeError):  # the answer affects only the speed
+        occupancy = card.xp.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
+        blocks = occupancy(kernel.kernel.ptr, _BLOCK, 0)
+    return max(1, blocks) * _BLOCK * card.multiprocessors
+
+
 class FusedNetworks(BackendNetworks):
     device: Card
 
@@ -146,6 +155,14 @@ class FusedNetworks(BackendNetworks):
     @property
     def has_used_estimate(self) -> bool:
         return self.program.estimate is not None and self.events > 0
+
+    @property
+    def width(self) -> int:
+        return _networks_at_once(self._kernel, self.device)
+
+    def take_after(self, other: Self) -> None:
+        super().take_after(other)
+        self._shortcut_sets = other._shortcut_sets  # other sets would have to be compiled
 
     def prepare(self, events: int, events_to_come: int, record: bool) -> None:
         options = StepOptions(record=record, observed=self.observed)
@@ -187,14 +204,9 @@ class CupyBackend:
         return min(wave, most), most // wave * wave or most
 
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
-        """How many networks run at once. One more would take as long again as all of those."""
         with self.card.current():
-            compiled = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
-            function = compiled.kernel.ptr
-            driver, blocks = self.card.xp.cuda.driver, _USUAL_BLOCKS
-            with suppress(RuntimeError):  # the answer affects only the speed
-                blocks = driver.occupancyMaxActiveBlocksPerMultiprocessor(function, _BLOCK, 0)
-        return max(1, blocks) * _BLOCK * self.card.multiprocessors
+            kernel = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
+        return _networks_at_once(kernel, self.card)
 
 
 class CupyEagerBackend(CupyBackend):

@@ -63,6 +63,10 @@ class SimdNetworks(BackendNetworks):
     def has_used_estimate(self) -> bool:
         return self._estimated_events > 0
 
+    @property
+    def width(self) -> int:
+        return 1 if self._backend.has_failed else self._backend.batch_limits(self.program)[0]
+
     def prepare(self, events: int, events_to_come: int, record: bool) -> None:
         self._eager = self._backend.has_failed
         if not self._eager:

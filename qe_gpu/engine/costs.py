@@ -6,8 +6,6 @@ marked "a guess" have not been measured on a card.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from qe_gpu.engine.assembly import count_splitters, program_for
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.wiring.experiment import Experiment
@@ -32,7 +30,8 @@ _COMPILE_SECONDS, _COMPILE_SECONDS_PER_SPLITTER_SQUARED = 0.3, 0.0014
 MOST_SPLITTERS_FOR_AUTO = 50
 # How much slower float64 is than float32 on the best cards, and on a T4 or a laptop's.
 BEST_DOUBLE_RATIO, USUAL_DOUBLE_RATIO = 2, 32
-# For an `Ensemble`, which may run for any time, so that only the rates count.
+# For an `Ensemble`, which may run for any time, so that only the rates count. It may also be
+# stepped or watched, so slices are not counted on.
 OPEN_ENDED = 10**12
 
 
@@ -41,6 +40,7 @@ class Work(NamedTuple):
     settings: RunSettings
     networks: int
     events: int  # for each network
+    slices: int = 1  # of time, into which each network's run can be cut
 
     @property
     def has_estimate(self) -> bool:
@@ -50,22 +50,21 @@ class Work(NamedTuple):
     def splitters(self) -> int:
         return count_splitters(self.experiment)
 
-    @property
-    def eraser_events(self) -> float:
-        """One network's work, in events of the eraser."""
-        return self.events * max(self.splitters, 1) / 3
+    def seconds(self, rate: float, lanes: float) -> float:
+        """On hardware that reaches this rate for the eraser once so many lanes are busy."""
+        busy = min(1, self.networks * self.slices / lanes)
+        return self.networks * self.events * max(self.splitters, 1) / 3 / (rate * busy)
 
 
 def cpu_seconds(work: Work, cores: int) -> float:
-    narrower = np.dtype(work.settings.precision).itemsize // 4
-    networks_per_core = max(work.networks / cores, _LANES / narrower)
-    return networks_per_core * work.eraser_events * narrower / _CORE_RATE[work.has_estimate]
+    speed = cores / 2 if work.settings.precision == "float64" else cores
+    return work.seconds(speed * _CORE_RATE[work.has_estimate], speed * _LANES)
 
 
 def card_seconds(work: Work, double_ratio: float, *, is_started: bool, is_compiled: bool) -> float:
     instructions: float = _INSTRUCTIONS[work.has_estimate]
     if work.settings.precision == "float64":
         instructions += double_ratio * _DOUBLE_INSTRUCTIONS[work.has_estimate]
-    running = max(work.networks, _NETWORKS_TO_FILL) * work.eraser_events * instructions / _CARD_RATE
+    running = work.seconds(_CARD_RATE / instructions, _NETWORKS_TO_FILL)
     compiling = _COMPILE_SECONDS + _COMPILE_SECONDS_PER_SPLITTER_SQUARED * work.splitters**2
     return running + (0 if is_started else _START_SECONDS) + (0 if is_compiled else compiling)

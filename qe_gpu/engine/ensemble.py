@@ -116,7 +116,7 @@ class Ensemble:
     def advance(self, events: int) -> None:
         """Send `events` photons through every network."""
         with self._sending_photons():
-            self._on_backend.advance(whole_number("events", events, 0))
+            self._networks.advance(whole_number("events", events, 0))
 
     def set(self, /, **settings: Any) -> None:
         """Change parameters. The machines keep what they have learnt, and counting starts again.

@@ -78,8 +78,7 @@ def derive_estimate(network: Network, program: Program) -> Estimate | None:
         return None
     splitters = [element for element in network.elements if isinstance(element, Splitter)]
     # The deterministic rule adds up exact probabilities, which an estimate does not have.
-    deterministic = any(splitter.place.deterministic for splitter in splitters)
-    if deterministic or len(splitters) > _MOST_SPLITTERS or network.has_pairs:
+    if network.has_running_sums or len(splitters) > _MOST_SPLITTERS or network.has_pairs:
         return None
     sketch = Sketch(network, Loop(program), {}, StepOptions())
     try:

@@ -106,6 +106,10 @@ class Element:
         """What changes from one event to the next, as it starts."""
         return {}
 
+    def idle_state(self, memory: Memory) -> dict[str, Array | bool]:
+        """The state that can affect no later photon, each with the networks in which that is so."""
+        return {}
+
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         """Turn the incoming beams into the outgoing ones."""
         raise NotImplementedError

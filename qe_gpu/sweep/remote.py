@@ -19,6 +19,7 @@ from qe_gpu.backends.gpu import CupyBackend, visible_cards
 from qe_gpu.engine.costs import Work
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, RunSettings
+from qe_gpu.engine.slices import expected_slices
 from qe_gpu.errors import InputError
 from qe_gpu.sweep.batches import Batch, LocalRun
 from qe_gpu.versions import MODEL_VERSION, __version__
@@ -46,10 +47,11 @@ class Job:
     def _start(self, hardware: Hardware, events: int, tick: Callable[[int], None]) -> LocalRun:
         # Each of a worker's threads gets a task of its own.
         hardware = replace(hardware, threads=hardware.threads or 1)
-        work = Work(self.experiment, self.settings, self.share, events)
-        backend = choose_backend(hardware, work)
+        configs = pd.DataFrame(self.parameters)
+        slices = expected_slices(self.experiment, configs, self.settings)
+        work = Work(self.experiment, self.settings, self.share, events, slices)
         return LocalRun(
-            self.experiment, pd.DataFrame(self.parameters), self.settings, backend, tick
+            self.experiment, configs, self.settings, choose_backend(hardware, work), tick
         )
 
     def _on_a_core(self, tick: Callable[[int], None]) -> LocalRun:

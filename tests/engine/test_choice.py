@@ -11,6 +11,7 @@ from qe_gpu.engine.costs import Work
 from qe_gpu.engine.selection import choose_backend, why_not_the_card
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.experiments.eraser import eraser
+from qe_gpu.sweep.batches import LocalRun
 
 
 def _work(networks, events, precision="float32", experiment=eraser):
@@ -61,6 +62,16 @@ def test_in_float64_it_depends_on_the_card_and_the_cores(card, ratio, threads, n
     cupy.clear_memo()  # of the card's attributes
     card.double_ratio = ratio
     assert _chosen(_work(100_000, 1e6, "float64"), threads) == name
+
+
+def test_a_long_run_of_one_fringe_goes_to_the_card_if_it_can_be_sliced(card, monkeypatch):
+    def stop(run):
+        raise InterruptedError(run.backend.name)
+
+    monkeypatch.setattr(LocalRun, "__post_init__", stop)
+    for rule, name in (("random", "cupy"), ("deterministic", "simd")):
+        with pytest.raises(InterruptedError, match=name):
+            qe.simulate("eraser", qe.grid(phi=range(24)), 1e10, output_rule=rule, threads=2)
 
 
 def test_too_large_a_network_is_refused_before_the_card_is_touched(card):

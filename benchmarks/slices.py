@@ -1,0 +1,40 @@
+"""The rate of a few networks, whose runs are cut into slices of time, against that of many."""
+
+from functools import partial
+
+import qe_gpu as qe
+from benchmarks.timing import best_seconds, print_table
+
+_MANY = 512
+_SETTINGS = {
+    "eraser": {"hwp0": 22.5, "hwp1": 10, "phi": 50},
+    "neutron": {"chopper": 0.5, "phi": 50},
+}
+_FEW = [("eraser", 1), ("eraser", 3), ("eraser", 12), ("neutron", 1)]
+
+
+def main(events: float = 1e9) -> None:
+    """Each job has so many `events`, summed over its networks."""
+    jobs = {
+        (name, networks): partial(
+            qe.simulate,
+            name,
+            qe.grid(**_SETTINGS[name], seed=range(networks)),
+            events // networks,
+            backend="simd",
+            progress=False,
+        )
+        for name, networks in [*_FEW, *((name, _MANY) for name in _SETTINGS)]
+    }
+    seconds = best_seconds(jobs, rounds=3)
+    rows = [
+        [
+            f"`{name}`",
+            str(networks),
+            f"{events / own / 1e6:.0f}",
+            f"{seconds[name, _MANY] / own:.2f}",
+        ]
+        for (name, networks), own in seconds.items()
+    ]
+    header = ["", "networks", "million events a second", f"against {_MANY} networks"]
+    print_table("Slices of time, on all cores", header, rows)

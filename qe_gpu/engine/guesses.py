@@ -1,0 +1,68 @@
+"""Copies of networks, moved ahead in time as far as that can be done without running them.
+
+The random stream and the held draws are known for any later event. The machines' memories are not,
+so a copy keeps the present ones, and has to forget them. Nothing here can change a count: a copy
+is used only once its state has been found equal to the true one.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qe_gpu.arrays import Array
+from qe_gpu.backends.eager import ArrayArithmetic
+from qe_gpu.engine.jumps import skip_draws
+from qe_gpu.optics.element import Element, Event, Memory
+from qe_gpu.optics.message import Beam
+from qe_gpu.optics.sources import HeldDraw
+from qe_gpu.optics.stream import Stream
+from qe_gpu.wiring.network import STREAM, Network, stream_of
+
+_SOON = 256  # events
+
+
+class _DrawCounter(Stream):
+    """In place of a generator's state, its words hold the number of draws so far."""
+
+    def next_word(self) -> Any:
+        self.words = tuple(word + 1 for word in self.words)
+        return self.words[0]
+
+
+class Guesser:
+    """For networks with these constants. Each makes the same number of draws in every event."""
+
+    def __init__(self, network: Network, real: np.dtype[Any], values: dict[str, Array]) -> None:
+        self._ops = ArrayArithmetic(np, real, len(values[STREAM[0]]))
+        # For each element that holds a draw: how many draws come before its own in an event.
+        self._draws_before: dict[str, Array] = {}
+        counter = _DrawCounter([0 * values[name] for name in STREAM], self._ops.to_real, bits=24)
+
+        def act(element: Element, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+            event.stream = counter
+            if isinstance(element, HeldDraw) and f"{element.place.name}.left" in values:
+                self._draws_before[element.place.name] = counter.words[0].astype(np.int64)
+            return element.act(event, memory, beams)
+
+        with np.errstate(all="ignore"):
+            network.step(self._ops, dict(values), False, act)
+        self._draws_per_event = counter.words[0].astype(np.int64)
+
+    def copies(self, values: dict[str, Array], rows: Array, ahead: Array) -> dict[str, Array]:
+        """A copy of each of the networks `rows`, moved `ahead` by its own number of events."""
+        copies = {name: value[rows] for name, value in values.items()}
+        words = np.array([copies[name] for name in STREAM])
+        draws_per_event = self._draws_per_event[rows]
+        copies.update(zip(STREAM, skip_draws(words, ahead * draws_per_event), strict=True))
+        for name, draws_before in self._draws_before.items():
+            memory = Memory(copies, name)
+            left, hold = memory["left"].astype(np.int64), memory["hold"].astype(np.int64)
+            memory["left"] = np.where(ahead > left, (left - ahead) % hold, left - ahead)
+            memory["left"] = memory["left"].astype(np.uint32)
+            # A number that is soon replaced is not worth a jump.
+            redrawn = (ahead > left) & (memory["left"] > _SOON)
+            drawn_at = ahead + memory["left"] - hold
+            draws = drawn_at * draws_per_event + draws_before[rows]
+            stream = stream_of(self._ops, skip_draws(words[:, redrawn], draws[redrawn]))
+            memory["draw"][redrawn] = stream.uniform()
+        return copies
