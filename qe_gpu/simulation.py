@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from functools import wraps
-from inspect import unwrap
-from typing import Any, ParamSpec
+from typing import Any
 
 import pandas as pd
 
 from qe_gpu.backends.gpu import seems_to_have_a_card
-from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.engine.configs import (
+    Configs,
+    check_configs,
+    check_runnable,
+    has_probabilities,
+    run_settings,
+)
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError
@@ -26,22 +30,7 @@ from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
 from qe_gpu.wiring.experiment import Experiment
 
-_Arguments = ParamSpec("_Arguments")
 
-
-def _with_ordinary_columns(
-    compute: Callable[_Arguments, pd.DataFrame],
-) -> Callable[_Arguments, pd.DataFrame]:
-    """Users get a table that they can change. The package's own is compact and read-only."""
-
-    @wraps(compute)
-    def expanded(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> pd.DataFrame:
-        return expand(compute(*arguments, **keywords))
-
-    return expanded
-
-
-@_with_ordinary_columns
 def simulate(
     experiment: str | Experiment,
     configs: Configs,
@@ -60,11 +49,12 @@ def simulate(
     max_seeds: int = 64,
     client: Any = None,
     progress: bool = True,
+    probabilities: bool | None = None,
 ) -> pd.DataFrame:
     """Send photons, one at a time, through a network for each row of `configs`.
 
-    The four run settings default to the column of that name in `configs`, if it has one, so a
-    counts table can be passed back in to repeat its rows.
+    The four run settings and `probabilities` default to what `configs` has, so a counts table can
+    be passed back in to repeat its rows.
 
     Args:
         experiment: a name such as "eraser", or the result of `qe.experiment`.
@@ -83,6 +73,9 @@ def simulate(
         max_seeds: the most seeds that `target_error` brings a setting to.
         client: a `distributed.Client`, or a scheduler's address, to run the batches on.
         progress: show the rate and the time left on standard error.
+        probabilities: also give each outcome's long-run chance, such as `p_d0`, and its standard
+            error `p_d0_err` (False). They are far sharper than the counts, because the luck of the
+            simulation's own draws is taken out. `warmup` is then "auto" unless it is given.
 
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
@@ -93,14 +86,52 @@ def simulate(
     >>> (counts.n_d0 / counts.events).round(1).tolist()
     [1.0, 0.0]
     """
+    settings = {
+        "events": events,
+        "warmup": warmup,
+        "precision": precision,
+        "output_rule": output_rule,
+        "probabilities": probabilities,
+    }
+    counts = simulate_compactly(
+        experiment,
+        configs,
+        settings,
+        Hardware(backend, threads, device),
+        out=out,
+        overwrite=overwrite,
+        clicks=clicks,
+        target_error=target_error,
+        max_seeds=max_seeds,
+        client=client,
+        progress=progress,
+    )
+    return expand(counts)
+
+
+def simulate_compactly(
+    experiment: str | Experiment,
+    configs: Configs,
+    given_settings: dict[str, Any],
+    hardware: Hardware,
+    *,
+    out: PathLike | None,
+    overwrite: bool,
+    clicks: PathLike | None,
+    target_error: float | None,
+    max_seeds: int,
+    client: Any,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """As `simulate`, but the table is compact and read-only. A setting of None was not given."""
     experiment, table = find(experiment), as_table(configs)
     check_size({"configs": len(table)})
     configs = check_configs(experiment, table)
-    settings = run_settings(
-        table, events=events, warmup=warmup, precision=precision, output_rule=output_rule
-    )
+    if given_settings.get("probabilities") is None and has_probabilities(experiment, table):
+        given_settings = given_settings | {"probabilities": True}
+    settings = run_settings(table, **given_settings)
     check_runnable(experiment, configs, settings)
-    runner = Runner(experiment, settings, Hardware(backend, threads, device), progress)
+    runner = Runner(experiment, settings, hardware, progress)
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
     if target_error is not None:
         # Only this needs the analysis, and with it wave theory, which stays out of all other runs.
@@ -140,7 +171,3 @@ def simulate(
     if runner.card_unused and "cupy" not in runner.backends and seems_to_have_a_card():
         counts.attrs["card_unused"] = runner.card_unused
     return counts
-
-
-# For the command line, which needs the table only for its summary.
-simulate_compactly: Callable[..., pd.DataFrame] = unwrap(simulate)

@@ -58,9 +58,9 @@ def run_eagerly(networks: BackendNetworks, events: int, records: Any | None, blo
         totals = [networks.tallies[k, start:stop] for k in range(program.tallies)]
         values = dict(stored)
         for event in range(events):
-            masks, word = program.step(ops, values, records is not None)
-            for total, mask in zip(totals, masks, strict=True):
-                total += mask
+            addends, word = program.step(ops, values, records is not None)
+            for total, addend in zip(totals, addends, strict=True):
+                total += addend.view(np.int32) if addend.dtype == np.uint32 else addend
             if records is not None:
                 records[event, start:stop] = word
         for name in program.state:

@@ -13,10 +13,17 @@ def flag_for(parameter: str) -> str:
 
 
 class WithParameters(click.Command):
-    """Gains a flag for each parameter of the experiment that is named."""
+    """Gains a flag for each parameter of the experiment that is named.
+
+    A parameter may have the name of a flag that came with a later release. It then takes its place.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._own_params = list(self.params)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        self.params = [p for p in self.params if not isinstance(p, _Parameter)]
+        self.params = list(self._own_params)
         switches = {
             flag for p in self.get_params(ctx) if getattr(p, "is_flag", 0) for flag in p.opts
         }
@@ -48,13 +55,10 @@ class WithParameters(click.Command):
             usual = f"{default:g}".replace("nan", "none")
             usual = str(bool(default)).lower() if domain == "switch" else usual
             text = f"{DOMAINS[domain].must_be}  [default: {scans.get(key, usual)}]"
+            self.params = [p for p in self.params if flag_for(key) not in p.opts]
             self.params.append(
-                _Parameter([flag_for(key), f"_{key}"], multiple=True, metavar="VALUES", help=text)
+                click.Option([flag_for(key), f"_{key}"], multiple=True, metavar="VALUES", help=text)
             )
-
-
-class _Parameter(click.Option):
-    pass
 
 
 def take_parameter_texts(experiment: Any, arguments: dict[str, Any]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import click
 
 from qe_gpu.cli import options
 from qe_gpu.cli.parameter_flags import WithParameters, parse_parameters, take_parameter_texts
+from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
 from qe_gpu.errors import InputError, warn
 
 
@@ -19,6 +20,12 @@ from qe_gpu.errors import InputError, warn
 @options.count_option("--warmup", "Photons sent before counting starts, or auto.  [default: 0]")
 @options.precision
 @options.output_rule
+@click.option(
+    "--probabilities",
+    is_flag=True,
+    default=None,
+    help="Also give each outcome's long-run chance, far sharper than its count.",
+)
 @options.backend
 @options.threads
 @options.device
@@ -76,5 +83,9 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     # Checked axis by axis first, so that the whole grid is made only once, in its final types.
     tables += [grid(**{name: values}) for name, values in axes.items()]
     configs = cross_tables([convert_parameters(found, rows) for rows in tables] or [grid()])
-    counts = simulate_compactly(found, configs, out=output, client=scheduler, **rest)
+    settings = {name: rest.pop(name, None) for name in (*RUN_SETTINGS, "probabilities")}
+    hardware = Hardware(rest.pop("backend"), rest.pop("threads"), rest.pop("device"))
+    counts = simulate_compactly(
+        found, configs, settings, hardware, out=output, client=scheduler, **rest
+    )
     click.echo(f"{output}: {options.summary(counts, perf_counter() - begun)}")

@@ -123,11 +123,13 @@ class _Printer:
         return ["#pragma unroll 1", *loop, f"done += {count};"]
 
     def finish(self) -> list[str]:
+        addends = zip(self.tallies, self.code.tallies, strict=True)
+        sums = [f"(int){n}" if addend.kind == "word" else n for n, addend in addends]
         return [
             _FORGET,
             *self.define(after_event(self.code.stores.values())),
             *(f"{_cell(*cell)} = {self.name(node)};" for cell, node in self.code.stores.items()),
-            *(f"{_cell('tallies', k)} += {n};" for k, n in enumerate(self.tallies)),
+            *(f"{_cell('tallies', k)} += {n};" for k, n in enumerate(sums)),
         ]
 
     def plain(self, count: str) -> list[str]:

@@ -47,7 +47,7 @@ _OUT = """%from = bitcast i8* %slot to VECTOR*
 _ADD = """%from = bitcast i8* %slot to WORDS*
   %new = load WORDS, WORDS* %from
   store WORDS zeroinitializer, WORDS* %from
-  %wide = zext WORDS %new to VECTOR
+  %wide = sext WORDS %new to VECTOR
   %old = load VECTOR, VECTOR* %cell, align 4
   %sum = add VECTOR %old, %wide
   store VECTOR %sum, VECTOR* %cell, align 4"""

@@ -118,8 +118,8 @@ class _Printer:
             row = out.let(f"bitcast i32* %row to {out.words}*")
             out.lines.append(f"store {out.typed(stage.record)}, {out.words}* {row}, align 4")
         last = {self.slots[old]: out.name(new) for _, old, new in stage.carried}
-        for n, mask in stage.tallies.items():
-            last[self.tallies + n] = out.count(f"%slot{self.tallies + n}", mask)
+        for n, addend in stage.tallies.items():
+            last[self.tallies + n] = out.add_to_tally(f"%slot{self.tallies + n}", addend)
 
         out.lines[phis] = "\n".join(
             f"%slot{slot} = phi {kind} [{first[slot]}, %entry], [{last[slot]}, %event]"

@@ -140,7 +140,12 @@ class Text:
         opcode = (_REAL if node.args[0].kind == "real" else _WORD).get(node.op, node.op)
         return f"{opcode} {a}, {self.name(node.args[1])}"
 
-    def count(self, tally: str, mask: Node) -> str:
+    def add_to_tally(self, tally: str, addend: Node) -> str:
+        if addend.kind == "word":
+            return self.let(f"add {self.words} {tally}, {self.name(addend)}")
+        return self._count(tally, addend)
+
+    def _count(self, tally: str, mask: Node) -> str:
         if not self._mask_registers:
             minus_one = self.let(f"sext {self.typed(mask)} to {self.words}")
             return self.let(f"sub {self.words} {tally}, {minus_one}")

@@ -68,8 +68,9 @@ class Estimate(NamedTuple):
 class Program:
     """A step function, and the names of the values that it works on.
 
-    `step(ops, values, record)` updates the state in `values`. It returns `tallies` masks to be
-    counted and, if `record` is set, a 32-bit word to be recorded.
+    `step(ops, values, record)` updates the state in `values`. It returns `tallies` values to be
+    added up and, if `record` is set, a 32-bit word to be recorded. A tally is a mask, or a word
+    that holds a small number with its sign.
     """
 
     step: Callable[[Any, dict[str, Any], bool], tuple[list[Any], Any]]
@@ -79,6 +80,7 @@ class Program:
     # Real values that, once zero, stay zero, and then make the step cheaper.
     fading: list[str]
     estimate: Estimate | None = None
+    largest_addend: int = 1  # the most that one event adds to a tally, or takes from it
 
     @property
     def state(self) -> list[str]:

@@ -39,13 +39,12 @@ class Guesser:
         counter = _DrawCounter([0 * values[name] for name in STREAM], self._ops.to_real, bits=24)
 
         def act(element: Element, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
-            event.stream = counter
             if isinstance(element, HeldDraw) and f"{element.place.name}.left" in values:
                 self._draws_before[element.place.name] = counter.words[0].astype(np.int64)
             return element.act(event, memory, beams)
 
         with np.errstate(all="ignore"):
-            network.step(self._ops, dict(values), False, act)
+            network.step(self._ops, dict(values), False, act, Event(self._ops, counter))
         self._draws_per_event = counter.words[0].astype(np.int64)
 
     def copies(self, values: dict[str, Array], rows: Array, ahead: Array) -> dict[str, Array]:

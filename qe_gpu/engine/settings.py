@@ -1,6 +1,6 @@
 """The run settings, which are the same for all rows."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
 
@@ -22,12 +22,13 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 @dataclass
 class RunSettings:
-    """What decides the counts, besides a row's parameters. Each is a column of the counts."""
+    """What decides the counts, besides a row's parameters. The `RUN_SETTINGS` are columns."""
 
     events: int = 10**6
     warmup: int | str = 0
     precision: str = "float32"
     output_rule: str = "random"
+    probabilities: bool = False  # it changes no count, and shows in the columns that it adds
 
     def __post_init__(self) -> None:
         self.events = whole_number("events", self.events, 1)
@@ -39,6 +40,9 @@ class RunSettings:
             raise unknown("precision", self.precision, PRECISIONS)
         if self.output_rule not in OUTPUT_RULES:
             raise unknown("output_rule", self.output_rule, OUTPUT_RULES)
+        if self.probabilities not in (True, False):
+            raise InputError(f"probabilities must be True or False, got {self.probabilities!r}")
+        self.probabilities = bool(self.probabilities)
 
     @property
     def automatic(self) -> bool:
@@ -52,10 +56,11 @@ class RunSettings:
     @classmethod
     def given(cls, **settings: Any) -> Self:
         """None stands for the default."""
-        return cls(**{name: value for name, value in settings.items() if value is not None})
+        defaults: dict[str, Any] = {"warmup": AUTO} if settings.get("probabilities") else {}
+        return cls(**defaults | {k: value for k, value in settings.items() if value is not None})
 
 
-RUN_SETTINGS = [field.name for field in fields(RunSettings)]
+RUN_SETTINGS = ["events", "warmup", "precision", "output_rule"]
 
 
 @dataclass

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
+from qe_gpu.engine.assembly import result_columns
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import ON_COMMAND_LINE, InputError, this_command_with, warn
 from qe_gpu.files import checkpoints, parquet
@@ -27,7 +28,7 @@ from qe_gpu.tables.compact import concatenate, expanded_pieces
 from qe_gpu.tables.messages import format_value
 from qe_gpu.tables.rows import positions_in, without_repeats
 from qe_gpu.versions import MODEL_VERSION
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.wiring.experiment import CHANCE, Experiment
 
 _PART_PATTERN = "batch-*.parquet"
 
@@ -43,7 +44,7 @@ class Saved(NamedTuple):
         for name in ("experiment", *RUN_SETTINGS):
             values = self.rows[name].unique() if name in self.rows else [None]
             found[name] = " and ".join(map(format_value, values))
-        return found
+        return found | {"probabilities": format_value(self.rows.columns[-1].startswith(CHANCE))}
 
 
 def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
@@ -84,6 +85,8 @@ class Store:
         self._keys = list(experiment.parameters)
         self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
         self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
+        self._identity["probabilities"] = format_value(settings.probabilities)
+        self._result_columns = result_columns(experiment, settings)
 
         self._parts: list[Path] = []
         self._rows_per_checkpoint: dict[Path, int] = {}
@@ -151,6 +154,7 @@ class Store:
         return not difference
 
     def _describe_other_run(self, found: dict[str, str]) -> str | None:
+        found = {"probabilities": "false"} | found  # older releases' states do not say
         theirs = found["experiment"]
         ours = self._experiment.name
         if theirs != ours and theirs.partition("@")[0] == ours.partition("@")[0]:
@@ -161,7 +165,7 @@ class Store:
         return "; ".join(differences) or None
 
     def _describe_difference(self, saved: Saved) -> str | None:
-        expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._experiment.count_columns}
+        expected = {"experiment", *self._keys, *RUN_SETTINGS, *self._result_columns}
         unshared_columns = sorted(expected ^ set(saved.rows.columns))
         if difference := self._describe_other_run(saved.identity()):
             return difference

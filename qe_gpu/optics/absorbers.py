@@ -39,7 +39,8 @@ class Attenuator(Element):
         return {"transmission": values["transmission"]}
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
-        return [stopping(event, beams[0], ~(event.stream.uniform() < memory["transmission"]))]
+        passes = event.decide(beams[0].has_photon, memory["transmission"])
+        return [stopping(event, beams[0], ~passes)]
 
 
 class Analyser(Element):
@@ -52,17 +53,17 @@ class Analyser(Element):
         cos, sin = cos_sin(np.nan_to_num(values["angle"]))
         return {"present": present.astype(float), "cos": cos, "sin": sin}
 
-    def analyse(self, event: Event, memory: Memory, message: Message) -> tuple[Mask, Complex]:
+    def analyse(self, event: Event, memory: Memory, beam: Beam) -> tuple[Mask, Complex]:
         """Whether the photon is found along the axis, and its amplitude there."""
-        along, across = (
-            Complex(flush(a.re), flush(a.im)) for a in message.along(memory["cos"], memory["sin"])
-        )
+        amplitudes = beam.message.along(memory["cos"], memory["sin"])
+        along, across = (Complex(flush(a.re), flush(a.im)) for a in amplitudes)
         total = along.intensity() + across.intensity()
-        before, r = event.stream.words, event.stream.uniform()
+        before, present = event.stream.words, memory["present"] > 0
+        is_along = event.decide(beam.has_photon & present, along.intensity(), total)
         # Where the part is not there it uses no random number, so that it can cost nothing.
         words = zip(event.stream.words, before, strict=True)
-        event.stream.words = tuple(event.ops.where(memory["present"] > 0, *pair) for pair in words)
-        return along.intensity() > r * total, along
+        event.stream.words = tuple(event.ops.where(present, *pair) for pair in words)
+        return is_along, along
 
 
 class Polariser(Analyser):
@@ -72,7 +73,7 @@ class Polariser(Analyser):
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         (beam,), ops, present = beams, event.ops, memory["present"] > 0
-        passes, amplitude = self.analyse(event, memory, beam.message)
+        passes, amplitude = self.analyse(event, memory, beam)
         phase = amplitude.scaled(1 / ops.sqrt(ops.where(passes, amplitude.intensity(), 1.0)))
         after = Message.linear(memory["cos"], memory["sin"]).times(phase)
         beam = beam._replace(message=choose(ops, present, after, beam.message))
@@ -86,6 +87,6 @@ class MeasureAndResend(Analyser):
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         (beam,), ops, cos, sin = beams, event.ops, memory["cos"], memory["sin"]
-        along, _ = self.analyse(event, memory, beam.message)
+        along, _ = self.analyse(event, memory, beam)
         fresh = choose(ops, along, Message.linear(cos, sin), Message.linear(-sin, cos))
         return [beam._replace(message=choose(ops, memory["present"] > 0, fresh, beam.message))]

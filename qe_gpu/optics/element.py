@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from qe_gpu.arrays import Array
-from qe_gpu.optics.arithmetic import Arithmetic, Mask
+from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real
 from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.stream import Stream
 
@@ -51,6 +51,24 @@ class Memory:
             self[key] = value
 
 
+class Choice(NamedTuple):
+    """A random yes or no for one photon. It is `taken` with the chance weight / total."""
+
+    met: Mask  # whether the photon comes to this choice at all
+    taken: Mask
+    weight: Real
+    total: Real | None  # None stands for 1
+
+
+class HeldChoice(NamedTuple):
+    """A random number that many photons share. It picks the first of the `limits` above it."""
+
+    name: str
+    is_uncertain: Mask  # false where the first result is sure
+    limits: list[Real]
+    is_below: list[Mask]
+
+
 @dataclass
 class Event:
     """One photon's passage through every network."""
@@ -59,6 +77,22 @@ class Event:
     stream: Stream
     coins: dict[str, Mask] = field(default_factory=dict)
     outcomes: dict[str, Mask] = field(default_factory=dict)
+    # What was left to chance. Probabilities take its luck back out of the counts.
+    choices: list[Choice] = field(default_factory=list)
+    held_choices: list[HeldChoice] = field(default_factory=list)
+
+    def decide(self, met: Mask, weight: Real, total: Real | None = None) -> Mask:
+        """True with the chance weight / total. Every random yes or no for a photon is made here."""
+        r = self.stream.uniform()
+        taken = weight > (r if total is None else r * total)
+        self.choices.append(Choice(met, taken, weight, total))
+        return taken
+
+    def pick(self, name: str, r: Real, limits: list[Real], is_uncertain: Mask) -> list[Mask]:
+        """Whether the held number r is below each of these rising limits."""
+        is_below = [r < limit for limit in limits]
+        self.held_choices.append(HeldChoice(name, is_uncertain, limits, is_below))
+        return is_below
 
     def falls(self, coins: list[str]) -> list[tuple[Mask, ...]]:
         """Each way in which these coins can fall, the last coin's face changing fastest."""

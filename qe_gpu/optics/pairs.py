@@ -63,8 +63,11 @@ class GroupedPairSource(HeldDraw, PairSource):
         """To wave theory, every draw gives the same state: the singlet."""
         return [np.ones(len(values["xi"]))]
 
+    def is_continuous(self, values: Values) -> Array:
+        return np.asarray(np.isnan(values["xi"]))
+
     def rarest_chance(self, values: Values) -> Array:
-        return np.where(np.isnan(values["xi"]), _SHARE_OF_USEFUL_GROUPS, 0)
+        return np.where(self.is_continuous(values), _SHARE_OF_USEFUL_GROUPS, 0)
 
 
 class Delay(Element):

@@ -9,9 +9,7 @@ import pandas as pd
 from qe_gpu.arrays import are_whole_counts
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.reading.cells.headers import column_name
-from qe_gpu.wiring.experiment import COUNT, DEFINED, PATH0
-
-CHANCE = "p_"
+from qe_gpu.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0
 
 
 class Origin(Enum):

@@ -22,6 +22,7 @@ from qe_gpu.wiring.part import Part, Setting
 from qe_gpu.wiring.placing import checked_name
 
 COUNT, PATH0 = COUNT_PREFIXES
+CHANCE, ERROR = "p_", "_err"  # as in p_d0 and p_d0_err
 
 # Columns of our tables, and flags of `qe-gpu run`. Adding one would break someone's experiment.
 _RESERVED = re.compile(
@@ -52,6 +53,7 @@ class Experiment:
         self.has_pairs = any(KINDS[part.kind].emits == 2 for part in parts if part.kind in KINDS)
         self.count_columns = [COUNT + name for name in self.outcomes]
         self.count_columns += [PATH0 + name for name in self.detectors]
+        self.probability_columns = [CHANCE + k + end for k in self.outcomes for end in ("", ERROR)]
         self.wiring = json.dumps(
             [parameters, [part.as_stored() for part in parts]], separators=(",", ":")
         )

@@ -31,6 +31,10 @@ def largest_gamma(experiment: Experiment | None, rows: pd.DataFrame) -> Array:
     return np.asarray(np.max(list(gammas.values()), axis=0))
 
 
+def has_memory(experiment: Experiment) -> bool:
+    return any(KINDS[part.kind].remembers for part in experiment.parts)
+
+
 def has_own_machine(experiment: Experiment | None) -> bool:
     return bool(experiment and any(part.machine for part in experiment.parts))
 

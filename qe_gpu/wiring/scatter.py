@@ -6,18 +6,31 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
+from qe_gpu.optics.element import Values
 from qe_gpu.optics.sources import HeldDraw
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.parameters import as_arrays
 
 
-def held_draws(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
-    """For each mixture and coin: the photons per draw, and the chance of its rarest result."""
+def _holders(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[HeldDraw, Values]]:
     parameters = as_arrays(configs)
     for part in experiment.parts:
         if isinstance(element := part.element(), HeldDraw):
-            values = part.values(parameters)
-            yield values["hold"], element.rarest_chance(values)
+            yield element, part.values(parameters)
+
+
+def held_draws(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
+    """For each mixture and coin: the photons per draw, and the chance of its rarest result."""
+    for element, values in _holders(experiment, configs):
+        yield values["hold"], element.rarest_chance(values)
+
+
+def largest_continuous_group(experiment: Experiment, configs: pd.DataFrame) -> Array:
+    """For each row: the most pairs that share one random polarisation."""
+    most = np.ones(len(configs))
+    for element, values in _holders(experiment, configs):
+        most = np.maximum(most, np.where(element.is_continuous(values), values["hold"], 1))
+    return most
 
 
 def largest_group(experiment: Experiment, configs: pd.DataFrame) -> Array:

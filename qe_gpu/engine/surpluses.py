@@ -1,0 +1,124 @@
+"""A step that also adds up the luck of its random choices.
+
+At a choice, the simulation knows the chance p as well as the result. The choice's *surplus* is
+(1 if taken, else 0) - p, summed over the photons that met it. Its mean is exactly zero, whatever
+the machines do. `probabilities.py` takes the surpluses back out of the counts.
+
+How much a choice matters depends on the held draws: on the source's state, and on the faces of the
+coins. So each surplus is kept apart by the *case*, which is one result of each of those draws.
+
+A sum of floats would depend on its order, and so on the backend and the slices of time. So a
+chance is rounded to a whole number of `UNIT`s, and added up as an integer, in two parts.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qe_gpu.arrays import Array
+from qe_gpu.compiler.program import Program
+from qe_gpu.compiler.trace import Loop
+from qe_gpu.optics.arithmetic import Mask, Real, Word
+from qe_gpu.optics.element import Choice, Event, HeldChoice
+from qe_gpu.wiring.network import Network
+
+_BITS, _LOW_BITS = 23, 12
+UNIT = 2.0**-_BITS  # the step between two random numbers in float32
+# A fit to 64 blocks needs some of them to spare.
+MOST_SURPLUSES = 32
+
+
+class _Surplus(NamedTuple):
+    """What one photon adds, with the opposite sign. The high part may be negative."""
+
+    counts: Mask  # whether the photon adds anything
+    low: Word
+    high: Word
+
+
+def with_surpluses(network: Network, program: Program) -> Program:
+    """The same program, with two more tallies for each surplus."""
+
+    def step(ops: Any, values: dict[str, Any], record: bool) -> tuple[list[Any], Any]:
+        event = network.new_event(ops, values)
+        tallies, click = network.step(ops, values, record, event=event)
+        with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
+            for counts, *parts in _surpluses(network, event):
+                tallies += [ops.where(counts, part, np.uint32(0)) for part in parts]
+        return tallies, click
+
+    loop = Loop(program)
+    tallies, _ = step(loop.graph, dict(loop.entry), False)
+    # A source that is pure in every network needs no surplus, and makes no cases.
+    certain = [name for name in program.rows["real_constants"] if name.endswith(".mixed")]
+    return replace(
+        program,
+        step=step,
+        tallies=len(tallies),
+        largest_addend=2**_LOW_BITS,
+        fading=[*program.fading, *certain],
+        estimate=None,  # its chances would round in another way on each backend
+    )
+
+
+def read_surpluses(tallies: Array) -> Array:
+    """From the two rows of tallies that each surplus has: one row, in `UNIT`s."""
+    return np.asarray(-(tallies[0::2] + (tallies[1::2] << _LOW_BITS)))
+
+
+def _surpluses(network: Network, event: Event) -> list[_Surplus]:
+    """Apart by as many of the held draws as the limit allows, the most telling first."""
+    held = sorted(event.held_choices, key=lambda choice: choice.name not in network.sorting_draws)
+    per_case = [len(_faces_with_a_surplus(choice)) for choice in held]
+    ops, cases = event.ops, [event.ops.always]
+    found: list[_Surplus] = []
+    for k, choice in enumerate(held):
+        found += _apart(list(_of_held_choice(ops, choice)), cases)
+        still_to_come = sum(per_case[k + 1 :]) + len(event.choices)
+        if len(found) + still_to_come * len(cases) * len(_faces(choice)) <= MOST_SURPLUSES:
+            cases = [case & face for case in cases for face in _faces(choice)]
+    found += _apart([_of_choice(ops, choice) for choice in event.choices[:MOST_SURPLUSES]], cases)
+    return found[:MOST_SURPLUSES]
+
+
+def _apart(surpluses: list[_Surplus], cases: list[Mask]) -> list[_Surplus]:
+    return [each._replace(counts=each.counts & case) for each in surpluses for case in cases]
+
+
+def _faces(choice: HeldChoice) -> list[Mask]:
+    """For each result, whether it came up. Where the draw is certain, it is the first."""
+    below = [mask | ~choice.is_uncertain for mask in choice.is_below]
+    return [below[0], *(b & ~a for a, b in pairwise(below)), ~below[-1]]
+
+
+def _faces_with_a_surplus(choice: HeldChoice) -> range:
+    """Of two results, one tells all. Of more, any may be the rare one, whose luck must be known."""
+    return range(1 if len(choice.limits) == 1 else len(choice.limits) + 1)
+
+
+def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Surplus]:
+    faces, edges = _faces(choice), [0.0, *choice.limits, 1.0]
+    for k in _faces_with_a_surplus(choice):
+        yield _surplus(ops, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
+
+
+def _of_choice(ops: Any, choice: Choice) -> _Surplus:
+    if choice.total is None:
+        weight = ops.where(ops.always, choice.weight, 0.0)  # so that a plain number is one for each
+        chance = ops.where(weight < 1, weight, 1.0)
+    else:
+        chance = choice.weight / choice.total
+    return _surplus(ops, choice.met, choice.taken, chance)
+
+
+def _surplus(ops: Any, counts: Mask, taken: Mask, chance: Real) -> _Surplus:
+    # Added to this number, a chance is rounded to whole units, which are then the sum's last bits.
+    base = ops.real.type(UNIT / np.finfo(ops.real).eps)
+    bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
+    bits = ops.bits(chance + float(base), 0)
+    if_taken, otherwise = (np.uint32((bits_of_base + n) >> _LOW_BITS) for n in (2**_BITS, 0))
+    high = (bits >> _LOW_BITS) - ops.where(taken, if_taken, otherwise)
+    return _Surplus(counts, bits & (2**_LOW_BITS - 1), high)
