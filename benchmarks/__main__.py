@@ -23,6 +23,7 @@ for part in sys.argv[1:] or [
     "release",
     "speed",
     "slices",
+    "probabilities",
     "experiments",
     "research",
     "pairs",

@@ -78,7 +78,7 @@ def _settings(configs: pd.DataFrame) -> list[str]:
 
 def _largest_errors(counts: pd.DataFrame) -> tuple[Array, Array]:
     """Each setting's largest error (zero if dark, infinite if unknown), and if it is settled."""
-    (data,) = read_counts(counts, Request())
+    (data,) = read_counts(counts, Request(uses_probabilities=True))
     results = [compute_visibility(data, [name]).values for name in data.main_detectors()]
     errors = [
         np.where(

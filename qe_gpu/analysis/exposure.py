@@ -11,8 +11,8 @@ import numpy as np
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.arrays import Array, are_whole_counts, ratio
 from qe_gpu.errors import option, warn
-from qe_gpu.reading.tidy import EXPOSURE, TidyTable, note_guessed_exposure
-from qe_gpu.tables.messages import file_prefix
+from qe_gpu.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE, TidyTable
+from qe_gpu.tables.messages import file_prefix, note_role
 from qe_gpu.tables.rows import row_ids, rows_by_id
 
 
@@ -40,7 +40,7 @@ def with_settled_exposure(data: TidyTable) -> TidyTable:
         if not misfit < misfit_undivided:
             data = undivided
     if data is not undivided or not are_readings.all():
-        note_guessed_exposure(data.table, header)
+        note_role(data.table, header, ROLE_OF_EXPOSURE)
     return data
 
 

@@ -10,11 +10,12 @@ surpluses control variates. No wave theory enters, and no count is changed.
 
 The fit must never give a wrong value with a small bar. These rules see to that:
 
-- A surplus is used only if it had both signs in many blocks. One that is nearly constant would take
-  the place of p. If it is left out, its luck stays in the value, and so is added to the bar.
+- A surplus that had only one sign is nearly constant, and would take the place of p, so it is left
+  out. Unless it had each sign in many blocks, all that its luck can have done is added to the bar.
 - With few clicks, or where the fit gains little, the value and the bar are those of counting.
 - Residuals that resemble their neighbours tell less than their number says, and widen the bar.
-- A run whose blocks are shorter than two memories is refused.
+- A run whose blocks are shorter than two memories is refused. Where that shows only afterwards,
+  because few photons reach a machine, the bar is widened.
 
 Arrays are [network, block, column], or the same without one of those.
 """
@@ -27,12 +28,13 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.engine.surpluses import UNIT
+from qe_gpu.engine.surpluses import UNIT, Kind
 from qe_gpu.errors import InputError, option
 from qe_gpu.tables.messages import format_value
 from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.memory import has_memory, largest_gamma
-from qe_gpu.wiring.scatter import largest_continuous_group
+from qe_gpu.wiring.memory import gammas_of, has_memory, largest_gamma
+from qe_gpu.wiring.parameters import as_arrays
+from qe_gpu.wiring.scatter import held_draws, largest_continuous_group
 
 BLOCKS = 64
 _MEMORIES_PER_BLOCK = 2
@@ -47,6 +49,16 @@ _LARGEST_CORRELATION = 0.95
 _LARGEST_LEVERAGE = 0.9  # a block that alone fixes a slope tells nothing about the bias
 _COLLINEAR = 1e-9  # a combination of surpluses that varies so much less than they do is left out
 _NETWORKS_AT_ONCE = 1024
+
+
+class CountedRun(NamedTuple):
+    """What some networks have tallied."""
+
+    events: int
+    # [block, column, network]: at a block's end, each outcome's count so far, then each surplus.
+    totals: Array
+    kinds: list[Kind]  # of the surpluses
+    arrivals: dict[str, Array]  # at each machine that learns, by its name
 
 
 class _Estimate(NamedTuple):
@@ -75,33 +87,61 @@ def check_request(experiment: Experiment, configs: pd.DataFrame, settings: RunSe
         )
 
 
-def estimate_probabilities(
-    experiment: Experiment, configs: pd.DataFrame, events: int, totals: Array
-) -> Array:
-    """A row for each of the experiment's `probability_columns`, with an entry for each network.
-
-    `totals` is [block, column, network]. At the end of each block, it has the count of each outcome
-    so far, and then each surplus.
-    """
+def estimate_probabilities(experiment: Experiment, configs: pd.DataFrame, run: CountedRun) -> Array:
+    """A row for each of the experiment's `probability_columns`, with an entry for each network."""
     outcomes = len(experiment.outcomes)
-    lengths = np.diff(block_ends(events), prepend=0)
-    group_size = largest_continuous_group(experiment, configs)
-    result = np.empty((len(configs), outcomes, 2))
+    lengths = np.diff(block_ends(run.events), prepend=0)
+    largest_slopes = _largest_slopes(experiment, configs, run.kinds)
+    value, variance = np.empty((2, len(configs), outcomes))
     for first in range(0, len(configs), _NETWORKS_AT_ONCE):
         rows = slice(first, first + _NETWORKS_AT_ONCE)
-        in_blocks = np.diff(totals[:, :, rows], axis=0, prepend=0).transpose(2, 0, 1)
+        in_blocks = np.diff(run.totals[:, :, rows], axis=0, prepend=0).transpose(2, 0, 1)
         counts, surpluses = in_blocks[:, :, :outcomes], in_blocks[:, :, outcomes:] * UNIT
-        value, variance = _estimate(counts, surpluses, lengths)
-        variance = _allow_for_groups(variance, group_size[rows, None], events)
-        # The chances themselves are rounded, by about a unit at each choice.
-        result[rows] = np.stack([value.clip(0, 1), np.sqrt(variance + UNIT**2)], axis=-1)
-    return result.reshape(len(configs), -1).T
+        value[rows], variance[rows] = _estimate(counts, surpluses, lengths, largest_slopes[rows])
+    group_size = largest_continuous_group(experiment, configs)
+    variance = _allow_for_groups(variance, group_size[:, None], run.events)
+    variance += _variance_of_slow_machines(experiment, configs, run)[:, None]
+    variance += UNIT**2  # the chances themselves are rounded
+    return np.stack([value.clip(0, 1), np.sqrt(variance)], axis=-1).reshape(len(configs), -1).T
 
 
-def _estimate(counts: Array, surpluses: Array, lengths: Array) -> _Estimate:
+def _largest_slopes(experiment: Experiment, configs: pd.DataFrame, kinds: list[Kind]) -> Array:
+    """By how many clicks one photon that goes the other way can move a count.
+
+    At an input that is otherwise empty, it leaves the share x = 1 - gamma. The amplitude sqrt(x)
+    then interferes with the photons of two memories. A group's photons share that effect.
+    """
+    through_a_machine = 2 / np.sqrt(1 - largest_gamma(experiment, configs))
+    shortest_hold = np.full(len(configs), np.inf)
+    for hold, rarest_chance in held_draws(experiment, configs):
+        shortest_hold = np.minimum(shortest_hold, np.where(rarest_chance > 0, hold, np.inf))
+    by_kind = {
+        Kind.LAST: np.ones(len(configs)),
+        Kind.BEFORE_A_MACHINE: through_a_machine,
+        Kind.HELD: np.maximum(through_a_machine / np.sqrt(shortest_hold), 1),
+    }
+    return np.array([by_kind[kind] for kind in kinds]).reshape(len(kinds), len(configs)).T
+
+
+def _variance_of_slow_machines(
+    experiment: Experiment, configs: pd.DataFrame, run: CountedRun
+) -> Array:
+    """A machine that few photons reach remembers many blocks, so they do not show its wandering.
+
+    That scatters the counts at most as much as counting the machine's own photons does.
+    """
+    gammas, variance = gammas_of(experiment, as_arrays(configs)), np.zeros(len(configs))
+    for name, arrivals in run.arrivals.items():
+        is_slow = np.round(arrivals * (1 - gammas[name]), 3) < BLOCKS * _MEMORIES_PER_BLOCK
+        variance += is_slow * (arrivals / run.events) / (4 * run.events)
+    return variance
+
+
+def _estimate(counts: Array, surpluses: Array, lengths: Array, largest_slopes: Array) -> _Estimate:
     events, clicks = lengths.sum(), counts.sum(axis=1)
     luck = surpluses.sum(axis=1) / events
-    is_used = np.minimum((surpluses > 0).sum(1), (surpluses < 0).sum(1)) >= _BLOCKS_WITH_EACH_SIGN
+    with_rarer_sign = np.minimum((surpluses > 0).sum(axis=1), (surpluses < 0).sum(axis=1))
+    is_used = with_rarer_sign > 0
     share = clicks / events
     # Each block's departure from the whole run.
     shares = counts / lengths[:, None] - share[:, None]
@@ -116,9 +156,8 @@ def _estimate(counts: Array, surpluses: Array, lengths: Array) -> _Estimate:
     is_fitted = gains & (rarer >= _FEWEST_CLICKS) & is_used.any(axis=1, keepdims=True)
     value, variance = (np.where(is_fitted, *pair) for pair in zip(fitted, counted, strict=True))
 
-    # A photon that went the other way would have moved a count by about one.
-    luck_left_in = (luck**2 * ~is_used).sum(axis=1, keepdims=True)
-    return _Estimate(value, variance + luck_left_in)
+    doubtful_luck = luck * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
+    return _Estimate(value, variance + (doubtful_luck**2).sum(axis=1, keepdims=True))
 
 
 def _variance_of_counting(shares: Array, rarer: Array, events: int) -> Array:
@@ -153,7 +192,7 @@ def _fit(share: Array, shares: Array, luck: Array, lucks: Array) -> _Estimate:
 
 
 def _variance_of_a_block(residuals: Array, freedom: Array | int) -> Array:
-    """Enlarged if neighbours are alike, as behind a machine that few photons reach."""
+    """Enlarged if neighbours are alike, as when a user's machine has a very long memory."""
     squares = (residuals**2).sum(axis=1)
     products = (residuals[:, 1:] * residuals[:, :-1]).sum(axis=1)
     correlation = np.minimum(products / np.where(squares > 0, squares, 1), _LARGEST_CORRELATION)

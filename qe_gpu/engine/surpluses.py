@@ -13,6 +13,8 @@ chance is rounded to a whole number of `UNIT`s, and added up as an integer, in t
 
 from collections.abc import Iterator
 from dataclasses import replace
+from enum import Enum, auto
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,7 +24,8 @@ from qe_gpu.arrays import Array
 from qe_gpu.compiler.program import Program
 from qe_gpu.compiler.trace import Loop
 from qe_gpu.optics.arithmetic import Mask, Real, Word
-from qe_gpu.optics.element import Choice, Event, HeldChoice
+from qe_gpu.optics.element import Choice, Element, Event, HeldChoice, Memory
+from qe_gpu.optics.message import Beam
 from qe_gpu.wiring.network import Network
 
 _BITS, _LOW_BITS = 23, 12
@@ -31,9 +34,18 @@ UNIT = 2.0**-_BITS  # the step between two random numbers in float32
 MOST_SURPLUSES = 32
 
 
+class Kind(Enum):
+    """Of a choice. It tells how many photons one result can affect."""
+
+    LAST = auto()  # no machine learns from the photon afterwards
+    BEFORE_A_MACHINE = auto()
+    HELD = auto()
+
+
 class _Surplus(NamedTuple):
     """What one photon adds, with the opposite sign. The high part may be negative."""
 
+    kind: Kind
     counts: Mask  # whether the photon adds anything
     low: Word
     high: Word
@@ -43,25 +55,27 @@ def with_surpluses(network: Network, program: Program) -> Program:
     """The same program, with two more tallies for each surplus."""
 
     def step(ops: Any, values: dict[str, Any], record: bool) -> tuple[list[Any], Any]:
-        event = network.new_event(ops, values)
-        tallies, click = network.step(ops, values, record, event=event)
-        with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
-            for counts, *parts in _surpluses(network, event):
-                tallies += [ops.where(counts, part, np.uint32(0)) for part in parts]
+        tallies, click, surpluses = _step(network, ops, values, record)
+        for _, counts, *parts in surpluses:
+            tallies += [ops.where(counts, part, np.uint32(0)) for part in parts]
         return tallies, click
 
-    loop = Loop(program)
-    tallies, _ = step(loop.graph, dict(loop.entry), False)
     # A source that is pure in every network needs no surplus, and makes no cases.
     certain = [name for name in program.rows["real_constants"] if name.endswith(".mixed")]
     return replace(
         program,
         step=step,
-        tallies=len(tallies),
+        tallies=network.tallies + 2 * len(kinds_of_surpluses(network, program)),
         largest_addend=2**_LOW_BITS,
         fading=[*program.fading, *certain],
         estimate=None,  # its chances would round in another way on each backend
     )
+
+
+@lru_cache(maxsize=128)
+def kinds_of_surpluses(network: Network, program: Program) -> list[Kind]:
+    loop = Loop(program)
+    return [surplus.kind for surplus in _step(network, loop.graph, dict(loop.entry), False)[2]]
 
 
 def read_surpluses(tallies: Array) -> Array:
@@ -69,7 +83,23 @@ def read_surpluses(tallies: Array) -> Array:
     return np.asarray(-(tallies[0::2] + (tallies[1::2] << _LOW_BITS)))
 
 
-def _surpluses(network: Network, event: Event) -> list[_Surplus]:
+def _step(
+    network: Network, ops: Any, values: dict[str, Any], record: bool
+) -> tuple[list[Any], Any, list[_Surplus]]:
+    event, before_a_machine = network.new_event(ops, values), 0
+
+    def act(element: Element, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        nonlocal before_a_machine
+        if element.learns:
+            before_a_machine = len(event.choices)
+        return element.act(event, memory, beams)
+
+    tallies, click = network.step(ops, values, record, act, event)
+    with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
+        return tallies, click, _surpluses(network, event, before_a_machine)
+
+
+def _surpluses(network: Network, event: Event, before_a_machine: int) -> list[_Surplus]:
     """Apart by as many of the held draws as the limit allows, the most telling first."""
     held = sorted(event.held_choices, key=lambda choice: choice.name not in network.sorting_draws)
     per_case = [len(_faces_with_a_surplus(choice)) for choice in held]
@@ -80,7 +110,9 @@ def _surpluses(network: Network, event: Event) -> list[_Surplus]:
         still_to_come = sum(per_case[k + 1 :]) + len(event.choices)
         if len(found) + still_to_come * len(cases) * len(_faces(choice)) <= MOST_SURPLUSES:
             cases = [case & face for case in cases for face in _faces(choice)]
-    found += _apart([_of_choice(ops, choice) for choice in event.choices[:MOST_SURPLUSES]], cases)
+    for k, each in enumerate(event.choices[:MOST_SURPLUSES]):
+        kind = Kind.BEFORE_A_MACHINE if k < before_a_machine else Kind.LAST
+        found += _apart([_of_choice(ops, kind, each)], cases)
     return found[:MOST_SURPLUSES]
 
 
@@ -102,23 +134,23 @@ def _faces_with_a_surplus(choice: HeldChoice) -> range:
 def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Surplus]:
     faces, edges = _faces(choice), [0.0, *choice.limits, 1.0]
     for k in _faces_with_a_surplus(choice):
-        yield _surplus(ops, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
+        yield _surplus(ops, Kind.HELD, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
 
 
-def _of_choice(ops: Any, choice: Choice) -> _Surplus:
+def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Surplus:
     if choice.total is None:
         weight = ops.where(ops.always, choice.weight, 0.0)  # so that a plain number is one for each
         chance = ops.where(weight < 1, weight, 1.0)
     else:
         chance = choice.weight / choice.total
-    return _surplus(ops, choice.met, choice.taken, chance)
+    return _surplus(ops, kind, choice.met, choice.taken, chance)
 
 
-def _surplus(ops: Any, counts: Mask, taken: Mask, chance: Real) -> _Surplus:
+def _surplus(ops: Any, kind: Kind, counts: Mask, taken: Mask, chance: Real) -> _Surplus:
     # Added to this number, a chance is rounded to whole units, which are then the sum's last bits.
     base = ops.real.type(UNIT / np.finfo(ops.real).eps)
     bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
     bits = ops.bits(chance + float(base), 0)
     if_taken, otherwise = (np.uint32((bits_of_base + n) >> _LOW_BITS) for n in (2**_BITS, 0))
     high = (bits >> _LOW_BITS) - ops.where(taken, if_taken, otherwise)
-    return _Surplus(counts, bits & (2**_LOW_BITS - 1), high)
+    return _Surplus(kind, counts, bits & (2**_LOW_BITS - 1), high)

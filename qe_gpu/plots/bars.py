@@ -11,7 +11,6 @@ from qe_gpu.plots import style
 from qe_gpu.plots.quantities import are_coincidences, mean_counts
 from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
 
 _MOST_BARS = 64
@@ -39,7 +38,7 @@ def bars(data: TidyTable, outcomes: list[str], words: Words, ax: Axes | None) ->
     for k in range(len(settings)):
         x = np.arange(len(outcomes)) + width * (k + 0.5) - 0.4
         label = style.wrap_items(words.settings(settings.iloc[[k]], swept), 60)
-        label = label or ("simulation" if data.origin is Origin.SIMULATED else "counts")
+        label = label or ("simulation" if data.origin.is_simulated else "counts")
         values, errors = np.array([(q.value[k], q.error[k]) for q in each]).T
         colour = style.COLOURS[(k + canvas.earlier) % len(style.COLOURS)]
         canvas.axes.bar(x, values, 0.92 * width, yerr=errors, color=colour, label=label)

@@ -1,6 +1,7 @@
 """Pictures with one horizontal axis: fringes, and curves of any quantity."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -166,7 +167,7 @@ def fringes(data: TidyTable, series: list[list[str]], words: Words, ax: Axes | N
     data = with_unit_of_axis(data, series[0])
     if data.axis_factor != 1:
         labels = data.labels | {data.axis: data.axis}  # it has another unit
-        words = Words(data.experiment, labels, data.table)
+        words = Words.for_counts(replace(data, labels=labels))
     canvas, quantities = style.Canvas(ax), [mean_counts(data, names, words) for names in series]
     sweep = find_sweep(quantities[0].settings, data.axis)
     # Each setting is a fringe of its own, even if its points fall between another's.

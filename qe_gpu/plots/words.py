@@ -3,11 +3,13 @@
 import re
 import textwrap
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from qe_gpu.reading.origin import Origin
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import format_value
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.roles import units_of
@@ -70,8 +72,15 @@ class Words:
         rows: pd.DataFrame | None = None,
     ) -> None:
         self._experiment, self._own, self._rows = experiment, own or {}, rows
+        self._shows_probabilities = False
         self._units = dict.fromkeys(_ANGLES, "degrees")
         self._units |= units_of(experiment) if experiment else {}
+
+    @classmethod
+    def for_counts(cls, data: TidyTable) -> Self:
+        words = cls(data.experiment, data.labels, data.table)
+        words._shows_probabilities = data.origin is Origin.PROBABILITIES
+        return words
 
     def is_angle(self, name: str) -> bool:
         return self._units.get(name) == "degrees" and name not in self._own
@@ -123,6 +132,8 @@ class Words:
         items = self.fixed(settings, always=["gamma"])
         if _is_fixed(settings, "experiment"):
             items.insert(0, plain(str(settings["experiment"].iloc[0]).partition("@")[0]))
+        if self._shows_probabilities:
+            items.append("probabilities")
         if _is_fixed(settings, "events") and pd.notna(events := settings["events"].iloc[0]):
             unit = "pairs" if self._experiment and self._experiment.has_pairs else "events"
             items.append(f"{events:,.0f} {unit} per network")

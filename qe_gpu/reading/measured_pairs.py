@@ -15,9 +15,9 @@ from qe_gpu.reading.crossed_angles import FOUR, SIDES, from_crossed_angles
 from qe_gpu.reading.exposures import exposures, is_named_as_exposure, likely_exposures
 from qe_gpu.reading.lookup import Lookup
 from qe_gpu.reading.request import Request
-from qe_gpu.reading.tidy import EXPOSURE, note_guessed_exposure
+from qe_gpu.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE
 from qe_gpu.tables.frames import without_index
-from qe_gpu.tables.messages import cell_prefix, file_prefix, source_attrs
+from qe_gpu.tables.messages import cell_prefix, file_prefix, note_role, source_attrs
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wiring.experiment import COUNT
 from qe_gpu.wiring.parameters import convert_column
@@ -163,7 +163,7 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
         likely = likely_exposures(lookup, columns.others, counts.values(), columns.sides, settings)
     if likely and lookup.uses_exposures:
         (exposure,) = likely
-        note_guessed_exposure(table, lookup.headers[exposure])
+        note_role(table, lookup.headers[exposure], ROLE_OF_EXPOSURE)
     for k in (k for k in settings if k not in (exposure, *likely)):
         found[columns.names[k]] = values_of(table, k, ())
     found = without_index(_with_blocks(found, columns))

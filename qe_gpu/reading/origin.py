@@ -14,9 +14,14 @@ from qe_gpu.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0
 
 class Origin(Enum):
     SIMULATED = auto()  # from `simulate`: binomial noise, with groups and the machines' excess
+    PROBABILITIES = auto()  # from `simulate` too, but far less noisy, and with bars of their own
     THEORY = auto()  # probabilities from `qe.theory`: no noise
     COUNTS = auto()  # measured whole numbers: at least Poisson's noise
     READINGS = auto()  # other measured numbers, such as rates: only the residuals tell the noise
+
+    @property
+    def is_simulated(self) -> bool:
+        return self in (Origin.SIMULATED, Origin.PROBABILITIES)
 
     @property
     def is_measured(self) -> bool:

@@ -44,6 +44,8 @@ class Request:
     results: Columns | None = None
     exposure: Column | None = None
     guesses_exposure: bool = True  # false for a table that cannot have one, such as theory's
+    uses_probabilities: bool = False  # in place of the counts, where a simulated table has them
+    has_counts: bool = True  # false if only its probabilities are left
 
     def __post_init__(self) -> None:
         if self.period is not None and self.period != "auto":

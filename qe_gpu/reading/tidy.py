@@ -8,23 +8,20 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import note, unknown
+from qe_gpu.errors import unknown
 from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.reading.origin import Origin
-from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import row_ids, rows_by_id
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
 
 BACKGROUND = " background"  # no header keeps a leading space, so this name is always free
 EXPOSURE = " exposure"
+ROLE_OF_EXPOSURE = "each row's exposure"
+BAR = " bar "  # begins the name of a probability's standard error, in counts
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
 PIECE_ROWS = 2**17
-
-
-def note_guessed_exposure(table: pd.DataFrame, header: str) -> None:
-    note(f"{file_prefix(table)}{header!r} is taken as each row's exposure")
 
 
 @dataclass
@@ -93,9 +90,14 @@ class TidyTable:
     def counts(self, detectors: list[str], prefix: str = COUNT) -> Array:
         """Their sum in each row. A gap in a column matters only if that column is asked for."""
         # A measured count is negative if a background was subtracted.
-        domain = "weight" if self.origin is Origin.SIMULATED else "number"
+        domain = "weight" if self.origin.is_simulated else "number"
         columns = [convert_column(self.table, prefix + d, domain, clean=False) for d in detectors]
         return np.asarray(sum(columns))
+
+    def bars(self, detectors: list[str]) -> Array:
+        """The standard errors that came with probabilities: [detector, row]. NaN if none did."""
+        missing = np.full(len(self.table), np.nan)
+        return np.array([self.table.get(BAR + name, missing) for name in detectors], float)
 
     def header_of_detector(self, name: str) -> str:
         return self.labels.get(COUNT + name, name)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.errors import ON_COMMAND_LINE, option
+from qe_gpu.errors import ON_COMMAND_LINE, note, option
 from qe_gpu.tables.rows import varying_columns
 
 # In `attrs`: the file that a table was read from. Its index then holds the file's row numbers.
@@ -39,6 +39,11 @@ def source_attrs(table: pd.DataFrame) -> dict[Any, Any]:
 def file_prefix(table: pd.DataFrame) -> str:
     """The start of a message about a table: its file, if it has one."""
     return f"{table.attrs[SOURCE]}: " if SOURCE in table.attrs else ""
+
+
+def note_role(table: pd.DataFrame, header: str, role: str) -> None:
+    """Say that a column's role was guessed."""
+    note(f"{file_prefix(table)}{header!r} is taken as {role}")
 
 
 def cell_prefix(table: pd.DataFrame, position: int, column: str) -> str:

@@ -225,3 +225,9 @@ def test_a_users_machine_travels_to_the_workers():
     job = mach_zehnder(second={"machine": averaging}), qe.grid(phi=PHASES), 1000
     with _cluster(1) as client:
         pd.testing.assert_frame_equal(qe.simulate(*job, client=client), qe.simulate(*job))
+
+
+def test_workers_give_probabilities_and_cut_long_runs_into_slices(client):
+    job = "eraser", qe.grid(p_xi=[1, 0.5], phi=50), 3e7
+    found = qe.simulate(*job, probabilities=True, client=client)
+    pd.testing.assert_frame_equal(found, qe.simulate(*job, probabilities=True))

@@ -90,7 +90,7 @@ def _radians(fringes: Fringes) -> Doubt:
     data = fringes.data
     suspect = (fringes.span < _RADIANS) & (fringes.distinct_x >= 3) & data.degrees_are_assumed
     remedy = f"say so with {option('period', '2pi')}"
-    if data.origin is Origin.SIMULATED and data.experiment in BUILT_IN.values():
+    if data.origin.is_simulated and data.experiment in BUILT_IN.values():
         remedy = f"simulate again in degrees, or, if you converted it afterwards, {remedy}"
     explanation = (
         f"phi spans only {fringes.span[suspect.argmax()]:.4g} degrees. If it is in radians, "

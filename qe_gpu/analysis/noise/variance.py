@@ -1,11 +1,12 @@
 """The one noise model: the variance of each count, as far as the table's origin tells it.
 
-| origin    | `least`                               | `most`                           |
-| --------- | ------------------------------------- | -------------------------------- |
-| simulated | binomial + groups                     | 3 (binomial + groups + start-up) |
-| theory    | zero                                  | zero                             |
-| counts    | Poisson's, or binomial given `events` | Poisson's                        |
-| readings  | not known                             | not known                        |
+| origin        | `least`                               | `most`                           |
+| ------------- | ------------------------------------- | -------------------------------- |
+| simulated     | binomial + groups                     | 3 (binomial + groups + start-up) |
+| probabilities | their own bars, squared               | 3 times that                     |
+| theory        | zero                                  | zero                             |
+| counts        | Poisson's, or binomial given `events` | Poisson's                        |
+| readings      | not known                             | not known                        |
 
 No error bar is smaller than `least` gives, and residuals beyond `most` are a misfit.
 `events` is the number of photons that were emitted, which is infinite if the table lacks it.
@@ -40,7 +41,7 @@ def binomial_variance(count: Array, trials: Array | float) -> Array:
 
 def is_fully_known(data: TidyTable) -> bool:
     """Whether the table says all about how its counts were made, and so all about their noise."""
-    return data.origin is Origin.SIMULATED and data.has_theory and "events" in data.table
+    return data.origin.is_simulated and data.has_theory and "events" in data.table
 
 
 def is_noise_suppressed(data: TidyTable) -> Array | bool:
@@ -50,7 +51,14 @@ def is_noise_suppressed(data: TidyTable) -> Array | bool:
 
 def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -> Array:
     """For each row of a fully known table: its binomial variance, enlarged by the groups."""
+    if data.origin is Origin.PROBABILITIES:
+        return _from_bars(data, detectors)
     return np.asarray(binomial * pair_group_sizes(data) + group_variance(data, detectors))
+
+
+def _from_bars(data: TidyTable, detectors: list[str]) -> Array:
+    """A photon that goes to one detector is missing at the others, so this is a little large."""
+    return np.asarray((data.bars(detectors) ** 2).sum(axis=0))
 
 
 class Noise:
@@ -69,8 +77,10 @@ class Noise:
     def shape(self, fringe_means: Array) -> Array:
         """The variances up to a factor, which is all that an error bar from residuals needs.
 
-        It is binomial for every origin: readings are taken to be noisy where counts would be.
+        Without bars it is binomial: readings are taken to be noisy where counts would be.
         """
+        if self._data.origin is Origin.PROBABILITIES:
+            return self.least
         level = abs(fringe_means[self._fringe])
         # Negative counts have lost a background that the user did not mention. Its noise is in the
         # dark points too, so the whole shape is raised, by a guess of twice the level.
@@ -84,6 +94,8 @@ class Noise:
         data = self._data
         if data.origin is Origin.THEORY:
             return np.zeros(len(self._fringe))
+        if data.origin is Origin.PROBABILITIES:
+            return _from_bars(data, self._detectors)
         # Where the curve touches zero, a few counts in the whole fringe may be missing by chance.
         fewest = _UNSEEN_COUNTS / self._fringe_total(np.ones(len(self._fringe)))
         if not is_fully_known(data):
@@ -103,6 +115,8 @@ class Noise:
         data, origin = self._data, self._data.origin
         if origin is Origin.THEORY:
             return np.zeros(len(self._fringe))
+        if origin is Origin.PROBABILITIES:
+            return _MACHINES_AT_MOST * self.least
         if origin is not Origin.COUNTS and not is_fully_known(data):
             return np.full(len(self._fringe), np.nan)
         variance = photons = np.maximum(ratio(self._expected, self._size_of_one_count), 1)
