@@ -26,7 +26,7 @@ def _rms_error(table: pd.DataFrame, true: pd.Series) -> float:
 def _measure(p_v: float, events: float) -> list[str]:
     configs = _surface(p_v, range(_SEEDS))
     jobs = {on: partial(_simulate, configs, events, probabilities=on) for on in (False, True)}
-    seconds = best_seconds(jobs, rounds=5)
+    seconds = best_seconds(jobs, rounds=9)
     cost = seconds[True] / seconds[False]
     long_run = _simulate(_surface(p_v, _SEEDS), 50 * events, probabilities=True)
     true = qe.visibility(long_run).visibility

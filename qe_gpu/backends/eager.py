@@ -69,6 +69,7 @@ def run_eagerly(networks: BackendNetworks, events: int, records: Any | None, blo
 
 class NumpyBackend:
     name = "numpy"
+    threads = 1
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
         return EagerNetworks(program, values, Device(), BLOCK_BYTES // program.real.itemsize)

@@ -20,12 +20,14 @@ from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.eager import EagerNetworks
 from qe_gpu.backends.gpu_faults import explain, import_cupy
+from qe_gpu.backends.threads import usable_cores
 from qe_gpu.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.compiler.program import NO_SHORTCUTS, TALLIES_ONLY, Program, ShortcutSet, StepOptions
 from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_NETWORKS = 2**18
+_HOST_THREADS = 4  # more would only wait for the GIL
 _BLOCK, _USUAL_BLOCKS = 128, 4
 
 
@@ -191,6 +193,7 @@ class CupyBackend:
 
     def __init__(self, device: int | None = None) -> None:
         self.card = Card(device)
+        self.threads = min(usable_cores(), _HOST_THREADS)
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
         return FusedNetworks(program, values, self.card)

@@ -21,12 +21,14 @@ Arrays are [network, block, column], or the same without one of those.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
+from qe_gpu.backends.threads import share as share_among_threads
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.surpluses import UNIT, Kind
 from qe_gpu.errors import InputError, option
@@ -48,7 +50,7 @@ _CORRELATION_BY_CHANCE = 0.25
 _LARGEST_CORRELATION = 0.95
 _LARGEST_LEVERAGE = 0.9  # a block that alone fixes a slope tells nothing about the bias
 _COLLINEAR = 1e-9  # a combination of surpluses that varies so much less than they do is left out
-_NETWORKS_AT_ONCE = 1024
+_NETWORKS_AT_ONCE = 256
 
 
 class CountedRun(NamedTuple):
@@ -87,17 +89,24 @@ def check_request(experiment: Experiment, configs: pd.DataFrame, settings: RunSe
         )
 
 
-def estimate_probabilities(experiment: Experiment, configs: pd.DataFrame, run: CountedRun) -> Array:
+def estimate_probabilities(
+    experiment: Experiment, configs: pd.DataFrame, run: CountedRun, threads: int
+) -> Array:
     """A row for each of the experiment's `probability_columns`, with an entry for each network."""
     outcomes = len(experiment.outcomes)
     lengths = np.diff(block_ends(run.events), prepend=0)
     largest_slopes = _largest_slopes(experiment, configs, run.kinds)
     value, variance = np.empty((2, len(configs), outcomes))
-    for first in range(0, len(configs), _NETWORKS_AT_ONCE):
+
+    def estimate_some(first: int) -> None:
         rows = slice(first, first + _NETWORKS_AT_ONCE)
         in_blocks = np.diff(run.totals[:, :, rows], axis=0, prepend=0).transpose(2, 0, 1)
-        counts, surpluses = in_blocks[:, :, :outcomes], in_blocks[:, :, outcomes:] * UNIT
+        counts = np.ascontiguousarray(in_blocks[:, :, :outcomes], float)
+        surpluses = np.ascontiguousarray(in_blocks[:, :, outcomes:], float) * UNIT
         value[rows], variance[rows] = _estimate(counts, surpluses, lengths, largest_slopes[rows])
+
+    jobs = [partial(estimate_some, first) for first in range(0, len(configs), _NETWORKS_AT_ONCE)]
+    share_among_threads(jobs, min(threads, len(jobs)))
     group_size = largest_continuous_group(experiment, configs)
     variance = _allow_for_groups(variance, group_size[:, None], run.events)
     variance += _variance_of_slow_machines(experiment, configs, run)[:, None]

@@ -26,7 +26,7 @@ from qe_gpu.compiler.trace import Loop
 from qe_gpu.optics.arithmetic import Mask, Real, Word
 from qe_gpu.optics.element import Choice, Element, Event, HeldChoice, Memory
 from qe_gpu.optics.message import Beam
-from qe_gpu.wiring.network import Network
+from qe_gpu.wiring.network import STREAM, Network, stream_of
 
 _BITS, _LOW_BITS = 23, 12
 UNIT = 2.0**-_BITS  # the step between two random numbers in float32
@@ -49,6 +49,14 @@ class _Surplus(NamedTuple):
     counts: Mask  # whether the photon adds anything
     low: Word
     high: Word
+
+
+class _EventWithCases(Event):
+    def pick(self, name: str, r: Real, limits: list[Real], is_uncertain: Mask) -> list[Mask]:
+        """The same answers, in a form that folds away where the compiler knows them to be sure."""
+        is_below = super().pick(name, r, limits, is_uncertain)
+        is_below[:] = [mask | ~is_uncertain for mask in is_below]
+        return is_below
 
 
 def with_surpluses(network: Network, program: Program) -> Program:
@@ -86,7 +94,8 @@ def read_surpluses(tallies: Array) -> Array:
 def _step(
     network: Network, ops: Any, values: dict[str, Any], record: bool
 ) -> tuple[list[Any], Any, list[_Surplus]]:
-    event, before_a_machine = network.new_event(ops, values), 0
+    event = _EventWithCases(ops, stream_of(ops, (values[name] for name in STREAM)))
+    before_a_machine = 0
 
     def act(element: Element, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         nonlocal before_a_machine
@@ -121,8 +130,8 @@ def _apart(surpluses: list[_Surplus], cases: list[Mask]) -> list[_Surplus]:
 
 
 def _faces(choice: HeldChoice) -> list[Mask]:
-    """For each result, whether it came up. Where the draw is certain, it is the first."""
-    below = [mask | ~choice.is_uncertain for mask in choice.is_below]
+    """For each result, whether it came up."""
+    below = choice.is_below
     return [below[0], *(b & ~a for a, b in pairwise(below)), ~below[-1]]
 
 

@@ -80,8 +80,9 @@ def test_counts_that_were_changed_or_mixed_in_are_used_and_that_is_said(table):
         pd.testing.assert_frame_equal(found, qe.visibility(counts_of(changed)))
 
 
+@pytest.mark.filterwarnings("ignore:.*not ok")  # the statuses are compared too
 def test_what_a_laboratory_would_see_comes_from_the_counts():
-    single = sharp(2e4, hwp1=10, **SHUTTERS).query("not (block0 and block1)")
+    single = sharp(2e4, hwp1=[0, 22.5], **SHUTTERS)
     bell = qe.grid(alice=[0, 45], bob=[22.5, 67.5], window=0.1)
     pairs = qe.simulate("epr-bohm", bell, 2e4, probabilities=True)
     cases = [
