@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from qe_gpu.analysis.visibility import fit_and_check, theory_curve
+from qe_gpu.analysis.visibility import fit_fringes, theory_curve
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.eraser import eraser
@@ -74,7 +74,7 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     (data,) = read_counts(counts, Request())
     which = np.arange(len(counts)) // (len(_HWP1) * len(_PHI))
     # No two curves have the same settings, so all are fitted at once, and stay in their order.
-    results = fit_and_check(data, ["d0"]).results.table()
+    results = fit_fringes(data, ["d0"]).table()
     curves = {
         curve: _Fitted(data.subset(which == k), results.iloc[k * len(_HWP1) :][: len(_HWP1)])
         for k, curve in enumerate(CURVES)

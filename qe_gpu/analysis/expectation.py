@@ -7,9 +7,9 @@ import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.compact import has_one_value
+from qe_gpu.tables.compact import is_constant, take_rows
 from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wave_theory.probabilities import probabilities
+from qe_gpu.wave_theory.probabilities import summed_chances
 from qe_gpu.wiring.parameters import with_defaults
 
 # Rounding leaves a dark detector a probability near 1e-32.
@@ -31,12 +31,11 @@ def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> 
     if not (data.experiment and data.has_theory):
         return np.full(len(rows), np.nan)
     configs = theory_configs(data, rows)
-    if has_one_value(configs["seed"].to_numpy()):  # so there is hardly a repeat to be saved
-        chances = probabilities(data.experiment, configs)
-        return np.asarray(sum(chances[name] for name in detectors))
+    if is_constant(configs["seed"]):  # so there is hardly a repeat to be saved
+        return np.asarray(summed_chances(data.experiment, configs, [detectors])[0])
     ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
-    chances = probabilities(data.experiment, configs.iloc[first_rows(ids)])
-    return np.asarray(sum(chances[name][ids] for name in detectors))
+    distinct = take_rows(configs, first_rows(ids))
+    return np.asarray(summed_chances(data.experiment, distinct, [detectors])[0][ids])
 
 
 def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:

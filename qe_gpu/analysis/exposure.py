@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qe_gpu.analysis.blocks import blocks_of
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.arrays import Array, are_whole_counts, ratio
 from qe_gpu.errors import option, warn
@@ -58,8 +59,10 @@ def _relative_misfit(data: TidyTable, detectors: list[str]) -> float:
 
 def _sinusoid(data: TidyTable, detectors: list[str]) -> Array:
     """NaN in a fringe of so few points that the curve must pass through them all."""
-    fringes = Fringes(data, detectors)
-    return np.where(fringes.fits.spare_points[fringes.fringe] > 0, fringes.curve, np.nan)
+    curve = np.empty(len(data.table))
+    for fringes in (Fringes(make(), detectors) for make in blocks_of(data)):
+        curve[fringes.block.rows] = np.where(fringes.spare_points > 0, fringes.curve, np.nan)
+    return curve
 
 
 def _curve_under_envelope(data: TidyTable, detectors: list[str]) -> Array:

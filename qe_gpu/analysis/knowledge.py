@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.analysis.fit.error_bars import error_of_mean
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.arrays import Array, ratio
 
 
@@ -28,25 +27,25 @@ def knowledge(path0: Array, path1: Array) -> Array:
 def from_blocked_runs(setting: Array, counts: Array, only_open: list[Array]) -> Knowledge:
     """`only_open` has a mask for each path: the rows in which the other path is blocked."""
     # With one path blocked the phase has no effect, so all of a setting's rows are repeats.
-    runs = [Sinusoids(setting[rows], setting.max() + 1, np.zeros(rows.sum())) for rows in only_open]
+    runs = [Repeats(setting[rows], setting.max() + 1) for rows in only_open]
     means = [_means(run, counts[rows]) for run, rows in zip(runs, only_open, strict=True)]
     errors = [
-        error_of_mean(run, (gradient[run.fringe] * counts[rows]).sum(axis=1))
+        run.error_of_mean((gradient[run.setting] * counts[rows]).sum(axis=1))
         for run, rows, gradient in zip(runs, only_open, _gradients(*means), strict=True)
     ]
     return Knowledge(knowledge(*means), np.hypot(*errors))
 
 
-def from_true_paths(fits: Sinusoids, path0: Array, path1: Array) -> Knowledge:
-    """With both paths open, pooled over the phases of `fits`."""
-    means = _means(fits, path0), _means(fits, path1)
+def from_true_paths(runs: Repeats, path0: Array, path1: Array) -> Knowledge:
+    """With both paths open, pooled over the phases of `runs`."""
+    means = _means(runs, path0), _means(runs, path1)
     by_path0, by_path1 = _gradients(*means)
-    influence = (by_path0[fits.fringe] * path0 + by_path1[fits.fringe] * path1).sum(axis=1)
-    return Knowledge(knowledge(*means), error_of_mean(fits, influence))
+    influence = (by_path0[runs.setting] * path0 + by_path1[runs.setting] * path1).sum(axis=1)
+    return Knowledge(knowledge(*means), runs.error_of_mean(influence))
 
 
-def _means(fits: Sinusoids, counts: Array) -> Array:
-    return np.stack([fits.mean(column) for column in counts.T], axis=1)
+def _means(runs: Repeats, counts: Array) -> Array:
+    return np.stack([runs.mean(column) for column in counts.T], axis=1)
 
 
 def _gradients(path0: Array, path1: Array) -> list[Array]:

@@ -15,7 +15,7 @@ from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.wave_theory.held_draws import group_covariance
-from qe_gpu.wave_theory.probabilities import probabilities
+from qe_gpu.wave_theory.probabilities import summed_chances
 
 _OFFSETS = np.arange(-200, 201, 4.0)  # a spline through these is good to 1e-7
 
@@ -106,8 +106,7 @@ class Shares:
     def theory(self, configs: pd.DataFrame) -> Array:
         """[row, outcome]"""
         assert self.data.experiment is not None
-        chances = probabilities(self.data.experiment, configs)
-        return np.stack([sum(chances[name] for name in own) for own in self.outcomes], axis=1)
+        return np.ascontiguousarray(summed_chances(self.data.experiment, configs, self.outcomes).T)
 
     def shifted(self, cells: Array, offsets: Array | float) -> pd.DataFrame:
         """The parameters of these cells, with so many degrees added to each one's phase."""

@@ -12,7 +12,7 @@ from qe_gpu.analysis.checks.status import Doubt, Results
 from qe_gpu.analysis.checks.values import impossible_visibility
 from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
 from qe_gpu.analysis.fit.estimates import Estimates
-from qe_gpu.analysis.noise.variance import Noise
+from qe_gpu.analysis.noise.variance import least_variance
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
@@ -31,13 +31,13 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     x, y = data.table[data.axis].to_numpy(float), data.net_counts(detectors)
     position = _position_along(data)
     x = position(x)
-    least_variance = Noise(data, detectors, pattern, curve=y).least
+    least = least_variance(data, detectors, expected=y)
     enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
     fits: list[EnvelopeFit | None] = [None] * len(enough)
     misfit = np.zeros(len(enough), bool)
     for k, rows in enumerate(rows_by_id(pattern)):
         if enough[k] and y[rows].any():
-            fits[k] = fit_under_envelope(x[rows], y[rows], data.period, least_variance[rows])
+            fits[k] = fit_under_envelope(x[rows], y[rows], data.period, least[rows])
         if fit := fits[k]:
             fitted = rows[~np.isnan(fit.curve(x[rows]))]
             misfit[k] = is_orderly_around(x[fitted], y[fitted], fit.curve(x[fitted]), fit.weights)

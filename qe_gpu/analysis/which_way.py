@@ -13,10 +13,10 @@ from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, join_results, report
 from qe_gpu.analysis.checks.values import lacks_error_bar
 from qe_gpu.analysis.exposure import with_settled_exposure
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.knowledge import Knowledge, from_blocked_runs, from_true_paths
 from qe_gpu.analysis.noise import start_up
-from qe_gpu.analysis.visibility import fit_and_check
+from qe_gpu.analysis.visibility import fit_fringes
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.reading.counts import read_counts
@@ -127,9 +127,9 @@ class _Piece:
         if not all(PATH0 + name in table for name in detectors):
             return Knowledge(*np.full((2, len(self.settings)), np.nan))
         phi = table[self.data.axis].to_numpy(float) if self.data.axis in table else 0.0 * rows
-        fits = Sinusoids(self.setting[rows], len(self.settings), phi[rows])
+        runs = Repeats(self.setting[rows], len(self.settings), phi[rows])
         path0 = self._counts(detectors, PATH0)[rows]
-        return from_true_paths(fits, path0, self._counts(detectors)[rows] - path0)
+        return from_true_paths(runs, path0, self._counts(detectors)[rows] - path0)
 
     def _note_missing_runs(self) -> None:
         first, second = self.roles.shutters
@@ -174,9 +174,7 @@ class _Piece:
         data = replace(self.data.subset(self.both_open), settings=self.fixed, caveats={})
         if data.axis not in data.table:
             data.table = data.table.assign(**{data.axis: 0.0})
-        fitted = fit_and_check(
-            data, port.detectors if port.has_fringe else self.roles.detectors[:1]
-        ).results
+        fitted = fit_fringes(data, port.detectors if port.has_fringe else self.roles.detectors[:1])
         fringe = pd.Index(pd.unique(set_up)).get_indexer(pd.Index(self.set_up))  # -1 if it has none
         for doubt in fitted.doubts:
             doubt = doubt.for_rows(fringe)

@@ -13,8 +13,6 @@ Real: TypeAlias = Any  # + - * / < >
 Word: TypeAlias = Any  # unsigned 32-bit: + - ^ | << >> < >
 Mask: TypeAlias = Any  # true or false: & | ~
 
-_FEW_ANGLES = 256
-
 
 class Arithmetic(Protocol):
     """What Python has no operator for. Every operation is exactly rounded under IEEE 754."""
@@ -58,18 +56,6 @@ def cosine_series(x: Real, highest: int) -> Real:
 
 def cos_sin(degrees: Array) -> tuple[Array, Array]:
     """Cosine and sine, exact at multiples of 90 so that dark outputs are truly dark."""
-    degrees = np.asarray(degrees)
-    if degrees.ndim == 1 and len(degrees) > _FEW_ANGLES:
-        # In a grid, an angle stays the same for many rows on end.
-        starts = np.flatnonzero(np.concatenate([[True], degrees[1:] != degrees[:-1]]))
-        if 3 * len(starts) < len(degrees):
-            lengths = np.diff(starts, append=len(degrees))
-            cos, sin = _cos_sin(degrees[starts])
-            return np.repeat(cos, lengths), np.repeat(sin, lengths)
-    return _cos_sin(degrees)
-
-
-def _cos_sin(degrees: Array) -> tuple[Array, Array]:
     degrees = np.fmod(degrees, 360)
     quarters = np.rint(degrees / 90)
     rest = np.radians(degrees - 90 * quarters)

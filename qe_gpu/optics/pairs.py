@@ -61,7 +61,7 @@ class GroupedPairSource(HeldDraw, PairSource):
 
     def chances(self, values: Values) -> list[Array]:
         """To wave theory, every draw gives the same state: the singlet."""
-        return [np.ones(len(values["xi"]))]
+        return [np.ones(values["xi"].shape)]
 
     def is_continuous(self, values: Values) -> Array:
         return np.asarray(np.isnan(values["xi"]))

@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 
 from qe_gpu.analysis.checks.status import OK, Results, warn_of_doubts
 from qe_gpu.analysis.expectation import with_unit_of_axis
+from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
-from qe_gpu.analysis.visibility import fit_and_check
+from qe_gpu.analysis.visibility import fit_fringes
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style
@@ -25,10 +26,10 @@ from qe_gpu.plots.quantities import (
     not_ok_label,
 )
 from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, count_groups, find_sweep, too_much_swept
+from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import row_ids
+from qe_gpu.tables.rows import count_groups, row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
 _MOST_ERROR_BARS = 5000
@@ -202,8 +203,14 @@ def _fitted_curves(
 
         fits, results = fit_patterns(data, detectors)
         return results, [fit.curve if fit else None for fit in fits]
-    fringes, results = fit_and_check(data, detectors)
-    return results, [partial(fringes.curve_at, fringe=k) for k in range(len(fringes))]
+    curves: dict[int, Callable[[Array], Array]] = {}
+
+    def keep_curves(fitted: Fringes) -> None:
+        for k, number in enumerate(fitted.block.fringes):
+            curves[number] = partial(fitted.curve_at, fringe=k)
+
+    results = fit_fringes(data, detectors, keep_curves)
+    return results, [curves[number] for number in range(len(curves))]
 
 
 def _fit_label(results: Results, k: int, status: str, with_period: bool) -> str:

@@ -19,8 +19,9 @@ from qe_gpu.plots.curves import split_into_series, title_items
 from qe_gpu.plots.differences import describe_largest, least_significant_sigma, panel_of
 from qe_gpu.plots.quantities import Quantity, doubts_label
 from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, count_groups, too_much_swept
+from qe_gpu.plots.sweeps import Sweep, too_much_swept
 from qe_gpu.plots.words import Words
+from qe_gpu.tables.rows import count_groups
 
 _MASKED = "0.6"  # a grey that neither colour scale contains
 _FORBIDDEN, _MUTED = "#d55e00", "#EFEADC"

@@ -20,13 +20,13 @@ from qe_gpu.plots.differences import PANELS, panel_of
 from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
 from qe_gpu.plots.result_theory import add_smooth_theory
-from qe_gpu.plots.sweeps import FEW, Sweep, count_groups, find_sweep
+from qe_gpu.plots.sweeps import FEW, Sweep, find_sweep
 from qe_gpu.plots.words import BETWEEN, Words
 from qe_gpu.reading.crossed_angles import SIDES
 from qe_gpu.reading.drawable import DrawableResults
 from qe_gpu.reading.request import Column
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import varying_columns
+from qe_gpu.tables.rows import count_groups, varying_columns
 
 # The columns of each kind of table that are results begin with these.
 _OF_TESTS = (

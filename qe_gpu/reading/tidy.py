@@ -11,6 +11,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
 from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.reading.origin import Origin
+from qe_gpu.tables.compact import take_rows
 from qe_gpu.tables.rows import row_ids, rows_by_id
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
@@ -92,7 +93,7 @@ class TidyTable:
         # A measured count is negative if a background was subtracted.
         domain = "weight" if self.origin.is_simulated else "number"
         columns = [convert_column(self.table, prefix + d, domain, clean=False) for d in detectors]
-        return np.asarray(sum(columns))
+        return np.asarray(sum(columns[1:], columns[0]))
 
     def bars(self, detectors: list[str]) -> Array:
         """The standard errors that came with probabilities: [detector, row]. NaN if none did."""
@@ -123,6 +124,8 @@ class TidyTable:
 
     def net_counts(self, detectors: list[str]) -> Array:
         """Less the background, and as if all rows of a fringe had been counted equally long."""
+        if BACKGROUND not in self.table and EXPOSURE not in self.table:
+            return self.counts(detectors)
         return np.asarray((self.counts(detectors) - self.background()) / self.exposure())
 
     def emitted(self) -> Array | float:
@@ -131,8 +134,7 @@ class TidyTable:
 
     def subset(self, rows: Array) -> Self:
         """`rows` is a mask, or positions."""
-        table = self.table[rows] if rows.dtype == bool else self.table.iloc[rows]
-        return replace(self, table=table)
+        return replace(self, table=take_rows(self.table, rows))
 
     def pieces(self) -> Iterator[Self]:
         """The table in pieces that each hold whole fringes, in the order of their first rows."""

@@ -10,8 +10,11 @@ from qe_gpu.optics.absorbers import BLOCKED, UNUSED
 from qe_gpu.optics.arithmetic import cos_sin
 from qe_gpu.optics.message import Message
 
-# Both at once, along a leading axis.
-H_AND_V = Message.linear(np.array([[1.0], [0.0]]), np.array([[0.0], [1.0]]))
+
+def h_and_v(axes: int) -> Message:
+    """Both at once, along a leading axis before the settings' own."""
+    h, v = np.eye(2).reshape(2, 2, *[1] * axes)
+    return Message.linear(h, v)
 
 
 def joint_chances(
@@ -19,17 +22,18 @@ def joint_chances(
 ) -> Iterator[tuple[str, Array]]:
     """For each two places where the photons may end. With xi none, the state is the singlet."""
     cos, sin = cos_sin(np.nan_to_num(xi))
-    separate = np.einsum("jr,kr->jkr", [cos, sin], [-sin, cos])
-    state = np.where(np.isnan(xi), np.array([[0, 1], [-1, 0]])[..., None] / np.sqrt(2), separate)
-    ends = [[(name, _matrix(wave)) for name, wave in own] for own in (first, second)]
+    separate = np.einsum("j...,k...->jk...", [cos, sin], [-sin, cos])
+    singlet = np.reshape([[0, 1], [-1, 0]], (2, 2, *[1] * xi.ndim)) / np.sqrt(2)
+    state = np.where(np.isnan(xi), singlet, separate)
+    ends = [[(name, _matrix(wave, xi.ndim)) for name, wave in own] for own in (first, second)]
     for (a, left), (b, right) in product(*([e for e in own if e[1].any()] for own in ends)):
-        amplitudes = np.einsum("jkr,pjr,qkr->pqr", state, left, right)
+        amplitudes = np.einsum("jk...,pj...,qk...->pq...", state, left, right)
         lost = next((name for name in (BLOCKED, UNUSED) if name in (a, b)), None)
         signs = "".join(map(max, a, b))  # "p_" and "_m" make "pm"
         yield lost or signs, (abs(amplitudes) ** 2).sum(axis=(0, 1))
 
 
-def _matrix(wave: Message) -> Array:
-    """By polarisation at the end, polarisation at the source, and network."""
-    h, v = (part.re + 1j * part.im + np.zeros((2, 1)) for part in (wave.h, wave.v))
+def _matrix(wave: Message, axes: int) -> Array:
+    """By polarisation at the end, polarisation at the source, and setting."""
+    h, v = (part.re + 1j * part.im + np.zeros((2, *[1] * axes)) for part in (wave.h, wave.v))
     return np.array(np.broadcast_arrays(h, v))

@@ -1,15 +1,15 @@
 """Wave theory for any wiring, by adding amplitudes. It is used for comparison only."""
 
-import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.experiments.catalog import find
 from qe_gpu.tables.compact import expand
-from qe_gpu.wave_theory.propagation import alternatives, chances_of, layouts, send
+from qe_gpu.wave_theory.propagation import chances_of_sums, over_rows
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
+from qe_gpu.wiring.parameters import product_of_parameters
 
 _NO_MATTER = ("hold", "window", "exponent", "gamma")
 
@@ -28,13 +28,15 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
 
 
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
-    result = {name: np.zeros(len(configs)) for name in experiment.outcomes}
-    for rows, layout in layouts(experiment, configs):
-        for family in alternatives(layout):
-            send(layout, family)
-            for outcome, chance in chances_of(layout, family):
-                result[outcome][rows] += chance
-    return result
+    chances = summed_chances(experiment, configs, [[name] for name in experiment.outcomes])
+    return dict(zip(experiment.outcomes, chances, strict=True))
+
+
+def summed_chances(experiment: Experiment, configs: pd.DataFrame, sums: list[list[str]]) -> Array:
+    """[sum, row]. Each sum lists its outcomes."""
+    rows = product_of_parameters(configs)
+    chances = over_rows(experiment, rows, len(sums), lambda own, _: chances_of_sums(own, sums))
+    return chances.reshape(len(sums), len(configs))
 
 
 def needed_parameters(experiment: Experiment) -> list[str]:

@@ -13,6 +13,7 @@ _SIGMAS = 14  # the whole width over which a Gaussian is summed
 
 def mean_phases(values: Values, gaussian: bool) -> list[Complex]:
     """Gauss-Legendre, on panels of at most a wavelength, in which the phase turns at most once."""
+    shape, values = values["theta"].shape, {name: own.ravel() for name, own in values.items()}
     reach, sin_theta = _SIGMAS if gaussian else 1, cos_sin(values["theta"])[1]
     panels = int(np.ceil(reach * max(1, values["width"].max())))
     sums, total = np.zeros((2, len(sin_theta)), complex), 0.0
@@ -24,4 +25,4 @@ def mean_phases(values: Values, gaussian: bool) -> list[Complex]:
         path = extra_path(lambda square: np.sqrt(abs(square)), y, values["distance"], sin_theta)
         sums += weights @ np.exp(2j * np.pi * path)
         total += weights.sum()
-    return [Complex(mean.real, mean.imag) for mean in sums / total]
+    return [Complex(mean.real, mean.imag) for mean in (sums / total).reshape(2, *shape)]

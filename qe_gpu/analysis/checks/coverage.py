@@ -1,7 +1,6 @@
 """Whether a scan has the points to fix a fringe and its error bar at all."""
 
 import numpy as np
-import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
 from qe_gpu.analysis.checks.values import few_residuals, stuck
@@ -48,16 +47,14 @@ def doubts_about_a_value(fringes: Fringes) -> list[Doubt]:
 def _measured_badly(fringes: Fringes) -> list[Doubt]:
     if not fringes.data.origin.is_measured:
         return []
-    fits, variance = fringes.fits, fringes.noise.least
+    variance = fringes.noise.least
     # A row that was pasted in twice adds no residual of its own.
-    phase = within_a_turn(fringes.degrees(fringes.x, fringes.fringe))
-    is_copy = pd.DataFrame({"fringe": fringes.fringe, "phase": phase, "y": fringes.y}).duplicated()
-    spare = fits.spare_points - fits.total(is_copy.to_numpy())
-    needs_no_more = ~np.isnan(fits.total(variance)) | (
-        fits.spare_points == 0
-    )  # it has no bar at all
-    counts = fringes.data.counts(fringes.detectors)
-    return [few_residuals(spare, needs_no_more), stuck(counts, fringes.fringe, variance)]
+    points = np.sort(within_a_turn(fringes.degrees(fringes.x)) + 1j * fringes.y, axis=0)
+    copies = (points[1:] == points[:-1]).sum(axis=0)
+    has_no_bar = fringes.spare_points == 0
+    needs_no_more = ~np.isnan(variance.sum(axis=0)) | has_no_bar
+    counts = fringes.block.lay_out(fringes.data.counts(fringes.detectors))
+    return [few_residuals(fringes.spare_points - copies, needs_no_more), stuck(counts, variance)]
 
 
 def _no_period(fringes: Fringes, dark: Array) -> list[Doubt]:
@@ -72,7 +69,7 @@ def _no_period(fringes: Fringes, dark: Array) -> list[Doubt]:
 
 
 def _few_phases(fringes: Fringes) -> Doubt:
-    data, phases = fringes.data, fringes.fits.phases
+    data, phases = fringes.data, fringes.phases
     too_few = (phases < 3) & ~np.isnan(fringes.period)
     at = int(too_few.argmax())
     explanation = (
@@ -80,7 +77,7 @@ def _few_phases(fringes: Fringes) -> Doubt:
         f"and this has {phases[at]}"
     )
     could_ignore = too_few.all() and data.origin.is_measured
-    if could_ignore and (others := varying_columns(data.table, data.settings)):
+    if could_ignore and (others := varying_columns(fringes.block.whole.table, data.settings)):
         explanation += f". To ignore {', '.join(others)}, add {option('scan', data.axis)}"
     return Doubt("few phases", too_few, explanation, Weight.REFUSES)
 
@@ -101,9 +98,9 @@ def _radians(fringes: Fringes) -> Doubt:
 
 def _too_short_for_a_level(fringes: Fringes, dark: Array) -> Doubt:
     """On a short arc, any mean level can be made up for by the amplitude."""
-    by_first_coefficient = np.ones((len(fringes), 1))  # the level is that coefficient itself
-    level_err = fringes.bars.of(by_first_coefficient)
-    unfixed = (fringes.span < fringes.period / 2) & (level_err > fringes.level / 4)
+    if (unfixed := fringes.span < fringes.period / 2).any():
+        by_first_coefficient = np.ones((1, len(fringes)))  # the level is that coefficient itself
+        unfixed &= fringes.bars.of(by_first_coefficient) > fringes.level / 4
     explanation = (
         f"{fringes.data.axis} covers too little of a fringe to give a visibility. Scan further, "
         f"or, if it is not in degrees, give {option('period')}"
@@ -113,7 +110,7 @@ def _too_short_for_a_level(fringes: Fringes, dark: Array) -> Doubt:
 
 def _few_points(fringes: Fringes) -> Doubt:
     """A few points may lie near the curve by luck, which hides how little a short arc fixes."""
-    spare = fringes.fits.spare_points
+    spare = fringes.spare_points
     doubtful = (spare > 0) & (spare < _FEW_SPARE_POINTS) & (fringes.span < fringes.period / 2)
     explanation = (
         "there are so few points, on less than half a fringe, that the error bar may be far too "

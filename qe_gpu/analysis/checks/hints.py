@@ -19,6 +19,7 @@ from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.optics.pairs import APART, COINCIDENT
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.wiring.memory import uses_deterministic_rule
 
 _MOST_HINTS = 1000  # each takes some milliseconds
@@ -39,14 +40,15 @@ def likely_causes(fringes: Fringes, misfit: Array) -> dict[int, str]:
 
 
 def _likely_cause(fringes: Fringes, k: int) -> str:
-    rows = fringes.rows_of(k)
-    if len(rows) > _MOST_POINTS:  # a fixed sample shows any cause that is large enough to matter
-        rows = np.random.default_rng(0).choice(rows, _MOST_POINTS, replace=False)
-    if cause := _cause_in_the_wiring(fringes, k, rows):
+    points = np.argsort(fringes.block.rows[:, k])  # in the table's order
+    if len(points) > _MOST_POINTS:  # a fixed sample shows any cause that is large enough to matter
+        points = np.random.default_rng(0).choice(points, _MOST_POINTS, replace=False)
+    data = fringes.data.subset(fringes.block.positions[points, k])
+    if cause := _cause_in_the_wiring(fringes, k, data):
         return cause
-    x, y, period = fringes.x[rows], fringes.y[rows], fringes.period[k]
+    x, y, period = data.table[data.axis].to_numpy(float), fringes.y[points, k], fringes.period[k]
     sinusoid = sinusoid_terms(centre_scan(x), float(np.ptp(x)) / period)
-    explanations = list(_pooled_settings(fringes, rows, sinusoid))
+    explanations = list(_pooled_settings(data.notes, x, y, sinusoid))
     if not fringes.period_is_fitted and fringes.distinct_x[k] >= FEWEST_FOR_A_PERIOD:
         explanations += _another_period(x, y)
     explanations += _slow_change(x, y, sinusoid)
@@ -62,11 +64,10 @@ def _variance_left(basis: Array, y: Array) -> float:
     return squares_left(basis, y) / spare if spare > 0 else np.inf
 
 
-def _cause_in_the_wiring(fringes: Fringes, k: int, rows: Array) -> str:
+def _cause_in_the_wiring(fringes: Fringes, k: int, data: TidyTable) -> str:
     """A simulation's layout of parts is known, so wave theory can be asked for the cause."""
     if not is_fully_known(fringes.data):
         return ""
-    data = fringes.data.subset(rows)
     # Pairs that miss the coincidence window are counted as APART.
     if {APART, *COINCIDENT} <= set(data.outcomes) and np.ptp(data.counts([APART])) > 0:
         return f"that the share of pairs kept changes along {data.axis}: use correlation"
@@ -82,16 +83,17 @@ def _cause_in_the_wiring(fringes: Fringes, k: int, rows: Array) -> str:
     return ""
 
 
-def _pooled_settings(fringes: Fringes, rows: Array, sinusoid: Array) -> Iterator[_Explanation]:
+def _pooled_settings(
+    notes: pd.DataFrame, x: Array, y: Array, sinusoid: Array
+) -> Iterator[_Explanation]:
     """A column that was left out may tell apart what is really two fringes."""
-    notes = fringes.data.subset(rows).notes
     for position, name in enumerate(notes.columns):
         labels, distinct = pd.factorize(notes.iloc[:, position], use_na_sentinel=False)
-        follows_the_scan = pd.Series(labels).groupby(fringes.x[rows]).nunique().max() == 1
-        if 1 < len(distinct) <= min(_MOST_LABELS, len(rows) // (8 if follows_the_scan else 4)):
+        follows_the_scan = pd.Series(labels).groupby(x).nunique().max() == 1
+        if 1 < len(distinct) <= min(_MOST_LABELS, len(x) // (8 if follows_the_scan else 4)):
             separate = np.vstack([sinusoid * (labels == k) for k in range(len(distinct))])
             hint = f"that different settings are pooled: try {option('by', str(name))}"
-            yield _Explanation(hint, _variance_left(separate, fringes.y[rows]))
+            yield _Explanation(hint, _variance_left(separate, y))
 
 
 def _another_period(x: Array, y: Array) -> Iterator[_Explanation]:

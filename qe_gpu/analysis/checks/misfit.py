@@ -25,10 +25,9 @@ from qe_gpu.analysis.checks.patterns import (
 )
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.fit.least_squares import LeastSquares
+from qe_gpu.analysis.fit.least_squares import sum_of_products
 from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.wiring.roles import is_plain_phase
 
 # The sizes that matter, as shares of the mean count.
 # A sinusoid of amplitude 0.014 has this root mean square, so it moves a visibility by about 0.02.
@@ -65,10 +64,10 @@ def find_misfits(fringes: Fringes) -> Array:
 
 def is_orderly_around(x: Array, y: Array, curve: Array, weights: Array) -> bool:
     """The part of the test that suits any curve: whether neighbouring residuals are alike."""
-    points, scale = LeastSquares(np.ones((1, len(x)))), np.sqrt(weights)
-    evidence = resemblance(points, (y - curve) * scale, np.argsort(x, kind="stable"))
-    matters = _MATTERS_UNDER_AN_ENVELOPE * points.mean(abs(curve) * scale)
-    return bool(_score(evidence, _BY_CHANCE, matters)[0] < 1)
+    scale = np.sqrt(weights)
+    evidence = resemblance(((y - curve) * scale)[np.argsort(x, kind="stable")], terms=1)
+    matters = _MATTERS_UNDER_AN_ENVELOPE * np.mean(abs(curve) * scale)
+    return bool(_score(evidence, _BY_CHANCE, matters) < 1)
 
 
 def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:
@@ -77,15 +76,16 @@ def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:
 
 
 def _scores(fringes: Fringes) -> Iterator[Array]:
-    fits, level, variance = fringes.fits, abs(fringes.level), fringes.noise.most
-    is_measured = fringes.data.origin.is_measured
-    matters = _MATTERS_IN_A_LABORATORY if is_measured else _MATTERS
-    yield _score(_excess_size(fringes, variance), _BY_CHANCE, matters * level)
+    level, is_measured = abs(fringes.level), fringes.data.origin.is_measured
     if is_fully_known(fringes.data):
         yield np.where(_theory_is_no_sinusoid(fringes), 0, np.inf)
+    squares = sum_of_products(fringes.residuals, fringes.residuals)
+    variance = fringes.noise.most
+    matters = _MATTERS_IN_A_LABORATORY if is_measured else _MATTERS
+    yield _score(_excess_size(fringes, squares, variance), _BY_CHANCE, matters * level)
 
-    noise_is_unknown = np.isnan(fits.total(variance)) | is_measured
-    residual_size = np.sqrt(fits.mean((fringes.y - fringes.curve) ** 2))
+    noise_is_unknown = np.isnan(variance.sum(axis=0)) | is_measured
+    residual_size = np.sqrt(squares / fringes.fits.points)
     if (noise_is_unknown & (residual_size > _MATTERS_IF_SATURATED * level)).any():
         for score in _scores_of_order(fringes, variance):
             yield np.where(noise_is_unknown, score, np.inf)
@@ -96,7 +96,7 @@ def _scores_of_order(fringes: Fringes, variance: Array) -> Iterator[Array]:
     fits, level, weightings = fringes.fits, abs(fringes.level), noise_weightings(fringes)
     saturation = flattened_top(fringes, weightings)
     yield _score(saturation, _BY_CHANCE_IF_SATURATED, _MATTERS_IF_SATURATED * level)
-    beyond_counting = np.sqrt(_VARIANCES_BEYOND_COUNTING * fits.mean(variance) / fits.points)
+    beyond_counting = np.sqrt(_VARIANCES_BEYOND_COUNTING * variance.mean(axis=0) / fits.points)
     for evidence in signs_of_order(fringes, weightings):
         yield _score(evidence, _BY_CHANCE, _MATTERS * level)
         yield _score(
@@ -104,29 +104,27 @@ def _scores_of_order(fringes: Fringes, variance: Array) -> Iterator[Array]:
         )
 
 
-def _excess_size(fringes: Fringes, variance: Array) -> Evidence:
-    """A chi-squared test of the residuals against this variance."""
-    fits = fringes.fits
-    found = ratio(fits.total((fringes.y - fringes.curve) ** 2), np.maximum(fits.spare_points, 0))
-    allowed = fits.mean(variance)
+def _excess_size(fringes: Fringes, squares: Array, variance: Array) -> Evidence:
+    """A chi-squared test of the residuals' summed `squares` against this variance."""
+    found, allowed = ratio(squares, np.maximum(fringes.spare_points, 0)), variance.mean(axis=0)
     # Where a few points carry most of the noise, the sum has fewer degrees of freedom.
-    freedom = np.maximum(fits.spare_points * ratio(allowed**2, fits.mean(variance**2)), 1)
-    by_chance = np.where(allowed == 0, 0, chdtrc(freedom, freedom * ratio(found, allowed)))
+    evenness = ratio(allowed**2 * len(variance), sum_of_products(variance, variance))
+    freedom = np.maximum(fringes.spare_points * evenness, 1)
+    by_chance, exceeds = np.where(allowed == 0, 0.0, 1.0), (found > allowed) & (allowed > 0)
+    by_chance[exceeds] = chdtrc(freedom[exceeds], (freedom * ratio(found, allowed))[exceeds])
     return Evidence(by_chance, np.sqrt(np.maximum(found - allowed, 0)))
 
 
 def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
     """Theory has no noise, and can be asked between the points too, where an alias would show."""
-    data, fits, fringe = fringes.data, fringes.fits, fringes.fringe
-    assert data.experiment is not None
-    if data.period is None:
-        return np.zeros(len(fringes), bool)
-    if is_plain_phase(data.experiment, data.axis) and np.isclose(
-        data.period * data.axis_factor, 360
-    ):
+    data, block = fringes.data, fringes.block
+    if data.period is None or fringes.has_plain_phase:
         return np.zeros(len(fringes), bool)
     # Irrational steps, which no period can fall in with.
-    between = fringes.start[fringe] + fringes.span[fringe] * (fringes.along_scan() * 5**0.5 % 1)
-    theory = theory_chance(data, fringes.detectors, data.table.assign(**{data.axis: between}))
-    residuals = theory - fringes.curve_at(between, fringe, fringes.chances)
-    return np.asarray(fits.mean(residuals**2) > (_MATTERS * fits.mean(fringes.chances)) ** 2)
+    between = fringes.start + fringes.span * (fringes.along_scan() * 5**0.5 % 1)
+    rows = data.table.assign(**{data.axis: block.flatten(between)})
+    c, a, b, _ = fringes.fits.coefficients(fringes.chances)
+    phi = np.radians(fringes.degrees(between))
+    curve = c + a * np.cos(phi) + b * np.sin(phi)
+    residuals = block.lay_out(theory_chance(data, fringes.detectors, rows)) - curve
+    return np.asarray((residuals**2).mean(axis=0) > (_MATTERS * fringes.chances.mean(axis=0)) ** 2)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.fit.least_squares import LeastSquares
+from qe_gpu.analysis.fit.least_squares import LeastSquares, sum_of_products
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.significance import chance_of_gain
 from qe_gpu.arrays import Array, ratio
@@ -29,26 +29,25 @@ def noise_weightings(fringes: Fringes) -> list[Array]:
     The variance may be constant, as a power meter's is; or grow with the brightness, as that of
     counts does; or with its square, as when a lamp flickers.
     """
-    brightness = ratio(np.maximum(fringes.curve, 0), abs(fringes.level)[fringes.fringe])
+    brightness = ratio(np.maximum(fringes.curve, 0), abs(fringes.level))
     return [(np.nan_to_num(brightness) + _DARK_NOISE) ** -power for power in (0, 1, 2)]
 
 
 def flattened_top(fringes: Fringes, weightings: list[Array]) -> Evidence:
     """The second harmonic that a saturating detector adds, which has a known phase and sign."""
-    fits, fringe = fringes.fits, fringes.fringe
-    from_maximum = fringes.degrees(fringes.x, fringe) - fits.phase(fringes.y)[fringe]
+    from_maximum = fringes.degrees(fringes.x) - fringes.coefficients.phase()
     harmonic = np.cos(2 * np.radians(from_maximum))
     (evidence,) = _most_cautious(fringes, weightings, [harmonic], (1,))
-    flattens = fits.total(harmonic * (fringes.y - fringes.curve)) < 0
+    flattens = sum_of_products(harmonic, fringes.residuals) < 0
     # Only one of the two signs counts, which halves the chance.
     return evidence._replace(by_chance=np.where(flattens, evidence.by_chance / 2, 1))
 
 
 def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Evidence]:
     """Three kinds of order. Each is tried with few terms and with more, which find more shapes."""
-    fits, fringe = fringes.fits, fringes.fringe
+    fits = fringes.fits
     # A distorted fringe: the second harmonic alone, and then with the third and fourth.
-    phi = np.radians(fringes.degrees(fringes.x, fringe))
+    phi = np.radians(fringes.degrees(fringes.x))
     harmonics = [wave(k * phi) for k in (2, 3, 4) for wave in (np.cos, np.sin)]
     yield from _most_cautious(fringes, weightings, harmonics, (2, 6))
 
@@ -58,10 +57,9 @@ def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Eviden
     yield from _most_cautious(fringes, weightings, slow_changes, (1, 3, 6))
 
     # Anything else that is smooth, along the scan or in the order of measuring.
-    in_scan_order = np.lexsort((fringes.x, fringe))
-    in_table_order = np.argsort(fringe, kind="stable")
-    for order in (in_scan_order, in_table_order):
-        yield resemblance(fits, fringes.y - fringes.curve, order)
+    for key in (fringes.x, fringes.block.rows):
+        in_order = np.take_along_axis(fringes.residuals, np.argsort(key, 0, "stable"), axis=0)
+        yield resemblance(in_order, terms=len(fits.basis))
 
 
 def _most_cautious(
@@ -71,7 +69,7 @@ def _most_cautious(
 
     The size is that for equal weights, which leave it in counts.
     """
-    residuals = fringes.y - fringes.curve
+    residuals = fringes.residuals
     tests = [_gain_from_terms(fringes.fits, residuals, w, terms, lengths) for w in weightings]
     for by_weighting in zip(*tests, strict=True):
         by_chance = np.max([test.by_chance for test in by_weighting], axis=0)
@@ -84,8 +82,8 @@ def _gain_from_terms(
     """For each of `lengths`: whether adding so many of the terms lowers the residuals."""
 
     def squares_left(added: int) -> Array:
-        basis = np.array([*fits.basis, *terms[:added]])
-        return LeastSquares(basis, weights, fits.fringe, fits.fringes).squares_left(residuals)
+        basis = np.array(np.broadcast_arrays(*fits.basis, *terms[:added]))
+        return LeastSquares(basis, weights).squares_left(residuals)
 
     before, tests = squares_left(0), []
     for added in lengths:
@@ -98,13 +96,11 @@ def _gain_from_terms(
     return tests
 
 
-def resemblance(fits: LeastSquares, residuals: Array, order: Array) -> Evidence:
-    """Whether neighbours in this order lie on the same side of the curve, or take turns."""
-    products = np.zeros(len(order))
-    same_fringe = np.diff(fits.fringe[order]) == 0
-    products[order[1:]] = residuals[order[1:]] * residuals[order[:-1]] * same_fringe
-    variance = fits.mean(residuals**2)
+def resemblance(residuals: Array, terms: int) -> Evidence:
+    """Whether neighbouring residuals of a fit with so many terms are alike, or take turns."""
+    products, points = residuals[1:] * residuals[:-1], len(residuals)
+    variance = (residuals**2).mean(axis=0)
     # Each coefficient of the fit makes neighbours a little unlike.
-    total = fits.total(products) + len(fits.basis) * variance
-    spread = np.sqrt(np.maximum(fits.total(products**2), fits.points * variance**2))
-    return Evidence(2 * ndtr(-abs(ratio(total, spread))), np.sqrt(abs(total) / fits.points))
+    total = products.sum(axis=0) + terms * variance
+    spread = np.sqrt(np.maximum((products**2).sum(axis=0), points * variance**2))
+    return Evidence(2 * ndtr(-abs(ratio(total, spread))), np.sqrt(abs(total) / points))

@@ -13,11 +13,11 @@ import pandas as pd
 from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.noise.groups import rarest_groups
-from qe_gpu.analysis.noise.start_up import ExpectedCounts, expected_counts, is_surely_warm, warm_ups
+from qe_gpu.analysis.noise.start_up import expected_counts, is_surely_warm, warm_ups
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
+from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.wiring.memory import largest_gamma
-from qe_gpu.wiring.roles import is_plain_phase
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
 FEWEST_GROUPS = 10
@@ -54,46 +54,39 @@ def few_groups(groups: Array) -> Doubt:
 
 
 def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
-    groups, chance = rarest_groups(fringes.data, fringes.data.emitted())
+    block = fringes.block
+    groups = block.of_settings(lambda rows: rarest_groups(rows, rows.emitted())[0])
+    chance = block.of_settings(lambda rows: rarest_groups(rows, rows.emitted())[1])
     # A state moves the visibility by about its chance. Far below the error, it cannot matter.
-    negligible = chance[fringes.first_row] < error / 10
-    return few_groups(np.where(negligible, np.inf, fringes.fits.total(groups)))
+    negligible = chance[0] < error / 10
+    return few_groups(np.where(negligible, np.inf, groups.mean(axis=0) * fringes.fits.points))
 
 
 def unsettled_fringes(fringes: Fringes, error: Array) -> Doubt:
     """The shift is that between the visibilities of two fits: with the start-up, and without."""
-    data, fits = fringes.data, fringes.fits
     shift = np.zeros(len(fringes))
-    if not is_surely_warm(data):
-        long_run, counted = _expected_fringes(fringes)
-        shift = fits.visibility(counted) - fits.visibility(long_run)
-    return unsettled(shift, error, data.table.iloc[fringes.first_row], from_residuals=True)
+    if not is_surely_warm(fringes.data):
+        long_run, counted = map(fringes.fits.coefficients, _expected_fringes(fringes))
+        shift = counted.visibility() - long_run.visibility()
+    return unsettled(shift, error, fringes.block.firsts.table, from_residuals=True)
 
 
-def _expected_fringes(fringes: Fringes) -> ExpectedCounts:
+def _expected_fringes(fringes: Fringes) -> Array:
     """The start-up is slow to work out, so for a short run that is done at only three phases.
 
     Its effect is then a sinusoid too. In a longer run it has a sharp peak where a port is dark.
     """
-    data, firsts = fringes.data, fringes.data.subset(fringes.first_row)
-    sent = warm_ups(firsts.table) + firsts.emitted()
-    is_short = sent * (1 - largest_gamma(data.experiment, firsts.table)) <= _SHORT_RUN
-    has_plain_phase = data.experiment and is_plain_phase(data.experiment, data.axis)
-    if not (has_plain_phase and data.period == 360 and is_short.any()):
-        return expected_counts(data, fringes.detectors)
 
-    expected, in_short_run = np.empty((2, len(fringes.x))), is_short[fringes.fringe]
+    def expected(rows: TidyTable) -> Array:
+        return np.array(expected_counts(rows, fringes.detectors))
+
+    firsts = fringes.block.firsts
+    sent = warm_ups(firsts.table) + firsts.emitted()
+    memories = sent * (1 - largest_gamma(firsts.experiment, firsts.table))
+    is_short = (memories <= _SHORT_RUN) & fringes.has_plain_phase
     if not is_short.all():
-        expected[:, ~in_short_run] = expected_counts(data.subset(~in_short_run), fringes.detectors)
-    sample = firsts.subset(np.repeat(np.flatnonzero(is_short), 3))
-    sample.table = sample.table.assign(**{data.axis: np.tile([0.0, 120, 240], is_short.sum())})
-    position = (is_short.cumsum() - 1)[fringes.fringe[in_short_run]]
-    _, cos, sin = fringes.fits.basis[:, in_short_run]
-    for k, counts in enumerate(expected_counts(sample, fringes.detectors)):
-        at_0, at_120, at_240 = counts.reshape(-1, 3).T
-        c = (at_0 + at_120 + at_240) / 3
-        a, b = at_0 - c, (at_120 - at_240) / np.sqrt(3)
-        expected[k, in_short_run] = np.maximum(
-            c[position] + a[position] * cos + b[position] * sin, 0
-        )
-    return ExpectedCounts(*expected)
+        at_every_point = np.array([fringes.block.lay_out(each) for each in expected(fringes.data)])
+        if not is_short.any():
+            return at_every_point
+    from_three = np.maximum(fringes.through_three_phases(expected), 0)
+    return from_three if is_short.all() else np.where(is_short, from_three, at_every_point)

@@ -1,7 +1,6 @@
 """Doubts that a result's own numbers raise, whichever way they were found."""
 
 import numpy as np
-import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
 from qe_gpu.arrays import Array
@@ -53,14 +52,10 @@ def few_residuals(spare_points: Array, noise_is_known: Array) -> Doubt:
     return Doubt("few points", (spare_points < _FEWEST_RESIDUALS) & ~noise_is_known, explanation)
 
 
-def stuck(values: Array, fringe: Array, least_variance: Array) -> Doubt:
+def stuck(values: Array, least_variance: Array) -> Doubt:
     """All of a fringe's measured values are the same, though noise would make them differ."""
-    by_fringe = pd.Series(values).groupby(fringe)
-    are_equal = (by_fringe.max() == by_fringe.min()).to_numpy()
-    repeats, variance = (
-        np.bincount(fringe) - 1,
-        np.bincount(fringe, least_variance) / np.bincount(fringe),
-    )
+    are_equal = values.max(axis=0) == values.min(axis=0)
+    repeats, variance = len(values) - 1, least_variance.mean(axis=0)
     # A count hits a given value with a chance of at most 1 / sqrt(2 pi variance).
     by_chance = np.maximum(2 * np.pi * np.nan_to_num(variance, nan=np.inf), 1) ** (-repeats / 2)
     explanation = "every reading is the same, without any noise, so the instrument may be stuck"

@@ -161,12 +161,12 @@ class _LocalFit:
     def __init__(self, window: _Points, shape: _Shape, is_flexible: bool) -> None:
         self._window, self._shape, self._is_flexible = window, shape, is_flexible
         plain = LeastSquares(_plain_terms(window.x, shape))
-        _, self._mean, a, b = plain.solve(window.y)[:, 0]
+        _, self._mean, a, b = plain.solve(window.y)
         self._amplitude, self._phase = np.hypot(a, b), np.arctan2(b, a)
         brightness = np.maximum(plain.fitted(window.y), 0)
         self.weights = 1 / (brightness + _DARK_NOISE * (abs(window.y).max() or 1))
         self.fit = LeastSquares(self._terms(window.x), self.weights)
-        self.squares, self.spare = self.fit.squares_left(window.y)[0], self.fit.spare_points[0]
+        self.squares, self.spare = self.fit.squares_left(window.y), self.fit.spare_points
 
     def _terms(self, x: Array) -> Array:
         u, bell, angle = _bell_and_angle(x, self._shape)
@@ -184,16 +184,16 @@ class _LocalFit:
 
     def precision(self) -> float:
         """One over the amplitude's variance, for points whose variance is one over their weight."""
-        return float(1 / (self.fit.influence(np.array([[0, 0, 1.0]])) ** 2 / self.weights).sum())
+        return float(1 / (self.fit.influence(np.array([0, 0, 1.0])) ** 2 / self.weights).sum())
 
     def result(self, scan_start: float, given_period: float | None) -> EnvelopeFit:
         (x, y, least_variance), shape = self._window, self._shape
-        coefficients = self.fit.solve(y)[:, 0]
+        coefficients = self.fit.solve(y)
         floor, mean, a, b, sine_slope = coefficients[:5]
         bars = ErrorBars(self.fit, y - self.fit.fitted(y), 1 / self.weights, least_variance)
 
         def error(*gradient: float) -> float:
-            return float(bars.of(np.array([gradient]))[0])
+            return float(bars.of(np.array(gradient)))
 
         level, amplitude = floor + mean or np.nan, np.hypot(a, b) or np.nan
         visibility = np.hypot(a, b) / level

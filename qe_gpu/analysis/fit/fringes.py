@@ -1,19 +1,22 @@
-"""A tidy table's rows grouped into fringes, and each one fitted."""
+"""A block of fringes, each one fitted."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from qe_gpu.analysis.blocks import Block
 from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids
 from qe_gpu.analysis.noise.variance import Noise
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
+from qe_gpu.tables.compact import with_columns
+from qe_gpu.tables.product import collapse
+from qe_gpu.wiring.roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
 _FALSE_PERIODS = 0.01
@@ -22,106 +25,130 @@ _FALSE_PERIODS = 0.01
 class Fringes:
     """`x` is the scanned value, `y` the net count, and `curve` the fit of `y`.
 
-    They and `fringe` have an entry for each row. The other arrays have one for each fringe.
+    They are [point, fringe], and `x` is [point, 1] if all fringes have the same scan. The other
+    arrays have an entry for each fringe.
     """
 
-    def __init__(self, data: TidyTable, detectors: list[str]) -> None:
-        self.data = data
-        self.detectors = detectors
-        self.fringe = row_ids(data.table, data.settings)
-        self.first_row = first_rows(self.fringe)
-        self.x = data.table[data.axis].to_numpy(float)
-        self.y = data.net_counts(detectors)
+    def __init__(self, block: Block, detectors: list[str]) -> None:
+        self.block, self.detectors = block, detectors
+        data = self.data = block.data
+        self.x = collapse(block.lay_out(data.table[data.axis].to_numpy(float)), axes=[1])
+        self.y = block.lay_out(data.net_counts(detectors))
 
-        scans = pd.Series(self.x).groupby(self.fringe)
-        self.start = scans.min().to_numpy()
-        self.span = scans.max().to_numpy() - self.start
-        self.distinct_x = scans.nunique().to_numpy()
+        in_order = np.sort(self.x, axis=0)
+        start, span = in_order[0], in_order[-1] - in_order[0]
+        self._start, self._span = start, span
+        self.start, self.span = self.for_each(start), self.for_each(span)
+        self.distinct_x = self.for_each(1 + np.count_nonzero(np.diff(in_order, axis=0), axis=0))
         self.period_is_fitted = data.period is None
         if data.period is None:
-            self.period, self.origin = self._find_periods(), self.start + self.span / 2
+            self._period, self._origin = self._find_periods(), self.start + self.span / 2
         else:
-            self.period, self.origin = np.full(len(self), data.period), np.zeros(len(self))
+            self._period, self._origin = np.array([data.period], float), np.zeros(1)
+        self.period = self.for_each(self._period)
 
         self.fits = self._make_sinusoids()
-        self.curve = self.fits.fitted(self.y)
-        self.level = self.fits.coefficients(self.y)[:, 0]  # c, the mean over a whole fringe
-        self.noise = Noise(data, detectors, self.fringe, self.curve)
-        self.bars = ErrorBars(
-            self.fits, self.y - self.curve, self.noise.shape(self.level), self.noise.least
+        self.phases, self.spare_points = map(
+            self.for_each, (self.fits.phases, self.fits.spare_points)
         )
+        terms = self.fits.solve(self.y)
+        self.coefficients = Coefficients(terms[0], terms[1], terms[2], self.phases >= 3)
+        self.curve = self.fits.curve(terms)
+        self.residuals = self.y - self.curve
+        self.level = self.coefficients.c  # the mean over a whole fringe
+        self.noise = Noise(block, detectors, self.curve)
+        shape = self.noise.shape(self.level)
+        self.bars = ErrorBars(self.fits, self.residuals, shape, self.noise.least)
 
     def __len__(self) -> int:
-        return len(self.first_row)
+        return len(self.block.fringes)
 
-    def rows_of(self, fringe: int) -> Array:
-        return self._rows_by_fringe[fringe]
-
-    @cached_property
-    def _rows_by_fringe(self) -> list[Array]:
-        return rows_by_id(self.fringe)
+    def for_each(self, values: Array) -> Array:
+        """An entry for each fringe, also if all have the same."""
+        return np.broadcast_to(values, len(self))
 
     def along_scan(self) -> Array:
-        """For each row: 0 at the start of its fringe's scan, and 1 at the end."""
-        return np.nan_to_num(ratio(self.x - self.start[self.fringe], self.span[self.fringe]))
+        """For each point: 0 at the start of its fringe's scan, and 1 at the end."""
+        return np.nan_to_num(ratio(self.x - self._start, self._span))
+
+    def degrees(self, x: Array) -> Array:
+        """The phase of the fit at these values of the axis."""
+        return np.asarray(np.nan_to_num((x - self._origin) * (360 / self._period)))
+
+    def curve_at(self, x: Array, fringe: int) -> Array:
+        """One fringe's fit, at any values of the axis."""
+        c, a, b, _ = (values[fringe] for values in self.coefficients)
+        phi = 2 * np.pi * (x - self.for_each(self._origin)[fringe]) / self.period[fringe]
+        return np.asarray(c + a * np.cos(np.nan_to_num(phi)) + b * np.sin(np.nan_to_num(phi)))
+
+    @cached_property
+    def has_plain_phase(self) -> bool:
+        """Whether every wave's fringe is a sinusoid with the period of the fit."""
+        data = self.data
+        is_plain = data.experiment and is_plain_phase(data.experiment, data.axis)
+        return bool(is_plain and data.period and np.isclose(data.period * data.axis_factor, 360))
+
+    def through_three_phases(self, function: Callable[[TidyTable], Array]) -> Array:
+        """The sinusoid that has the values of `function` at three phases, at every point."""
+        degrees, firsts = np.array([[0.0], [120], [240]]), self.block.firsts
+        sample = firsts.subset(np.tile(np.arange(len(self)), len(degrees)))
+        x = np.repeat(degrees / self.data.axis_factor, len(self))
+        sample.table = with_columns(sample.table, {self.data.axis: x})
+        three, values = Sinusoids(degrees), function(sample)
+        found = [self.fits.curve(three.solve(y)) for y in values.reshape(-1, 3, len(self))]
+        return np.reshape(found, (*values.shape[:-1], -1, len(self)))
 
     @cached_property
     def chances(self) -> Array:
-        """Wave theory at every row."""
-        return theory_chance(self.data, self.detectors, self.data.table)
+        """Wave theory at every point."""
 
-    def degrees(self, x: Array, fringe: Array | int) -> Array:
-        """The phase of the fit at these values of the axis."""
-        return np.asarray(np.nan_to_num((x - self.origin[fringe]) * (360 / self.period[fringe])))
+        def theory(rows: TidyTable) -> Array:
+            return theory_chance(rows, self.detectors, rows.table)
 
-    def curve_at(self, x: Array, fringe: Array | int, y: Array | None = None) -> Array:
-        """The fit of the counts, or of another `y`, at any values of the axis."""
-        c, a, b = self.fits.coefficients(self.y if y is None else y)[fringe].T
-        phi = np.radians(self.degrees(x, fringe))
-        return np.asarray(c + a * np.cos(phi) + b * np.sin(phi))
+        if self.has_plain_phase and (self.phases >= 3).all():
+            return self.through_three_phases(theory)
+        return self.block.lay_out(theory(self.data))
 
     def _find_periods(self) -> Array:
-        periods = np.full(len(self), np.nan)
+        periods, x = np.full(len(self), np.nan), np.broadcast_to(self.x, self.y.shape)
         for k in np.flatnonzero(self.distinct_x >= FEWEST_FOR_A_PERIOD).tolist():
-            found = fringe_period(self.x[self.rows_of(k)], self.y[self.rows_of(k)])
+            found = fringe_period(x[:, k], self.y[:, k])
             periods[k] = found.length if found.by_chance < _FALSE_PERIODS else np.nan
         return periods
 
     def _make_sinusoids(self) -> Sinusoids:
-        phi = self.degrees(self.x, self.fringe)
+        phi = self.degrees(self.x)
         exposure = self.data.exposure()  # a row that was counted twice as long counts twice
-        weights = exposure if isinstance(exposure, np.ndarray) else None
-        fits = Sinusoids(self.fringe, len(self), phi, weights=weights)
+        weights = self.block.lay_out(exposure) if isinstance(exposure, np.ndarray) else None
+        fits = Sinusoids(phi, weights=weights)
         if not self.period_is_fitted:
             return fits
-        from_maximum = np.radians(phi - fits.phase(self.y)[self.fringe])
-        along_scan = ratio(self.x - self.origin[self.fringe], self.span[self.fringe])
-        stretch = -np.nan_to_num(along_scan) * np.sin(from_maximum)
-        return Sinusoids(self.fringe, len(self), phi, stretch, weights)
+        from_maximum = np.radians(phi - fits.coefficients(self.y).phase())
+        along_scan = ratio(self.x - self._origin, self.span)
+        return Sinusoids(phi, -np.nan_to_num(along_scan) * np.sin(from_maximum), weights)
 
     def estimates(self) -> Estimates:
-        fits, y, period = self.fits, self.y, self.period
-        visibility = fits.visibility(y)
-        error = self.bars.of(fits.visibility_gradient(y))
-        phase = self.origin + fits.phase(y) * (period / 360)
-        phase_gradient, period_err = fits.phase_gradient(y), np.zeros(len(self))
+        fitted, period = self.coefficients, self.period
+        error = self.bars.of(fitted.visibility_gradient())
+        phase = self._origin + fitted.phase() * (period / 360)
+        phase_gradient, period_err = fitted.phase_gradient(), np.zeros(len(self))
         if self.period_is_fitted:
             # The first maximum of the scan: far outside it, the period's error would swamp it.
             phase = self.start + (phase - self.start) % period
             # The fourth coefficient, over the amplitude, is the radians gained across the scan.
-            _, a, b = fits.coefficients(y).T
-            gain = ratio(1, np.hypot(a, b))
-            along_scan = ratio(phase - self.origin, self.span)
-            phase_gradient = np.column_stack([phase_gradient, -np.degrees(gain) * along_scan])
-            gain_err = self.bars.of(np.column_stack([np.zeros((len(self), 3)), gain]))
+            gain = ratio(1, np.hypot(fitted.a, fitted.b))
+            along_scan = ratio(phase - self._origin, self.span)
+            phase_gradient = np.vstack([phase_gradient, -np.degrees(gain) * along_scan])
+            gain_err = self.bars.of(np.vstack([np.zeros((3, len(self))), gain]))
             period_err = ratio(gain_err * period**2, 2 * np.pi * self.span)
         phase_err = self.bars.of(phase_gradient) * (period / 360)
-        found = Estimates(visibility, error, fits.min_max(y), phase, phase_err, fits.mean(y))
+        min_max, mean = self.fits.min_max(self.y), self.y.mean(axis=0)
+        found = Estimates(fitted.visibility(), error, min_max, phase, phase_err, mean)
         if self.data.reports_period:
             found.period, found.period_err = period, period_err
         return found
 
 
 def ideal_visibility(fits: Sinusoids, probability: Array) -> Array:
-    dark = fits.total(probability) < DARK * fits.points
-    return np.where(dark, np.nan, fits.visibility(probability))
+    dark = probability.mean(axis=0) < DARK
+    return np.where(dark, np.nan, fits.coefficients(probability).visibility())

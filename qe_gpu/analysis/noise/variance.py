@@ -18,8 +18,9 @@ from functools import cached_property
 
 import numpy as np
 
+from qe_gpu.analysis.blocks import Block, blocks_of
 from qe_gpu.analysis.expectation import theory_chance
-from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
+from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes, rarest_groups
 from qe_gpu.analysis.noise.start_up import cold_start_variance
 from qe_gpu.arrays import Array, are_whole_counts, ratio
 from qe_gpu.reading.origin import Origin
@@ -32,6 +33,7 @@ _MACHINES_AT_MOST = 3
 # As a share of the fringe's mean: the least variance shape, so that a dark point's is not zero.
 _SHAPE_FLOOR = 1e-3
 _UNSEEN_COUNTS = 3
+_POINTS_FOR_A_DIVISOR = 3
 
 
 def binomial_variance(count: Array, trials: Array | float) -> Array:
@@ -64,15 +66,17 @@ def _from_bars(data: TidyTable, detectors: list[str]) -> Array:
 class Noise:
     """The noise of the summed `detectors`, at points whose expected values are `curve`.
 
-    `fringe` gives each point's fringe, by its number from 0. `curve` and all variances are in the
-    units of `TidyTable.net_counts`. The noise itself is that of the counts as they were measured,
-    with their background and their own exposure. All results have an entry for each point.
+    `curve` and all variances are [point, fringe], in the units of `TidyTable.net_counts`. The noise
+    itself is that of the counts as they were measured, with their background and their exposure.
     """
 
-    def __init__(self, data: TidyTable, detectors: list[str], fringe: Array, curve: Array) -> None:
-        self._data, self._detectors, self._fringe = data, detectors, fringe
-        self._counts, self._exposure = data.counts(detectors), data.exposure()
-        self._expected = curve * self._exposure + data.background()
+    def __init__(self, block: Block, detectors: list[str], curve: Array) -> None:
+        data = self._data = block.data
+        self._block, self._detectors = block, detectors
+        self._counts = block.lay_out(data.counts(detectors))
+        self._exposure = block.lay_out(data.exposure())
+        self._emitted = block.of_settings(TidyTable.emitted)
+        self._expected = curve * self._exposure + block.lay_out(data.background())
 
     def shape(self, fringe_means: Array) -> Array:
         """The variances up to a factor, which is all that an error bar from residuals needs.
@@ -81,58 +85,53 @@ class Noise:
         """
         if self._data.origin is Origin.PROBABILITIES:
             return self.least
-        level = abs(fringe_means[self._fringe])
+        level = abs(fringe_means)
         # Negative counts have lost a background that the user did not mention. Its noise is in the
         # dark points too, so the whole shape is raised, by a guess of twice the level.
-        lost_background = 2 * level * (self._fringe_total(self._counts < 0) > 0)
-        variance = binomial_variance(self._expected + lost_background, self._data.emitted())
+        lost_background = 2 * level * (self._counts.min(axis=0) < 0)
+        variance = binomial_variance(self._expected + lost_background, self._emitted)
         return np.asarray(variance / self._exposure**2 + _SHAPE_FLOOR * level)
 
     @cached_property
     def least(self) -> Array:
         """The variance that counting alone causes."""
-        data = self._data
+        data, block = self._data, self._block
         if data.origin is Origin.THEORY:
-            return np.zeros(len(self._fringe))
+            return np.zeros(block.shape)
         if data.origin is Origin.PROBABILITIES:
-            return _from_bars(data, self._detectors)
+            return block.lay_out(_from_bars(data, self._detectors))
         # Where the curve touches zero, a few counts in the whole fringe may be missing by chance.
-        fewest = _UNSEEN_COUNTS / self._fringe_total(np.ones(len(self._fringe)))
-        if not is_fully_known(data):
-            # A common divisor proves nothing among a few values, so each unit is taken as a count.
-            variance = binomial_variance(np.maximum(self._expected, fewest), data.emitted())
-            variance = np.where(np.isnan(self._size_of_one_count), np.nan, variance)
-        else:
-            size = self._size_of_one_count
+        fewest, size = _UNSEEN_COUNTS / block.shape[0], self._size_of_one_count
+        if is_fully_known(data):
             photons = np.maximum(ratio(self._expected, size), fewest)
             # The groups of pairs may be unlike inside, so only those of single photons are sure.
-            variance = size**2 * (binomial_variance(photons, data.emitted()) + self._from_groups)
-        return np.where(is_noise_suppressed(data), np.nan, variance / self._exposure**2)
+            variance = binomial_variance(photons, self._emitted) + self._from_groups
+        else:
+            # A common divisor proves nothing among a few values, so each unit is taken as a count.
+            variance = binomial_variance(np.maximum(self._expected, fewest), self._emitted)
+            size = np.where(np.isnan(size), np.nan, 1)
+        size = np.where(block.of_settings(is_noise_suppressed), np.nan, size)
+        return np.asarray(variance * (size / self._exposure) ** 2)
 
     @cached_property
     def most(self) -> Array:
         """The largest variance that counting explains."""
-        data, origin = self._data, self._data.origin
-        if origin is Origin.THEORY:
-            return np.zeros(len(self._fringe))
-        if origin is Origin.PROBABILITIES:
+        data, origin, block = self._data, self._data.origin, self._block
+        if origin in (Origin.THEORY, Origin.PROBABILITIES):
             return _MACHINES_AT_MOST * self.least
         if origin is not Origin.COUNTS and not is_fully_known(data):
-            return np.full(len(self._fringe), np.nan)
+            return np.full(block.shape, np.nan)
         variance = photons = np.maximum(ratio(self._expected, self._size_of_one_count), 1)
         if origin is Origin.SIMULATED:
-            binomial = np.maximum(binomial_variance(photons, data.emitted()), 1)
-            added = self._from_groups + cold_start_variance(data)
-            variance = _MACHINES_AT_MOST * (binomial * pair_group_sizes(data) + added)
+            binomial = np.maximum(binomial_variance(photons, self._emitted), 1)
+            added = self._from_groups + block.of_settings(cold_start_variance)
+            variance = _MACHINES_AT_MOST * (binomial * block.of_settings(pair_group_sizes) + added)
         return np.asarray(variance * (self._size_of_one_count / self._exposure) ** 2)
 
     @cached_property
-    def _from_groups(self) -> Array:
-        return group_variance(self._data, self._detectors)
-
-    def _fringe_total(self, values: Array) -> Array:
-        """For each point, the sum over its fringe."""
-        return np.bincount(self._fringe, values)[self._fringe]
+    def _from_groups(self) -> Array | float:
+        has_groups = self._block.of_settings(lambda rows: rarest_groups(rows, 1)[1]).any()
+        return self._block.lay_out(group_variance(self._data, self._detectors)) if has_groups else 0
 
     @cached_property
     def _size_of_one_count(self) -> Array:
@@ -140,21 +139,33 @@ class Noise:
 
         It is the greatest common divisor of a fringe's values, if they are all whole.
         """
-        data, whole = self._data, are_whole_counts(self._counts)
-        divisor = np.zeros(self._fringe.max() + 1, np.int64)
-        np.gcd.at(divisor, self._fringe, np.where(whole, np.rint(self._counts), 0).astype(np.int64))
-        size = np.where(
-            self._fringe_total(~whole) == 0, np.maximum(divisor, 1)[self._fringe], np.nan
-        )
+        data, are_whole = self._data, are_whole_counts(self._counts).all(axis=0)
+        size: Array = np.full(self._block.shape[1], np.nan)
+        # Most fringes reach 1 within a few points, and need no look at the others.
+        doubtful = are_whole
+        for points in (self._counts[:_POINTS_FOR_A_DIVISOR], self._counts):
+            divisor = np.gcd.reduce(np.rint(points[:, doubtful]).astype(np.int64), axis=0)
+            size[doubtful] = divisor
+            doubtful = are_whole & (size != 1)
+        size = np.maximum(size, 1)
         if is_fully_known(data) and data.experiment and not data.experiment.has_pairs:
             doubtful = size != 1
             size[doubtful] = self._size_by_theory(doubtful, size[doubtful]) if doubtful.any() else 1
         return size
 
-    def _size_by_theory(self, rows: Array, divisor: Array) -> Array:
+    def _size_by_theory(self, fringes: Array, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
-        data, fringe = self._data.subset(rows), self._fringe[rows]
+        rows = self._block.positions[:, fringes]
+        data = self._data.subset(rows.ravel())
         photons = theory_chance(data, self._detectors, data.table) * data.emitted()
-        scale = ratio(np.bincount(fringe, self._counts[rows]), np.bincount(fringe, photons))[fringe]
+        scale = ratio(self._counts[:, fringes].sum(axis=0), photons.reshape(rows.shape).sum(axis=0))
         # Plain counts can have a common divisor by luck, so it counts only as far as theory agrees.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))
+
+
+def least_variance(data: TidyTable, detectors: list[str], expected: Array) -> Array:
+    """`Noise.least` for each row of a table, from each row's expected value."""
+    least = np.empty(len(data.table))
+    for block in (make() for make in blocks_of(data)):
+        least[block.rows] = Noise(block, detectors, expected[block.rows]).least
+    return least
