@@ -10,9 +10,10 @@ from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.compiler.program import Program
 from qe_gpu.compiler.trace import trace
-from qe_gpu.engine.assembly import initial_values, program_for
+from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.starting import initial_values
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.wiring.experiment import Experiment
 

@@ -9,7 +9,7 @@ from scipy.special import chdtri, chndtrinc, gammainc, ndtr
 from qe_gpu.analysis.checks.run_length import FEWEST_GROUPS, few_groups, unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, join_results, report
 from qe_gpu.analysis.deviations import Deviations, compute_deviations
-from qe_gpu.analysis.expectation import DARK
+from qe_gpu.analysis.expectation import DARK, warm_ups
 from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.noise.groups import rarest_groups
@@ -210,7 +210,7 @@ class _Comparison:
         )
         doubts = [Doubt(FORBIDDEN, self.has_forbidden_clicks(), explanation)]
         doubts += [*self._few_counts(self.found, values["dof"]), self.about_groups]
-        if start_up.has_expected_counts(data) and not np.isinf(start_up.warm_ups(settings)).all():
+        if start_up.has_expected_counts(data) and not np.isinf(warm_ups(settings)).all():
             doubts.append(unsettled(self._start_up_effect(), 1, settings))
         results = Results(settings, values, doubts, after_status=self.imperfections)
         results.add_doubts_of_table(data)

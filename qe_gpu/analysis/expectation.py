@@ -1,13 +1,17 @@
 """What wave theory expects for the rows of a tidy table."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.compact import is_constant, take_rows
+from qe_gpu.tables.compact import is_stored_once, take_rows
+from qe_gpu.tables.product import Product, as_product
 from qe_gpu.tables.rows import first_rows, row_ids
 from qe_gpu.wave_theory.probabilities import summed_chances
 from qe_gpu.wiring.parameters import with_defaults
@@ -30,12 +34,46 @@ def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> 
     """The probability that a photon reaches one of the detectors, at the settings in `rows`."""
     if not (data.experiment and data.has_theory):
         return np.full(len(rows), np.nan)
-    configs = theory_configs(data, rows)
-    if is_constant(configs["seed"]):  # so there is hardly a repeat to be saved
-        return np.asarray(summed_chances(data.experiment, configs, [detectors])[0])
-    ids = row_ids(configs, [name for name in configs.columns if name != "seed"])
-    distinct = take_rows(configs, first_rows(ids))
-    return np.asarray(summed_chances(data.experiment, distinct, [detectors])[0][ids])
+    theory = partial(summed_chances, data.experiment, sums=[detectors])
+    return np.asarray(once_for_all_seeds(theory, data, rows)[0])
+
+
+def theory_settings(data: TidyTable, rows: pd.DataFrame) -> Product:
+    """The experiment's parameters in its own units, and `events` and `warmup` if there are any."""
+    assert data.experiment is not None
+    columns = {
+        name: rows[name].to_numpy() if name in rows else np.broadcast_to(default, len(rows))
+        for name, (default, _) in data.experiment.parameters.items()
+    }
+    if data.axis_factor != 1:
+        columns[data.axis] = columns[data.axis] * data.axis_factor
+    if data.origin.is_simulated and "events" in rows and "warmup" in rows:
+        columns |= {"events": rows["events"].to_numpy(float), "warmup": warm_ups(rows)}
+    return as_product(columns, len(rows))
+
+
+def once_for_all_seeds(
+    function: Callable[[Product], Array], data: TidyTable, rows: pd.DataFrame
+) -> Array:
+    """`function` gives [result, row] for `theory_settings`. No seed matters to it."""
+    settings = theory_settings(data, rows)
+    if settings.columns["seed"].size == 1:  # so there is hardly a repeat to be saved
+        return function(settings)
+    ids = row_ids(rows, [name for name in settings.columns if name in rows and name != "seed"])
+    return function(theory_settings(data, take_rows(rows, first_rows(ids))))[:, ids]
+
+
+def warm_ups(table: pd.DataFrame) -> Array:
+    """The column `warmup` as numbers, whatever its type. An automatic one is infinite."""
+    column = table["warmup"]
+    if is_stored_once(column) and len(column):
+        return np.broadcast_to(_as_photons(column.iloc[0]), len(column))
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    return np.array([_as_photons(value) for value in distinct])[codes]
+
+
+def _as_photons(warmup: Any) -> float:
+    return np.inf if warmup == "auto" else float(warmup)
 
 
 def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:

@@ -16,6 +16,7 @@ from qe_gpu.tables.messages import file_prefix
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.wave_theory.held_draws import group_covariance
 from qe_gpu.wave_theory.probabilities import summed_chances
+from qe_gpu.wiring.parameters import product_of_parameters
 
 _OFFSETS = np.arange(-200, 201, 4.0)  # a spline through these is good to 1e-7
 
@@ -106,7 +107,8 @@ class Shares:
     def theory(self, configs: pd.DataFrame) -> Array:
         """[row, outcome]"""
         assert self.data.experiment is not None
-        return np.ascontiguousarray(summed_chances(self.data.experiment, configs, self.outcomes).T)
+        rows = product_of_parameters(configs)
+        return np.ascontiguousarray(summed_chances(self.data.experiment, rows, self.outcomes).T)
 
     def shifted(self, cells: Array, offsets: Array | float) -> pd.DataFrame:
         """The parameters of these cells, with so many degrees added to each one's phase."""

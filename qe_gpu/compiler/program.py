@@ -107,5 +107,5 @@ def table_rows(constants: dict[str, Array], state: dict[str, Array]) -> dict[str
     rows: dict[str, list[str]] = {table: [] for table in TABLES}
     for role, values in (("constants", constants), ("state", state)):
         for name, value in values.items():
-            rows[f"{'real' if value.dtype.kind == 'f' else 'word'}_{role}"].append(name)
+            rows[f"{'real' if np.asarray(value).dtype.kind == 'f' else 'word'}_{role}"].append(name)
     return rows

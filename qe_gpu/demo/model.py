@@ -10,8 +10,9 @@ from qe_gpu.compiler.program import TABLES
 from qe_gpu.demo.controls import Controls
 from qe_gpu.demo.following import beams_of, coins_of, following_program, inner_constants
 from qe_gpu.demo.lookup import lookup_table
-from qe_gpu.engine.assembly import assemble, initial_values
+from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.starting import initial_values
 from qe_gpu.optics.own_machine import FAILED
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.experiment import Experiment

@@ -122,7 +122,7 @@ def _largest_slopes(experiment: Experiment, configs: pd.DataFrame, kinds: list[K
     """
     through_a_machine = 2 / np.sqrt(1 - largest_gamma(experiment, configs))
     shortest_hold = np.full(len(configs), np.inf)
-    for hold, rarest_chance in held_draws(experiment, configs):
+    for hold, rarest_chance in held_draws(experiment, as_arrays(configs)):
         shortest_hold = np.minimum(shortest_hold, np.where(rarest_chance > 0, hold, np.inf))
     by_kind = {
         Kind.LAST: np.ones(len(configs)),

@@ -20,6 +20,8 @@ from qe_gpu.tables.compact import (
     compact_column,
     constant_column,
     count_type,
+    expand,
+    is_stored_once,
     join_columns,
 )
 from qe_gpu.versions import FORMAT_VERSION, MODEL_VERSION, __version__
@@ -54,13 +56,28 @@ def write(file: BinaryIO, table: pd.DataFrame, header: Header | None = None) -> 
     write_pieces(file, [table], header)
 
 
-def write_pieces(file: BinaryIO, pieces: Iterable[pd.DataFrame], header: Header | None) -> None:
-    """The first piece decides the order and the types of the columns."""
-    tables = (pa.Table.from_pandas(piece, preserve_index=False, nthreads=1) for piece in pieces)
+def write_pieces(
+    file: BinaryIO, pieces: Iterable[pd.DataFrame], header: Header | None, statistics: bool = True
+) -> None:
+    """The first piece decides the order and the types of the columns. A piece may be compact."""
+    tables = map(_to_arrow, pieces)
     first = next(tables).replace_schema_metadata(as_metadata(header) if header else None)
-    with pq.ParquetWriter(file, first.schema, **WRITE_OPTIONS) as writer:
+    with pq.ParquetWriter(
+        file, first.schema, write_statistics=statistics, **WRITE_OPTIONS
+    ) as writer:
         for table in chain([first], tables):
             writer.write_table(table.select(first.schema.names).cast(first.schema))
+
+
+def _to_arrow(table: pd.DataFrame) -> Any:
+    def convert(part: pd.DataFrame) -> Any:
+        return pa.Table.from_pandas(expand(part), preserve_index=False, nthreads=1)
+
+    once = [name for name, column in table.items() if len(table) > 1 and is_stored_once(column)]
+    varying, single = convert(table.drop(columns=once)), convert(table[:1][once])
+    columns = dict(zip(varying.column_names, varying.columns, strict=True))
+    columns |= {name: pa.repeat(single[name][0], len(table)) for name in single.column_names}
+    return pa.table({str(name): columns[str(name)] for name in table.columns})
 
 
 @contextmanager

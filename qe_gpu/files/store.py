@@ -24,7 +24,7 @@ from qe_gpu.files.writing import (
     replacing,
     write_named,
 )
-from qe_gpu.tables.compact import concatenate, expanded_pieces
+from qe_gpu.tables.compact import concatenate, pieces_of
 from qe_gpu.tables.messages import format_value
 from qe_gpu.tables.rows import positions_in, without_repeats
 from qe_gpu.versions import MODEL_VERSION
@@ -176,7 +176,7 @@ class Store:
         content = io.BytesIO()
         header = parquet.new_header("counts", self._experiment, [backend])
         header["rows_planned"] = self._planned
-        parquet.write_pieces(content, expanded_pieces(rows), header)
+        parquet.write_pieces(content, pieces_of(rows), header, statistics=False)
         self._parts.append(write_named(self._folder, _PART_PATTERN, content.getvalue()))
         self._added += len(rows)
 
@@ -208,11 +208,11 @@ class Store:
         """Write the rows that were asked for, in their order, and then the file's other rows."""
         if not self._parts and not self._overwrite:
             return
-        pieces, written = expanded_pieces(asked_for), [asked_for]
+        pieces, written = pieces_of(asked_for), [asked_for]
         if self.rows is not None and not self._overwrite:
             others = np.ones(len(self.rows) + 1, bool)  # the spare entry takes the position -1
             others[positions_in(self.rows, asked_for, self._keys)] = False
-            pieces = chain(pieces, expanded_pieces(self.rows, others[:-1]))
+            pieces = chain(pieces, pieces_of(self.rows, others[:-1]))
             written.append(self.rows)
         header = parquet.new_header("counts", self._experiment, self._backends)
         with replacing(self._path, self._folder) as file:

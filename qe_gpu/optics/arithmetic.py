@@ -1,6 +1,6 @@
 """The few operations that the physics is written in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import factorial
 from typing import Any, Protocol, TypeAlias
 
@@ -12,6 +12,7 @@ from qe_gpu.arrays import Array
 Real: TypeAlias = Any  # + - * / < >
 Word: TypeAlias = Any  # unsigned 32-bit: + - ^ | << >> < >
 Mask: TypeAlias = Any  # true or false: & | ~
+Root: TypeAlias = Callable[[Real], Real]
 
 
 class Arithmetic(Protocol):

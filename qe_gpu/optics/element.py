@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from qe_gpu.arrays import Array
-from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real
+from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real, Root
 from qe_gpu.optics.message import Beam, Message
 from qe_gpu.optics.stream import Stream
 
@@ -136,8 +136,8 @@ class Element:
         """What is worked out once, before the first event: all trigonometry is done here."""
         return {}
 
-    def initial_state(self, stream: Stream) -> dict[str, Array]:
-        """What changes from one event to the next, as it starts."""
+    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
+        """What changes from one event to the next, as it starts. A plain number serves for all."""
         return {}
 
     def idle_state(self, memory: Memory) -> dict[str, Array | bool]:

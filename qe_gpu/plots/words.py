@@ -10,7 +10,9 @@ import pandas as pd
 
 from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.compact import is_constant
 from qe_gpu.tables.messages import format_value
+from qe_gpu.tables.rows import count_groups
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.roles import units_of
 
@@ -138,7 +140,8 @@ class Words:
             unit = "pairs" if self._experiment and self._experiment.has_pairs else "events"
             items.append(f"{events:,.0f} {unit} per network")
         if self._experiment and self._rows is not None and "seed" in self._rows:
-            uses = self._rows["seed"].value_counts()
+            seeds = self._rows["seed"]
+            uses = (seeds[:1] if is_constant(seeds) else seeds).value_counts()
             items.append(
                 f"{'up to ' * (uses.nunique() > 1)}{len(uses):,} seed{'s' * (len(uses) > 1)}"
             )
@@ -146,4 +149,4 @@ class Words:
 
 
 def _is_fixed(settings: pd.DataFrame, name: str) -> bool:
-    return name in settings and settings[name].nunique(dropna=False) == 1
+    return name in settings and count_groups(settings, [name]) == 1

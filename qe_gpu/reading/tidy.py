@@ -22,7 +22,7 @@ ROLE_OF_EXPOSURE = "each row's exposure"
 BAR = " bar "  # begins the name of a probability's standard error, in counts
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
-PIECE_ROWS = 2**17
+PIECE_ROWS = 2**18
 
 
 @dataclass

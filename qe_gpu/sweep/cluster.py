@@ -205,6 +205,7 @@ def run_on_cluster(
                 staffed = np.inf
             cluster.supply()
             sleep(0.02)
+            tick(0)  # what has finished may be due to be saved
             for batch in cluster.collect_batches():
                 tick(len(batch.rows) * settings.planned)
                 yield batch

@@ -6,6 +6,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.experiments.catalog import find
 from qe_gpu.tables.compact import expand
+from qe_gpu.tables.product import Product
 from qe_gpu.wave_theory.propagation import chances_of_sums, over_rows
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.formula import names_in
@@ -28,15 +29,15 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
 
 
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
-    chances = summed_chances(experiment, configs, [[name] for name in experiment.outcomes])
+    sums = [[name] for name in experiment.outcomes]
+    chances = summed_chances(experiment, product_of_parameters(configs), sums)
     return dict(zip(experiment.outcomes, chances, strict=True))
 
 
-def summed_chances(experiment: Experiment, configs: pd.DataFrame, sums: list[list[str]]) -> Array:
+def summed_chances(experiment: Experiment, rows: Product, sums: list[list[str]]) -> Array:
     """[sum, row]. Each sum lists its outcomes."""
-    rows = product_of_parameters(configs)
     chances = over_rows(experiment, rows, len(sums), lambda own, _: chances_of_sums(own, sums))
-    return chances.reshape(len(sums), len(configs))
+    return chances.reshape(len(sums), -1)
 
 
 def needed_parameters(experiment: Experiment) -> list[str]:

@@ -12,23 +12,22 @@ from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.parameters import as_arrays
 
 
-def _holders(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[HeldDraw, Values]]:
-    parameters = as_arrays(configs)
+def _holders(experiment: Experiment, parameters: Values) -> Iterator[tuple[HeldDraw, Values]]:
     for part in experiment.parts:
         if isinstance(element := part.element(), HeldDraw):
             yield element, part.values(parameters)
 
 
-def held_draws(experiment: Experiment, configs: pd.DataFrame) -> Iterator[tuple[Array, Array]]:
+def held_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Array, Array]]:
     """For each mixture and coin: the photons per draw, and the chance of its rarest result."""
-    for element, values in _holders(experiment, configs):
+    for element, values in _holders(experiment, parameters):
         yield values["hold"], element.rarest_chance(values)
 
 
 def largest_continuous_group(experiment: Experiment, configs: pd.DataFrame) -> Array:
     """For each row: the most pairs that share one random polarisation."""
     most = np.ones(len(configs))
-    for element, values in _holders(experiment, configs):
+    for element, values in _holders(experiment, as_arrays(configs)):
         most = np.maximum(most, np.where(element.is_continuous(values), values["hold"], 1))
     return most
 
@@ -36,6 +35,6 @@ def largest_continuous_group(experiment: Experiment, configs: pd.DataFrame) -> A
 def largest_group(experiment: Experiment, configs: pd.DataFrame) -> Array:
     """For each row: the most photons or pairs that share one random draw."""
     most = np.ones(len(configs))
-    for hold, rarest in held_draws(experiment, configs):
+    for hold, rarest in held_draws(experiment, as_arrays(configs)):
         most = np.maximum(most, np.where(rarest > 0, hold, 1))
     return most

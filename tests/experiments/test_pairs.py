@@ -8,9 +8,10 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends.eager import ArrayArithmetic
-from qe_gpu.engine.assembly import assemble, initial_values
+from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.starting import initial_values
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.experiments.epr_bohm import epr_bohm
 

@@ -5,6 +5,7 @@ import numpy as np
 from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.checks.time_tags import GapStatistics, detector_effects, find_clock
+from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.sequences import Sequences
@@ -74,10 +75,7 @@ def _in_a_simulation(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
         "quantum theory too, so a small p-value says nothing of the machines"
     )
     doubts = [Doubt("groups", held, explanation)]
-    if (
-        start_up.has_expected_counts(networks)
-        and not np.isinf(start_up.warm_ups(networks.table)).all()
-    ):
+    if start_up.has_expected_counts(networks) and not np.isinf(warm_ups(networks.table)).all():
         long_run, counted = start_up.expected_counts(networks, sequences.named[:1])
         # Surplus clicks within one memory's length add half their square to that length's sum.
         memory = 1 / (1 - largest_gamma(networks.experiment, networks.table))

@@ -7,16 +7,17 @@
 Each analysis works out its own shift and its own number of groups, and asks here for the verdict.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt
+from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.noise.groups import rarest_groups
-from qe_gpu.analysis.noise.start_up import expected_counts, is_surely_warm, warm_ups
+from qe_gpu.analysis.noise.start_up import expected_counts, expected_counts_at
 from qe_gpu.arrays import Array
 from qe_gpu.errors import option
-from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.wiring.memory import largest_gamma
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
@@ -54,18 +55,16 @@ def few_groups(groups: Array) -> Doubt:
 
 
 def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
-    block = fringes.block
-    groups = block.of_settings(lambda rows: rarest_groups(rows, rows.emitted())[0])
-    chance = block.of_settings(lambda rows: rarest_groups(rows, rows.emitted())[1])
+    groups, chance = fringes.block.rarest_groups
     # A state moves the visibility by about its chance. Far below the error, it cannot matter.
     negligible = chance[0] < error / 10
     return few_groups(np.where(negligible, np.inf, groups.mean(axis=0) * fringes.fits.points))
 
 
-def unsettled_fringes(fringes: Fringes, error: Array) -> Doubt:
+def unsettled_fringes(fringes: Fringes, error: Array, is_warm: bool) -> Doubt:
     """The shift is that between the visibilities of two fits: with the start-up, and without."""
     shift = np.zeros(len(fringes))
-    if not is_surely_warm(fringes.data):
+    if not is_warm:
         long_run, counted = map(fringes.fits.coefficients, _expected_fringes(fringes))
         shift = counted.visibility() - long_run.visibility()
     return unsettled(shift, error, fringes.block.firsts.table, from_residuals=True)
@@ -76,17 +75,17 @@ def _expected_fringes(fringes: Fringes) -> Array:
 
     Its effect is then a sinusoid too. In a longer run it has a sharp peak where a port is dark.
     """
-
-    def expected(rows: TidyTable) -> Array:
-        return np.array(expected_counts(rows, fringes.detectors))
-
-    firsts = fringes.block.firsts
+    data, detectors, firsts = fringes.data, fringes.detectors, fringes.block.firsts
     sent = warm_ups(firsts.table) + firsts.emitted()
     memories = sent * (1 - largest_gamma(firsts.experiment, firsts.table))
     is_short = (memories <= _SHORT_RUN) & fringes.has_plain_phase
     if not is_short.all():
-        at_every_point = np.array([fringes.block.lay_out(each) for each in expected(fringes.data)])
+        at_every_point = np.array(
+            [fringes.block.lay_out(each) for each in expected_counts(data, detectors)]
+        )
         if not is_short.any():
             return at_every_point
-    from_three = np.maximum(fringes.through_three_phases(expected), 0)
+    from_three = fringes.through_three_phases(partial(expected_counts_at, data, detectors)).clip(
+        min=0
+    )
     return from_three if is_short.all() else np.where(is_short, from_three, at_every_point)

@@ -1,21 +1,20 @@
 """A block of fringes, each one fitted."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from qe_gpu.analysis.blocks import Block
-from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.expectation import DARK
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids
-from qe_gpu.analysis.noise.variance import Noise
+from qe_gpu.analysis.noise.variance import Noise, chances_in
 from qe_gpu.arrays import Array, ratio
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.compact import with_columns
-from qe_gpu.tables.product import collapse
+from qe_gpu.tables.product import Product, collapse
+from qe_gpu.wave_theory.probabilities import summed_chances
 from qe_gpu.wiring.roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
@@ -56,7 +55,8 @@ class Fringes:
         self.curve = self.fits.curve(terms)
         self.residuals = self.y - self.curve
         self.level = self.coefficients.c  # the mean over a whole fringe
-        self.noise = Noise(block, detectors, self.curve)
+        self.chances = self._find_chances()  # wave theory's
+        self.noise = Noise(block, detectors, self.curve, self.chances)
         shape = self.noise.shape(self.level)
         self.bars = ErrorBars(self.fits, self.residuals, shape, self.noise.least)
 
@@ -83,31 +83,27 @@ class Fringes:
 
     @cached_property
     def has_plain_phase(self) -> bool:
-        """Whether every wave's fringe is a sinusoid with the period of the fit."""
+        """Whether every wave's fringe is a sinusoid with this period, at three phases or more."""
         data = self.data
         is_plain = data.experiment and is_plain_phase(data.experiment, data.axis)
-        return bool(is_plain and data.period and np.isclose(data.period * data.axis_factor, 360))
+        is_a_turn = data.period and np.isclose(data.period * data.axis_factor, 360)
+        return bool(is_plain and is_a_turn and (self.phases >= 3).all())
 
-    def through_three_phases(self, function: Callable[[TidyTable], Array]) -> Array:
-        """The sinusoid that has the values of `function` at three phases, at every point."""
-        degrees, firsts = np.array([[0.0], [120], [240]]), self.block.firsts
-        sample = firsts.subset(np.tile(np.arange(len(self)), len(degrees)))
-        x = np.repeat(degrees / self.data.axis_factor, len(self))
-        sample.table = with_columns(sample.table, {self.data.axis: x})
-        three, values = Sinusoids(degrees), function(sample)
-        found = [self.fits.curve(three.solve(y)) for y in values.reshape(-1, 3, len(self))]
-        return np.reshape(found, (*values.shape[:-1], -1, len(self)))
+    def through_three_phases(self, function: Callable[[Product], Array]) -> Array:
+        """For each of `function`'s results: the sinusoid through its values at three phases."""
+        shape, columns = self.block.settings
+        degrees = np.array([0.0, 120, 240])
+        columns = {name: values[None] for name, values in columns.items()}
+        columns[self.data.axis] = degrees.reshape(3, *[1] * len(shape))
+        three, results = Sinusoids(degrees[:, None]), function(Product((3, *shape), columns))
+        return np.array([self.fits.curve(three.solve(y.reshape(3, -1))) for y in results])
 
-    @cached_property
-    def chances(self) -> Array:
-        """Wave theory at every point."""
-
-        def theory(rows: TidyTable) -> Array:
-            return theory_chance(rows, self.detectors, rows.table)
-
-        if self.has_plain_phase and (self.phases >= 3).all():
-            return self.through_three_phases(theory)
-        return self.block.lay_out(theory(self.data))
+    def _find_chances(self) -> Array:
+        data = self.data
+        if not (data.experiment and data.has_theory and self.has_plain_phase):
+            return chances_in(self.block, self.detectors)
+        theory = partial(summed_chances, data.experiment, sums=[self.detectors])
+        return np.asarray(self.through_three_phases(theory)[0])
 
     def _find_periods(self) -> Array:
         periods, x = np.full(len(self), np.nan), np.broadcast_to(self.x, self.y.shape)

@@ -9,7 +9,7 @@ That is so in quantum theory too: `wave_theory/held_draws.py` has the formula.
 
 import numpy as np
 
-from qe_gpu.analysis.expectation import theory_configs
+from qe_gpu.analysis.expectation import theory_configs, theory_settings
 from qe_gpu.arrays import Array
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.wave_theory.held_draws import group_covariance
@@ -42,7 +42,9 @@ def rarest_groups(data: TidyTable, emitted: Array | float) -> tuple[Array, Array
     """
     groups, chance = np.full(len(data.table), np.inf), np.zeros(len(data.table))
     if data.experiment and data.has_theory:
-        for hold, rarest in held_draws(data.experiment, theory_configs(data, data.table)):
+        settings = theory_settings(data, data.table)
+        for draw in held_draws(data.experiment, settings.columns):
+            hold, rarest = map(settings.spread, draw)
             has_groups = (hold > 1) & (rarest > 0)
             own = np.where(has_groups, rarest, np.inf) * np.maximum(np.ceil(emitted / hold), 1)
             groups, chance = np.minimum(groups, own), np.where(own < groups, rarest, chance)

@@ -20,7 +20,7 @@ import numpy as np
 
 from qe_gpu.analysis.blocks import Block, blocks_of
 from qe_gpu.analysis.expectation import theory_chance
-from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes, rarest_groups
+from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
 from qe_gpu.analysis.noise.start_up import cold_start_variance
 from qe_gpu.arrays import Array, are_whole_counts, ratio
 from qe_gpu.reading.origin import Origin
@@ -70,9 +70,10 @@ class Noise:
     itself is that of the counts as they were measured, with their background and their exposure.
     """
 
-    def __init__(self, block: Block, detectors: list[str], curve: Array) -> None:
+    def __init__(self, block: Block, detectors: list[str], curve: Array, chances: Array) -> None:
+        """`chances` are wave theory's, or NaN."""
         data = self._data = block.data
-        self._block, self._detectors = block, detectors
+        self._block, self._detectors, self._chances = block, detectors, chances
         self._counts = block.lay_out(data.counts(detectors))
         self._exposure = block.lay_out(data.exposure())
         self._emitted = block.of_settings(TidyTable.emitted)
@@ -130,7 +131,7 @@ class Noise:
 
     @cached_property
     def _from_groups(self) -> Array | float:
-        has_groups = self._block.of_settings(lambda rows: rarest_groups(rows, 1)[1]).any()
+        has_groups = np.isfinite(self._block.rarest_groups[0]).any()
         return self._block.lay_out(group_variance(self._data, self._detectors)) if has_groups else 0
 
     @cached_property
@@ -149,23 +150,24 @@ class Noise:
             doubtful = are_whole & (size != 1)
         size = np.maximum(size, 1)
         if is_fully_known(data) and data.experiment and not data.experiment.has_pairs:
-            doubtful = size != 1
-            size[doubtful] = self._size_by_theory(doubtful, size[doubtful]) if doubtful.any() else 1
+            return self._size_by_theory(size) if (size != 1).any() else size
         return size
 
-    def _size_by_theory(self, fringes: Array, divisor: Array) -> Array:
+    def _size_by_theory(self, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
-        rows = self._block.positions[:, fringes]
-        data = self._data.subset(rows.ravel())
-        photons = theory_chance(data, self._detectors, data.table) * data.emitted()
-        scale = ratio(self._counts[:, fringes].sum(axis=0), photons.reshape(rows.shape).sum(axis=0))
+        scale = ratio(self._counts.sum(axis=0), (self._chances * self._emitted).sum(axis=0))
         # Plain counts can have a common divisor by luck, so it counts only as far as theory agrees.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))
+
+
+def chances_in(block: Block, detectors: list[str]) -> Array:
+    return block.lay_out(theory_chance(block.data, detectors, block.data.table))
 
 
 def least_variance(data: TidyTable, detectors: list[str], expected: Array) -> Array:
     """`Noise.least` for each row of a table, from each row's expected value."""
     least = np.empty(len(data.table))
     for block in (make() for make in blocks_of(data)):
-        least[block.rows] = Noise(block, detectors, expected[block.rows]).least
+        chances = chances_in(block, detectors)
+        least[block.rows] = Noise(block, detectors, expected[block.rows], chances).least
     return least
