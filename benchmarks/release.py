@@ -10,7 +10,7 @@ import tarfile
 import tempfile
 import warnings
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,14 @@ _JOBS = {
         job: f"`{name}`, {networks} of {events:.2g} events, {rule} rule"
         for job, (name, networks, events, rule) in _FEW_NETWORKS.items()
     },
-    "host": "`simulate`, `visibility` and `plot` of a million networks of 100 events",
-    "warm": '`visibility` of a million rows with `warmup="auto"`',
+    "simulate": "`simulate` of a million networks of one event, into a file",
+    "warm fit": '`visibility` of a million rows with `warmup="auto"`',
+    "warm map": "`plot` of those",
+    "cold fit": "`visibility` of 250,000 rows without a warm-up",
+    "mixed fit": "`visibility` of 250,000 rows of mixed light",
+    "shuffled fit": "`visibility` of 250,000 shuffled rows",
+    "demo": "`demo` of the eraser",
+    "watch all": "`watch` of a whole state, for 10 photons in 1000 networks",
     "watch": "`watch` of 100,000 photons",
     "page": "the eraser's live page at full rate, for 500,000 photons a point",
     "tags": "`independence` of ten million time tags in a CSV",
@@ -110,16 +116,30 @@ def _timed(job: str, code: Path | str, folder: str) -> tuple[float, float, str]:
     return float(seconds), float(memory), digest
 
 
-def _million_rows(warmup: int | str) -> pd.DataFrame:
-    angles = np.linspace(0, 45, 289)
-    configs = qe.grid(hwp0=angles, hwp1=2 * angles, phi=range(0, 360, 30))
-    return qe.simulate("eraser", configs, 100, warmup=warmup, **_OPTIONS)
+def _run_on_the_host(job: str) -> tuple[float, pd.DataFrame]:
+    """In CPU seconds. The networks get one event, and the counts to be fitted come from theory."""
+    hwp0 = np.linspace(1, 45, 181)[:: 1 if job in ("simulate", "warm fit", "warm map") else 4]
+    source = {"p_xi": 0.6} if job == "mixed fit" else {}
+    configs = qe.grid(**source, hwp0=hwp0, hwp1=np.linspace(0, 90, 461), phi=range(0, 360, 30))
+    qe.plot(qe.simulate("eraser", configs[:120], 1e5, **_OPTIONS))  # so that all is imported
+    begun = process_time()
+    counts = qe.simulate("eraser", configs, 1, out="big.parquet", overwrite=True, **_OPTIONS)
+    if job == "simulate":
+        return process_time() - begun, counts
+    clicks = np.random.default_rng(0).binomial(10**6, qe.theory("eraser", configs).p_d0.round(9))
+    counts = counts.assign(events=10**6, warmup=0 if job == "cold fit" else "auto", n_d0=clicks)
+    if job == "shuffled fit":
+        counts = counts.sample(frac=1, random_state=0)
+    begun = process_time()
+    result = qe.plot(counts) if job == "warm map" else qe.visibility(counts)
+    seconds = process_time() - begun
+    return seconds, counts if job == "warm map" else result[["visibility", "status"]].round(6)
 
 
 def _run_page() -> tuple[float, pd.DataFrame]:
     from playwright.sync_api import sync_playwright
 
-    qe.demo("eraser").save("page.html")
+    qe.demo("eraser").save("page.html", overwrite=True)
     with sync_playwright() as playwright:
         tab = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         tab.goto(Path("page.html").resolve().as_uri())
@@ -138,13 +158,14 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
     begun = perf_counter()
     if job in _FEW_NETWORKS:
         return _run_few_networks(job)
-    if job == "host":
-        result = _million_rows(0)
-        qe.visibility(result)
-        qe.plot(result).savefig("surface.png")
-    elif job == "warm":
-        result, begun = _million_rows("auto"), perf_counter()
-        qe.visibility(result)
+    if job == "simulate" or job.endswith((" fit", " map")):
+        return _run_on_the_host(job)
+    if job == "demo":
+        result = pd.DataFrame()
+        qe.demo("eraser").save("page.html", overwrite=True)
+    elif job == "watch all":
+        ensemble, begun = qe.Ensemble("eraser", qe.grid(phi=range(1000))), perf_counter()
+        result = ensemble.watch(list(ensemble.state), 10)
     elif job == "watch":
         ensemble, begun = qe.Ensemble("eraser", {"phi": 50}, backend="simd"), perf_counter()
         result = ensemble.watch(["bs2.x0"], 100_000)

@@ -58,11 +58,12 @@ def run_eagerly(networks: BackendNetworks, events: int, records: Any | None, blo
         totals = [networks.tallies[k, start:stop] for k in range(program.tallies)]
         values = dict(stored)
         for event in range(events):
-            addends, word = program.step(ops, values, records is not None)
+            addends, words = program.step(ops, values, records is not None)
             for total, addend in zip(totals, addends, strict=True):
                 total += addend.view(np.int32) if addend.dtype == np.uint32 else addend
             if records is not None:
-                records[event, start:stop] = word
+                for n, word in enumerate(words):
+                    records[event * len(words) + n, start:stop] = word
         for name in program.state:
             stored[name][...] = values[name]
 

@@ -113,8 +113,9 @@ class _Printer:
         event += [
             f"{n} += {name(mask)};" for n, mask in zip(self.tallies, code.tallies, strict=True)
         ]
-        if code.record is not None:
-            event.append(f"{_cell('records', '(done + event)')} = {name(code.record)};")
+        for n, word in enumerate(code.records):
+            row = f"((done + event) * {len(code.records)} + {n})"
+            event.append(f"{_cell('records', row)} = {name(word)};")
         # In two steps, because one state's new value may be another's old one.
         pairs = [(name(old), self.types[old.kind], name(new)) for _, old, new in code.carried]
         event += [f"const {kind} {old}_next = {new};" for old, kind, new in pairs]

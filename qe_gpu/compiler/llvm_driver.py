@@ -57,7 +57,8 @@ def driver_source(real_bytes: int, vector_bytes: int) -> str:
     """`run(frame, steps, records, stride, events, first, last, *tables and their numbers of rows)`.
 
     `steps` holds two functions for each vector: its plain step, and its estimate or null. The
-    frame's tallies must be zero. The result is the number of events that plain steps did.
+    frame's tallies must be zero. The result is the number of events that plain steps did. A program
+    that has an estimate records at most one word for an event.
     """
     lanes, real = vector_bytes // real_bytes, f"i{8 * real_bytes}"
     bodies = {"in": _IN, "out": _OUT}

@@ -67,7 +67,7 @@ class _Printer:
         ]
         wanted = {arg for node in later for arg in node.args}
         wanted |= {*trace.tallies, *trace.stores.values(), *(n for c in trace.carried for n in c)}
-        wanted |= set(filter(_is_set, [trace.record, trace.doubt]))
+        wanted |= {*trace.records, *filter(_is_set, [trace.doubt])}
         for first in reversed(range(0, len(trace.setup), 400)):
             out, nodes = self.text(), trace.setup[first : first + 400]
             for node in nodes:
@@ -114,9 +114,11 @@ class _Printer:
             out.compute([node])
             if node in written:
                 out.keep(node, self.buffers[node], "%now")
-        if stage.record is not None:
-            row = out.let(f"bitcast i32* %row to {out.words}*")
-            out.lines.append(f"store {out.typed(stage.record)}, {out.words}* {row}, align 4")
+        for n, word in stage.records.items():
+            skipped = out.let(f"mul i64 %stride, {n}")
+            entry = out.let(f"getelementptr i32, i32* %row, i64 {skipped}")
+            row = out.let(f"bitcast i32* {entry} to {out.words}*")
+            out.lines.append(f"store {out.typed(word)}, {out.words}* {row}, align 4")
         last = {self.slots[old]: out.name(new) for _, old, new in stage.carried}
         for n, addend in stage.tallies.items():
             last[self.tallies + n] = out.add_to_tally(f"%slot{self.tallies + n}", addend)
@@ -126,7 +128,8 @@ class _Printer:
             for slot, kind in kinds.items()
         )
         out.lines.append(f"%offset.next = add i64 %offset, {out.slot_bytes}")
-        out.lines.append("%row.next = getelementptr i32, i32* %row, i64 %stride")
+        per_event = out.let(f"mul i64 %stride, {self.trace.program.records}")
+        out.lines.append(f"%row.next = getelementptr i32, i32* %row, i64 {per_event}")
         out.lines.append("%more = icmp ult i64 %offset.next, %end")
         out.lines.append("br i1 %more, label %event, label %exit\nexit:")
         for slot, kind in kinds.items():
@@ -165,7 +168,8 @@ class _Printer:
         add("%done = phi i64 [0, %begin], [%done.next, %sure]")
         add(f"%left = sub i64 %events, %done\n%short = icmp ult i64 %left, {self.chunk}")
         add(f"%length = select i1 %short, i64 %left, i64 {self.chunk}")
-        add("%skip = mul i64 %done, %stride\n%row = getelementptr i32, i32* %records, i64 %skip")
+        add(f"%rows = mul i64 %done, {trace.program.records}")
+        add("%skip = mul i64 %rows, %stride\n%row = getelementptr i32, i32* %records, i64 %skip")
         for slot, copy in copies.items():
             out.store(whole, out.load(whole, slot), copy)
         out.lines += [

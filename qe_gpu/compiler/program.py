@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,8 +70,8 @@ class Program:
     """A step function, and the names of the values that it works on.
 
     `step(ops, values, record)` updates the state in `values`. It returns `tallies` values to be
-    added up and, if `record` is set, a 32-bit word to be recorded. A tally is a mask, or a word
-    that holds a small number with its sign.
+    added up and, if `record` is set, `records` 32-bit words to be recorded. A tally is a mask,
+    or a word that holds a small number with its sign.
     """
 
     step: Callable[[Any, dict[str, Any], bool], tuple[list[Any], Any]]
@@ -80,13 +81,14 @@ class Program:
     # Real values that, once zero, stay zero, and then make the step cheaper.
     fading: list[str]
     estimate: Estimate | None = None
+    records: int = 1
     largest_addend: int = 1  # the most that one event adds to a tally, or takes from it
 
     @property
     def state(self) -> list[str]:
         return self.rows["real_state"] + self.rows["word_state"]
 
-    @property
+    @cached_property
     def cells(self) -> dict[str, Cell]:
         """Where each value is kept, by its name."""
         return {

@@ -23,7 +23,7 @@ class Stage:
     operations: list[Node] = field(default_factory=list)
     carried: list[Carried] = field(default_factory=list)
     tallies: dict[int, Node] = field(default_factory=dict)
-    record: Node | None = None
+    records: dict[int, Node] = field(default_factory=dict)
     reads: list[Node] = field(default_factory=list)  # from earlier stages, in the same event
     writes: list[Node] = field(default_factory=list)  # for later stages
 
@@ -37,8 +37,8 @@ def stages(trace: Trace) -> list[Stage]:
         result[stage_of[value.old]].carried.append(value)
     for n, mask in enumerate(trace.tallies):
         result[stage_of.get(mask, 0)].tallies[n] = mask
-    if trace.record is not None:
-        result[stage_of.get(trace.record, 0)].record = trace.record
+    for n, word in enumerate(trace.records):
+        result[stage_of.get(word, 0)].records[n] = word
     written: set[Node] = set()
     for k, stage in enumerate(result):
         used = [arg for node in stage.operations for arg in node.args]

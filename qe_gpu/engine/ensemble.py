@@ -151,7 +151,8 @@ class Ensemble:
         """Send `events` photons, and give these values of `state` after each one.
 
         The name "outcome" gives where the photon ended. The index is the event's number, and with
-        several networks also the network's. `qe.plot` draws the table.
+        several networks also the network's. `qe.plot` draws the table. It may have 200 million
+        values: events x networks x names.
 
         >>> ensemble = qe.Ensemble("mach-zehnder", {"gamma": 0.5})
         >>> ensemble.watch(["bs1.x0", "bs2.x0"], 40)["bs1.x0"].round(3).iloc[-1].item()
@@ -159,9 +160,10 @@ class Ensemble:
         """
         names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         networks = self._on_backend
+        known = dict.fromkeys([*networks.program.state, OUTCOME])
         for name in names:
-            if name not in (*networks.program.state, OUTCOME):
-                raise unknown("state value", name, [*networks.program.state, OUTCOME])
+            if name not in known:
+                raise unknown("state value", name, known)
         first = networks.events + 1
         events = whole_number("events", events, 0)
         with self._sending_photons():
@@ -170,7 +172,7 @@ class Ensemble:
             seen[OUTCOME] = np.array(self._experiment.outcomes, object)[seen[OUTCOME]]
         numbers = [range(first, first + events), range(networks.size)]
         index = pd.MultiIndex.from_product(numbers, names=["event", "network"])
-        table = pd.DataFrame({name: seen[name].ravel() for name in names}, index)
+        table = pd.DataFrame({name: seen[name].ravel() for name in names}, index, copy=False)
         return table.droplevel("network") if networks.size == 1 else table
 
     def counts(self) -> pd.DataFrame:

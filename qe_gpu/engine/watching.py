@@ -1,8 +1,7 @@
 """Recording values of the state after every photon, inside the kernel.
 
-A kernel records one 32-bit word for each network and event, which is how it records clicks. So
-each network is run in several copies, side by side, and each copy records another word. The copies
-have the same random numbers, and therefore the same history.
+A kernel can record 32-bit words for each network and event, which is how it records clicks. Here
+the words are the bits of the values.
 """
 
 from dataclasses import replace
@@ -14,11 +13,12 @@ import numpy as np
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.compiler.program import Program
+from qe_gpu.errors import InputError
 from qe_gpu.interrupts import uninterrupted
 from qe_gpu.wiring.network import read_clicks
 
 OUTCOME = "outcome"
-_COPY = "watch.copy"
+MOST_VALUES = 200_000_000  # of a table, which then takes a gigabyte or two
 
 
 def _words_of(program: Program, name: str) -> int:
@@ -34,40 +34,41 @@ def _recording_program(program: Program, names: tuple[str, ...]) -> Program:
             if name in program.rows["real_state"]:
                 words += [ops.bits(values[name], k) for k in range(_words_of(program, name))]
             else:
-                words.append(click if name == OUTCOME else values[name])
-        chosen = words[0]
-        for k, word in enumerate(words[1:]):
-            chosen = ops.where(values[_COPY] > np.uint32(k), word, chosen)
-        return tallies, chosen
+                words += click if name == OUTCOME else [values[name]]
+        return tallies, words
 
-    rows = program.rows | {"word_constants": [*program.rows["word_constants"], _COPY]}
-    return replace(program, step=step, rows=rows, estimate=None, fading=[])
+    records = sum(_words_of(program, name) for name in names)
+    return replace(program, step=step, records=records, estimate=None, fading=[])
 
 
 def advance_and_watch(
     networks: BackendNetworks, backend: Backend, names: list[str], events: int
 ) -> dict[str, Array]:
     """For each name, its values as [event, network]. An outcome is given by its place."""
-    program, size = networks.program, networks.size
-    ends = np.cumsum([_words_of(program, name) for name in names])
-    values = {k: np.tile(v, ends[-1]) for k, v in networks.host_state(list(program.cells)).items()}
-    values[_COPY] = np.arange(ends[-1]).repeat(size)
-    copies = backend.start(_recording_program(program, tuple(names)), values)
-    records = [np.zeros((0, copies.size), np.uint32)]
-    copies.advance(events, record=records.append)
-    with uninterrupted():
-        for name, value in copies.host_state().items():
-            networks.assign(name, value[:size])
-        networks.restart_counting(
-            networks.events + events, networks.totals() + copies.totals()[:, :size]
+    if (size := events * networks.size * len(names)) > MOST_VALUES:
+        raise InputError(
+            f"the table would have {size:,} values (events x networks x names), and the limit is "
+            f"{MOST_VALUES:,}: watch fewer at a time"
         )
+    program = _recording_program(networks.program, tuple(names))
+    recording = backend.start(program, networks.host_state(list(program.cells)))
+    seen = {k: np.empty((events, networks.size, _words_of(program, k)), "<u4") for k in names}
+    ends = np.cumsum([own.shape[2] for own in seen.values()])
 
-    words = np.concatenate(records).reshape(events, ends[-1], size).transpose(0, 2, 1)
-    watched = {}
-    for name, own in zip(names, np.split(words, ends[:-1], axis=2), strict=True):
+    def note_down(records: Array) -> None:
+        words = records.reshape(-1, program.records, networks.size).transpose(0, 2, 1)
+        for own, new in zip(seen.values(), np.split(words, ends[:-1], axis=2), strict=True):
+            own[recording.events - len(new) : recording.events] = new
+
+    recording.advance(events, record=note_down)
+    with uninterrupted():
+        for name, value in recording.host_state().items():
+            networks.assign(name, value)
+        networks.restart_counting(networks.events + events, networks.totals() + recording.totals())
+
+    def as_values(name: str, words: Array) -> Array:
         if name == OUTCOME:
-            watched[name] = read_clicks(own[:, :, 0])[0]
-        else:
-            dtype = program.dtype(program.cells[name].table).newbyteorder("<")
-            watched[name] = np.ascontiguousarray(own, "<u4").view(dtype)[:, :, 0]
-    return watched
+            return read_clicks(words[:, :, 0])[0]
+        return words.view(program.dtype(program.cells[name].table).newbyteorder("<"))[:, :, 0]
+
+    return {name: as_values(name, words) for name, words in seen.items()}

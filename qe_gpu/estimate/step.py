@@ -40,10 +40,10 @@ def trace_step(sketch: Sketch) -> Trace:
     values = loop.entry | before_event | assumed
     act = partial(_trace_element, sketch)
     with np.errstate(all="ignore"):
-        tallies, word = sketch.network.step(graph, values, sketch.options.record, act)
+        tallies, words = sketch.network.step(graph, values, sketch.options.record, act)
     for name, old in before_event.items():
         loop.update(old, values[name])
-    return loop.finish(sketch.state_to_store, tallies, word, trace_doubt(sketch))
+    return loop.finish(sketch.state_to_store, tallies, words, trace_doubt(sketch))
 
 
 def _trace_element(

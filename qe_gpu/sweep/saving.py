@@ -30,7 +30,7 @@ class Saver:
         self._writing: Future[None] | None = None
 
     def add(self, batch: Batch) -> None:
-        if not self._store:
+        if self._store is None:
             return
         if batch.backend != self._backend:
             self._save(in_background=True)

@@ -95,7 +95,7 @@ def evaluate(formula: Formula, parameters: Mapping[str, Array]) -> Array:
             with np.errstate(all="ignore"):  # a NaN is reported when configs are checked
                 value = _ufunc(piece[0])(*(values[id(argument)] for argument in piece[1:]))
         else:
-            value = np.full(len(parameters["seed"]), piece)
+            value = np.full(parameters["gamma"].shape, piece)
         values[id(piece)] = np.asarray(value, np.float64)
     return values[id(formula)]
 

@@ -95,3 +95,20 @@ def test_what_was_watched_can_be_plotted():
     assert values.lines[0].get_ydata().tolist() == table.xs(1, level="network")["bs2.x0"].tolist()
     assert sum(len(line.get_xdata()) for line in clicks.lines) == 30
     assert qe.plot(table[["outcome"]]).axes
+
+
+def test_watching_many_names_needs_no_copies_and_too_large_a_table_is_refused(monkeypatch):
+    ensemble, sizes = qe.Ensemble("eraser", qe.grid(phi=range(5)), backend="simd"), []
+    start = ensemble._backend.start
+
+    def start_and_note(*job):
+        sizes.append((networks := start(*job)).size)
+        return networks
+
+    monkeypatch.setattr(ensemble._backend, "start", start_and_note)
+    seen = ensemble.watch(list(ensemble.state), 300)
+    assert sizes == [5]
+    assert all((seen.loc[300, name] == value).all() for name, value in ensemble.state.items())
+    with pytest.raises(qe.InputError, match=r"5,000,000,000 values .* limit is 200,000,000"):
+        ensemble.watch("outcome", 1e9)
+    assert ensemble.counts().events[0] == 300
