@@ -21,7 +21,7 @@ lint: .venv-dev/ready
 	.venv-dev/bin/mypy --strict qe_gpu
 
 test-gpu: .venv-$(CUDA)/ready
-	.venv-$(CUDA)/bin/pytest -m gpu
+	.venv-$(CUDA)/bin/python -m benchmarks.card tests counts
 
 # With a card, the benchmark adds the two CuPy backends.
 BENCH := .venv-bench$(if $(shell command -v nvidia-smi),-$(CUDA))

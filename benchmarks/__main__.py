@@ -1,4 +1,7 @@
-"""python -m benchmarks [release] [speed] [experiments] [pairs] [profile] ..."""
+"""python -m benchmarks [release] [speed] [experiments] [pairs] [profile] ...
+
+With QE_GPU_BENCH_TINY=1, every part runs at a tiny size, and its figures mean nothing.
+"""
 
 import platform
 import re

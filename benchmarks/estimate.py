@@ -1,15 +1,17 @@
 """The estimate against the plain step, at length: its error, its close calls and its counts."""
 
-from benchmarks.timing import print_table
+from benchmarks.timing import print_table, sized
 from qe_gpu.engine.settings import PRECISIONS
 from qe_gpu.experiments.eraser import eraser
 from tests.support.estimates import both_ways, differing, largest_error, random_rows
 
+_EVENTS = sized(10**9, 10**6)
 
-def main(events: int = 10**9) -> None:
+
+def main(events: int = _EVENTS) -> None:
     """`python -m benchmarks.estimate` compares 1e11 events in each precision."""
     rows, table = 2000, []
-    extreme = random_rows(30_000, 0, gammas=(1e-6, 0.01, 0.5, 0.99, 0.9999))
+    extreme = random_rows(sized(30_000, 100), 0, gammas=(1e-6, 0.01, 0.5, 0.99, 0.9999))
     for precision in PRECISIONS:
         error = largest_error(eraser, extreme, 200, precision)
         results = both_ways(eraser, random_rows(rows, 7), events // rows, precision=precision)

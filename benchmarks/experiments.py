@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import qe_gpu as qe
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.compiler.program import Program
@@ -17,7 +17,7 @@ from qe_gpu.engine.starting import initial_values
 from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.wiring.experiment import Experiment
 
-_NETWORKS, EVENTS = 128, 100_000
+_NETWORKS, EVENTS = 128, sized(100_000, 100)
 
 
 @qe.experiment
@@ -65,7 +65,9 @@ def main() -> None:
     header = ["", "operations", "roots and divisions", "plain step", "estimate", "ratio"]
     print_table("Million events per second, on one core", header, rows)
 
-    configs = qe.grid(hwp0=range(46), hwp1=range(91), seed=range(10), phi=range(0, 360, 30))
+    configs = qe.grid(
+        hwp0=range(46), hwp1=range(91), seed=range(sized(10, 1)), phi=range(0, 360, 30)
+    )
     feed = partial(qe.simulate, "eraser", configs, 1, backend="simd", progress=False)
     rate = len(configs) / best_seconds({"feed": feed}, rounds=2)["feed"]
     print(f"\nWith one event each, the host prepares and collects {rate:,.0f} networks a second.")

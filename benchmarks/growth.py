@@ -1,13 +1,14 @@
 """Time and peak memory of whole commands, as networks and events grow."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
 import tempfile
 from time import perf_counter, sleep
 
-from benchmarks.timing import print_table
+from benchmarks.timing import IS_TINY, print_table, sized
 
 _QE_GPU = [sys.executable, "-m", "qe_gpu"]
 _RUN = "run eraser --backend simd --overwrite -o counts.parquet --hwp0 0:45:1 --hwp1 0:90:1"
@@ -37,6 +38,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         _write_laboratory_table(os.path.join(folder, "lab.csv"))
         for name, words in _COMMANDS.items():
+            if IS_TINY:
+                words = re.sub(r"--events \S+", "--events 200", words.replace("0:90:1", "0:90:45"))
+                words += " --events 100" if words.startswith("paper") else ""
             rows.append([name, *seconds_and_megabytes(words, folder)])
         clicks = os.path.getsize(os.path.join(folder, "clicks.parquet"))
         stopped = _seconds_to_end(f"{_RUN} --events 1e10", folder, interrupt_after=4)
@@ -57,7 +61,7 @@ def seconds_and_megabytes(words: str, folder: str) -> list[str]:
 def _write_laboratory_table(path: str) -> None:
     import numpy as np
 
-    time = np.arange(10**6) / 1000
+    time = np.arange(0, 1000, 1000 / sized(10**6, 10**4))
     counts = np.random.default_rng(0).poisson([9000 + 0 * time, 50 + 30 * np.cos(time)])
     header = "time (s),singles,coincidences"
     np.savetxt(path, np.vstack([time, counts]).T, "%.3f,%d,%d", header=header, comments="")

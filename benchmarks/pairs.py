@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import qe_gpu as qe
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 
 _WINDOW, _BLOCK = 0.001, 2**14  # a block that stays in the cache is the fastest
 _CONFIGS = qe.grid(alice=[0, 45], bob=[22.5, 67.5], seed=range(16))
@@ -25,7 +25,7 @@ def script(alice: float, bob: float, events: int, rng: np.random.Generator) -> n
 
 
 def main() -> None:
-    events, rng = 2**22, np.random.default_rng(0)
+    events, rng = sized(2**22, 2**15), np.random.default_rng(0)
     ours = partial(
         qe.simulate, "epr-bohm", _CONFIGS, events, backend="simd", threads=1, progress=False
     )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import qe_gpu as qe
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES
 
-_SEEDS = 8
+_SEEDS = sized(8, 1)
 _simulate = partial(qe.simulate, "eraser", warmup="auto", backend="simd", progress=False)
 
 
@@ -28,7 +28,7 @@ def _measure(p_v: float, events: float) -> list[str]:
     jobs = {on: partial(_simulate, configs, events, probabilities=on) for on in (False, True)}
     seconds = best_seconds(jobs, rounds=9)
     cost = seconds[True] / seconds[False]
-    long_run = _simulate(_surface(p_v, _SEEDS), 50 * events, probabilities=True)
+    long_run = _simulate(_surface(p_v, _SEEDS), sized(50, 2) * events, probabilities=True)
     true = qe.visibility(long_run).visibility
     of_counts, of_probabilities = (_rms_error(job(), true) for job in jobs.values())
     sharper = of_counts / of_probabilities
@@ -37,7 +37,8 @@ def _measure(p_v: float, events: float) -> list[str]:
     return [*cells, f"{sharper**2 / cost:.0f}"]
 
 
-def main(events: float = 1e5) -> None:
+def main() -> None:
+    events = sized(1e5, 12_800)
     rows = [[source, *_measure(p_v, events)] for source, p_v in SOURCES.items()]
     header = ["source", "cost of an event", "rms error from counts", "from probabilities"]
     header += ["times as sharp", "times sooner to a given error"]

@@ -4,7 +4,7 @@ import ctypes
 from collections import Counter
 from functools import partial
 
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, compiled, configs
 from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
@@ -27,7 +27,7 @@ def main() -> None:
         rows = check_configs(eraser, configs(p_v, 32))
         networks = Networks(eraser, rows, RunSettings(), SimdBackend(1), observed=False)
         runs[source] = networks.on_backend
-        runs[source].advance(10**6)  # past the start-up
+        runs[source].advance(sized(10**6, 10**4))  # past the start-up
         runs[source].restart_counting()
         runs[source].plain_events = 0
         jobs[source] = partial(runs[source].advance, _EVENTS)

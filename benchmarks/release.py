@@ -18,7 +18,10 @@ import pandas as pd
 import qe_gpu as qe
 from qe_gpu.experiments.catalog import BUILT_IN
 
-_RELEASE, _ROUNDS = "4dbf95c", 3
+# As in timing.py, which a job cannot import: it has only the release, or this code, on its path.
+_IS_TINY = bool(os.environ.get("QE_GPU_BENCH_TINY"))
+_RELEASE, _ROUNDS = "4dbf95c", 1 if _IS_TINY else 3
+_ONE_OF_EACH_KIND = ["short", "cold fit", "demo", "watch all", "watch", "page", "tags", "bb84"]
 _OPTIONS = {"backend": "simd", "progress": False}
 # Runs of few networks: the experiment, its networks, their events, and the output rule.
 _FEW_NETWORKS = {
@@ -92,7 +95,9 @@ def main(*jobs: str) -> None:
     with tempfile.TemporaryDirectory() as release:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(release, filter="data")
-        for job in jobs or _JOBS:
+        for job in jobs or (_ONE_OF_EACH_KIND if _IS_TINY else _JOBS):
+            if job == "page" and not shutil.which("chromium"):
+                continue
             if job == "tags":
                 _timed("write tags", root, release)
             runs = [
@@ -120,7 +125,9 @@ def _run_on_the_host(job: str) -> tuple[float, pd.DataFrame]:
     """In CPU seconds. The networks get one event, and the counts to be fitted come from theory."""
     hwp0 = np.linspace(1, 45, 181)[:: 1 if job in ("simulate", "warm fit", "warm map") else 4]
     source = {"p_xi": 0.6} if job == "mixed fit" else {}
-    configs = qe.grid(**source, hwp0=hwp0, hwp1=np.linspace(0, 90, 461), phi=range(0, 360, 30))
+    configs = qe.grid(
+        **source, hwp0=hwp0, hwp1=np.linspace(0, 90, 20 if _IS_TINY else 461), phi=range(0, 360, 30)
+    )
     qe.plot(qe.simulate("eraser", configs[:120], 1e5, **_OPTIONS))  # so that all is imported
     begun = process_time()
     counts = qe.simulate("eraser", configs, 1, out="big.parquet", overwrite=True, **_OPTIONS)
@@ -173,7 +180,7 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
         return _run_page()
     elif job == "write tags":
         rng, result = np.random.default_rng(0), pd.DataFrame()
-        times = rng.exponential(2e6, 10**7).cumsum().astype(np.int64)
+        times = rng.exponential(2e6, 10**4 if _IS_TINY else 10**7).cumsum().astype(np.int64)
         tags = pd.DataFrame({"time_ps": times, "channel": rng.integers(1, 3, len(times))})
         tags.to_csv("tags.csv", index=False)
     elif job == "tags":

@@ -7,7 +7,7 @@ import numpy as np
 
 import qe_gpu as qe
 from benchmarks.experiments import EVENTS, warm_networks
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import RunSettings
 from tests.support.apparatus import measured
@@ -36,7 +36,9 @@ def main() -> None:
     ]
     print_table("A Mach-Zehnder, on one core", ["", "relative speed"], rows)
 
-    counts = measured(np.random.default_rng(0), photons=2e7, dark=1000, offset=1, ratio=1.02)
+    counts = measured(
+        np.random.default_rng(0), photons=sized(2e7, 2e4), dark=1000, offset=1, ratio=1.02
+    )
     (fit,) = best_seconds({"": partial(qe.fit_gamma, counts, background=1000)}, 1).values()
     print(f"\n`fit_gamma` of 12 phases with a million clicks each takes {fit:.1f} s.")
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 import qe_gpu as qe
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 
 _MANY = 512
 _SETTINGS = {
@@ -13,8 +13,8 @@ _SETTINGS = {
 _FEW = [("eraser", 1), ("eraser", 3), ("eraser", 12), ("neutron", 1)]
 
 
-def main(events: float = 1e9) -> None:
-    """Each job has so many `events`, summed over its networks."""
+def main() -> None:
+    events = sized(1e9, 1e6)  # in each job, summed over its networks
     jobs = {
         (name, networks): partial(
             qe.simulate,

@@ -9,7 +9,7 @@ import pandas as pd
 
 import qe_gpu as qe
 from benchmarks import c_loop, jax_loop, numba_loop
-from benchmarks.timing import best_seconds, print_table
+from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, configs
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine.selection import examine
@@ -51,7 +51,7 @@ def contenders() -> dict[str, Contender]:
 
 def check_physics(name: str, contender: Contender, p_v: float) -> None:
     """Our own backends are tested bit for bit. A baseline must give the same fringe."""
-    events, seeds = 20_000, 64
+    events, seeds = sized(20_000, 200), 64
     rows = configs(p_v, seeds)
     # All runs are equally long, as the start-up transient is part of the counts.
     theirs, reference = (
@@ -70,7 +70,7 @@ def main() -> None:
             if name.startswith(("C ", "Numba", "JAX")):
                 check_physics(name, contender, p_v)
             rows = configs(p_v, contender.seeds)
-            jobs[name, source] = partial(contender.count_d0, rows, contender.events)
+            jobs[name, source] = partial(contender.count_d0, rows, sized(contender.events, 100))
     rate = {
         key: len(jobs[key].args[0]) * jobs[key].args[1] / seconds
         for key, seconds in best_seconds(jobs, rounds=5).items()

@@ -2,10 +2,13 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
+
+COMPILER_THREAD = "qe-gpu-compiler"  # it cannot be interrupted, and Python waits for it at the end
 
 
 class Terminated(KeyboardInterrupt):
@@ -14,6 +17,16 @@ class Terminated(KeyboardInterrupt):
 
 def terminate(*_: object) -> NoReturn:
     raise Terminated
+
+
+def exit_promptly(status: int) -> NoReturn:
+    """End the process, without waiting for a kernel that nobody needs any more."""
+    if any(thread.name == COMPILER_THREAD for thread in threading.enumerate()):
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _on_main_thread() -> bool:

@@ -77,6 +77,8 @@ def card(fresh_choice):
     if not _SIMULATED:
         pytest.skip("this machine has a real driver")
     simulated.card.reset()
+    if "cupy" in sys.modules:
+        sys.modules["cupy"].clear_memo()  # of the card's attributes
     yield simulated.card
     simulated.card.reset(devices=0)
 
@@ -99,6 +101,13 @@ def cli(monkeypatch, capsys):
         return SimpleNamespace(status=stopped.value.code or 0, out=out, err=err)
 
     return run
+
+
+def pytest_ignore_collect(collection_path, config):
+    """A machine with a card may lack the packages that the other tests import."""
+    if config.option.markexpr == "gpu" and collection_path.match("test_*.py"):
+        return "mark.gpu" not in collection_path.read_text(encoding="utf-8") or None
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -24,11 +24,13 @@ from qe_gpu.backends.threads import usable_cores
 from qe_gpu.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.compiler.program import NO_SHORTCUTS, TALLIES_ONLY, Program, ShortcutSet, StepOptions
 from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
+from qe_gpu.interrupts import COMPILER_THREAD
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_NETWORKS = 2**18
 _HOST_THREADS = 4  # more would only wait for the GIL
-_BLOCK, _USUAL_BLOCKS = 128, 4
+_WARP, _BLOCK, _USUAL_BLOCKS = 32, 128, 4
+_UUID_BYTES = 16
 
 
 class Card(Device):
@@ -48,6 +50,16 @@ class Card(Device):
             raise explain(self.xp, error) from error
         self.multiprocessors: int = attributes["MultiProcessorCount"]
         self.double_ratio: int = attributes.get("SingleToDoublePrecisionPerfRatio", 0)
+        self.hertz: float = 1e3 * attributes.get("ClockRate", 0)  # 0 if the card does not say
+
+    @property
+    def name(self) -> str:
+        return str(self.xp.cuda.runtime.getDeviceProperties(self.number)["name"].decode())
+
+    @property
+    def usual_wave(self) -> int:
+        """About how many networks it runs at once. This is known without using the card."""
+        return _USUAL_BLOCKS * _BLOCK * self.multiprocessors
 
     @contextmanager
     def current(self) -> Iterator[None]:
@@ -101,8 +113,11 @@ def visible_cards() -> dict[str, int]:
     listed = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
     for number in range(cupy.cuda.runtime.getDeviceCount()):
         name = listed[number] if number < len(listed) else str(number)
-        with suppress(RuntimeError):  # a batch system may call every job's own card 0
-            name = cupy.cuda.Device(number).pci_bus_id
+        # A batch system may call every job's own card 0, and the slices of one card share its place
+        # on the bus. If a slice is listed, that is by its UUID already.
+        with suppress(RuntimeError):
+            uuid = cupy.cuda.runtime.getDeviceProperties(number)["uuid"][:_UUID_BYTES].hex()
+            name = name if name.startswith("MIG-") or not uuid else uuid
         cards[f"{socket.gethostname()}:{name}"] = number
     return cards
 
@@ -120,7 +135,8 @@ def _compile_and_say_so(kernel: Any, card: Card) -> None:
         else:
             done.set_result(None)
 
-    threading.Thread(target=compile_it, daemon=True).start()
+    # No daemon: if Python ended while the compiler runs, the process would crash.
+    threading.Thread(target=compile_it, name=COMPILER_THREAD).start()
     report_activity("compiling")
     while not wait([done], timeout=0.2).done:
         report_activity("compiling")
@@ -138,13 +154,23 @@ def _compile_kernel(
     return kernel
 
 
-def _networks_at_once(kernel: Any, card: Card) -> int:
-    """A wave. One network more would take as long again as all of those."""
+def _networks_at_once(kernel: Any, card: Card, groups: int) -> int:
+    """A wave, less what padding the groups takes. One more would take as long again as all."""
     blocks = _USUAL_BLOCKS
     with card.current(), suppress(RuntimeError):  # the answer affects only the speed
         occupancy = card.xp.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
         blocks = occupancy(kernel.kernel.ptr, _BLOCK, 0)
-    return max(1, blocks) * _BLOCK * card.multiprocessors
+    return max(_WARP, max(1, blocks) * _BLOCK * card.multiprocessors - (groups - 1) * _WARP)
+
+
+def _networks_of_threads(shortcuts: Array) -> Array:
+    """For each thread its network, or -1. Each group with the same shortcuts gets whole warps.
+
+    A warp that held two groups would run the estimate of each in turn, and the launch would wait.
+    """
+    groups = (np.flatnonzero(shortcuts == bits) for bits in np.unique(shortcuts))
+    padded = [np.pad(own, (0, -len(own) % _WARP), constant_values=-1) for own in groups]
+    return np.concatenate(padded).astype(np.int32)
 
 
 class FusedNetworks(BackendNetworks):
@@ -152,7 +178,10 @@ class FusedNetworks(BackendNetworks):
 
     def __init__(self, program: Program, values: Mapping[str, Array], card: Card) -> None:
         super().__init__(program, values, card)
-        self._shortcut_sets = distinct_shortcut_sets(shortcut_bits(program, values, self.size))
+        shortcuts = shortcut_bits(program, values, self.size)
+        self._shortcut_sets = distinct_shortcut_sets(shortcuts)
+        with card.current():
+            self._of_threads = card.xp.asarray(_networks_of_threads(shortcuts))
 
     @property
     def has_used_estimate(self) -> bool:
@@ -160,7 +189,7 @@ class FusedNetworks(BackendNetworks):
 
     @property
     def width(self) -> int:
-        return _networks_at_once(self._kernel, self.device)
+        return _networks_at_once(self._kernel, self.device, len(self._shortcut_sets))
 
     def take_after(self, other: Self) -> None:
         super().take_after(other)
@@ -175,16 +204,18 @@ class FusedNetworks(BackendNetworks):
 
     def launch(self, events: int, records: Any | None) -> None:
         # Small blocks spread a few thousand networks over all multiprocessors.
-        block = 32 if self.padded < 2 * _BLOCK * self.device.multiprocessors else _BLOCK
+        threads = len(self._of_threads)
+        block = _WARP if threads < 2 * _BLOCK * self.device.multiprocessors else _BLOCK
         # CuPy checks no argument: whole contiguous arrays, and scalars of exactly the C type.
         never_written = self.tables["word_state"]
         arrays = (
             *self.tables.values(),
             self.tallies,
             never_written if records is None else records,
+            self._of_threads,
         )
-        scalars = (np.int64(self.padded), np.uint32(events))
-        self._kernel((-(-self.padded // block),), (block,), (*arrays, *scalars))
+        scalars = (np.int64(threads), np.int64(self.padded), np.uint32(events))
+        self._kernel((-(-threads // block),), (block,), (*arrays, *scalars))
 
 
 class CupyBackend:
@@ -209,7 +240,7 @@ class CupyBackend:
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
         with self.card.current():
             kernel = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
-        return _networks_at_once(kernel, self.card)
+        return _networks_at_once(kernel, self.card, len(shortcut_sets))
 
 
 class CupyEagerBackend(CupyBackend):

@@ -29,7 +29,7 @@ from qe_gpu.cli.run import run
 from qe_gpu.cli.visibility import visibility
 from qe_gpu.cli.which_way import which_way
 from qe_gpu.errors import InputError, Note, first_line, speaking_of_flags
-from qe_gpu.interrupts import Terminated, terminate
+from qe_gpu.interrupts import Terminated, exit_promptly, terminate
 from qe_gpu.versions import __version__
 
 
@@ -59,7 +59,7 @@ def cli() -> None:
 
 def _stop(status: int, message: str, error: BaseException | None = None) -> NoReturn:
     click.echo("\n".join([message, *getattr(error, "__notes__", [])]), err=True)
-    sys.exit(status)
+    exit_promptly(status)
 
 
 def _show(message: object, category: type, *_: object, **__: object) -> None:

@@ -174,8 +174,10 @@ def cuda_source(
     """Each of the `shortcut_sets` gets an estimate. A network uses the largest set that it has."""
     plain = _Printer(trace(program, record=options.record))
     body = [
-        "const long long column = (long long)blockIdx.x * blockDim.x + threadIdx.x;",
-        "if (column >= columns) return;",
+        "const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;",
+        "if (thread >= threads) return;",
+        "const long long column = column_of_thread[thread];",
+        "if (column < 0) return;",
         *(f"{table} += column;" for table in (*TABLES, "tallies", "records")),
         "unsigned done = 0u;",
     ]
@@ -201,6 +203,7 @@ def cuda_source(
         body += [f"unsigned pause = {_CHUNK // 2}u;", "#pragma unroll 1"]
         body += _block("while (done < events)", each_round)
     arguments = [f"{plain.types[table[:4]]}* {table}" for table in TABLES]
-    arguments += ["long long* tallies", "unsigned* records", "long long columns", "unsigned events"]
+    arguments += ["long long* tallies", "unsigned* records", "int* column_of_thread"]
+    arguments += ["long long threads", "long long columns", "unsigned events"]
     head = f'extern "C" __global__ void {KERNEL_NAME}(\n    ' + ",\n    ".join(arguments) + ")"
     return "\n".join([_PRELUDE, *_block(head, body), ""])

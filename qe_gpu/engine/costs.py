@@ -15,24 +15,30 @@ from qe_gpu.wiring.experiment import Experiment
 _CORE_RATE = {True: 1.4e9, False: 5e8}
 _LANES = 16
 # Instructions for an event, counted in the kernel's machine code: all, and those in float64.
-_INSTRUCTIONS = {True: 112, False: 380}
+_INSTRUCTIONS = {True: 127, False: 380}
 _DOUBLE_INSTRUCTIONS = {True: 35, False: 244}
-# Instructions a second of a T4, from its data sheet: 40 multiprocessors of 64 lanes at 1.5 GHz.
-# That the kernel reaches it is a guess.
-_CARD_RATE = 40 * 64 * 1.5e9
-# A guess: so many networks fill the card. With fewer, each still goes at its own fixed pace.
-_NETWORKS_TO_FILL = 5000
+# A multiprocessor starts 128 instructions in a cycle, by its data sheet. That the kernel reaches
+# that with 256 networks, and 64 lanes' worth in float64 before the card's ratio, is a guess.
+_INSTRUCTIONS_PER_CYCLE, _FLOAT_LANES, NETWORKS_TO_FILL = 128, 64, 256
 # Importing CuPy and the trial run, measured on a simulated card; and a guess for a real context.
 _START_SECONDS = 1.5 + 0.5
 # NVRTC 12.9 took 0.8, 3.2 and 16 seconds for 21, 55 and 105 splitters.
 _COMPILE_SECONDS, _COMPILE_SECONDS_PER_SPLITTER_SQUARED = 0.3, 0.0014
 # From 55 splitters on, the machine code moves over a thousand spilled values in every event.
 MOST_SPLITTERS_FOR_AUTO = 50
-# How much slower float64 is than float32 on the best cards, and on a T4 or a laptop's.
-BEST_DOUBLE_RATIO, USUAL_DOUBLE_RATIO = 2, 32
 # For an `Ensemble`, which may run for any time, so that only the rates count. It may also be
 # stepped or watched, so slices are not counted on.
 OPEN_ENDED = 10**12
+
+
+class CardSpeed(NamedTuple):
+    multiprocessors: int
+    hertz: float
+    double_ratio: float  # how much slower float64 is than float32
+
+
+# No card is faster than the first. The second is a T4, and stands for one that tells no more.
+BEST_CARD, USUAL_CARD = CardSpeed(192, 2.6e9, 1), CardSpeed(40, 1.5e9, 32)
 
 
 class Work(NamedTuple):
@@ -61,10 +67,11 @@ def cpu_seconds(work: Work, cores: int) -> float:
     return work.seconds(speed * _CORE_RATE[work.has_estimate], speed * _LANES)
 
 
-def card_seconds(work: Work, double_ratio: float, *, is_started: bool, is_compiled: bool) -> float:
-    instructions: float = _INSTRUCTIONS[work.has_estimate]
+def card_seconds(work: Work, card: CardSpeed, *, is_started: bool, is_compiled: bool) -> float:
+    cycles = _INSTRUCTIONS[work.has_estimate] / _INSTRUCTIONS_PER_CYCLE
     if work.settings.precision == "float64":
-        instructions += double_ratio * _DOUBLE_INSTRUCTIONS[work.has_estimate]
-    running = work.seconds(_CARD_RATE / instructions, _NETWORKS_TO_FILL)
+        cycles += card.double_ratio * _DOUBLE_INSTRUCTIONS[work.has_estimate] / _FLOAT_LANES
+    rate = card.multiprocessors * card.hertz / cycles
+    running = work.seconds(rate, card.multiprocessors * NETWORKS_TO_FILL)
     compiling = _COMPILE_SECONDS + _COMPILE_SECONDS_PER_SPLITTER_SQUARED * work.splitters**2
     return running + (0 if is_started else _START_SECONDS) + (0 if is_compiled else compiling)

@@ -1,7 +1,6 @@
 """Which backends can be used here, and which one `auto` takes."""
 
-from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from qe_gpu.backends.base import Backend, Unavailable
@@ -25,24 +24,34 @@ def why_not_the_card(work: Work, cores: int) -> str | None:
     """None if a card would be faster. CuPy is imported only if the best of cards would be."""
     if work.splitters > costs.MOST_SPLITTERS_FOR_AUTO:
         return "the network is too large for it"
-    paid = {
-        "is_started": _card_agrees.cache_info().currsize > 0,
-        "is_compiled": (work.experiment, work.settings.precision) in _ON_A_CARD,
-    }
+    card_seconds = partial(
+        costs.card_seconds,
+        work,
+        is_started=bool(_ON_A_CARD),
+        is_compiled=(work.experiment, work.settings.precision) in _ON_A_CARD,
+    )
     on_the_cpu = costs.cpu_seconds(work, cores)
-    if costs.card_seconds(work, costs.BEST_DOUBLE_RATIO, **paid) >= on_the_cpu:
-        warm = costs.card_seconds(work, costs.BEST_DOUBLE_RATIO, is_started=True, is_compiled=True)
-        return (
-            "the job is too short to pay for its start"
-            if warm < on_the_cpu
-            else "the cores are faster for so few networks"
-        )
-    if work.settings.precision == "float64":
-        with suppress(Unavailable):  # which is reported when the card is tried
-            ratio = Card(None).double_ratio or costs.USUAL_DOUBLE_RATIO
-            if costs.card_seconds(work, ratio, **paid) >= on_the_cpu:
-                return "it is slow in float64"
-    return None
+    card = costs.BEST_CARD
+    if card_seconds(card) < on_the_cpu:
+        try:
+            card = _speed_of(Card(None))
+        except Unavailable:  # which is reported when the card is tried
+            return None
+    if card_seconds(card) < on_the_cpu:
+        return None
+    if card_seconds(card, is_started=True, is_compiled=True) < on_the_cpu:
+        return "the job is too short to pay for its start"
+    if card_seconds(card._replace(double_ratio=costs.BEST_CARD.double_ratio)) < on_the_cpu:
+        return "it is slow in float64"
+    if work.networks * work.slices < card.multiprocessors * costs.NETWORKS_TO_FILL:
+        return "the cores are faster for so few networks"
+    return "so many cores are faster"
+
+
+def _speed_of(card: Card) -> costs.CardSpeed:
+    usual = costs.USUAL_CARD
+    size = (card.multiprocessors, card.hertz) if card.hertz else usual[:2]
+    return costs.CardSpeed(*size, card.double_ratio or usual.double_ratio)
 
 
 def choose_backend(hardware: Hardware, work: Work) -> Backend:
@@ -56,11 +65,12 @@ def choose_backend(hardware: Hardware, work: Work) -> Backend:
         name = next((name for name in order if _works(name, precision)), "numpy")
     if name == "cupy":
         check_size(work.experiment, name)  # before CuPy's slow start
-        _ON_A_CARD.add((work.experiment, precision))
     try:
         backend = _create_and_verify(name, hardware, precision)
     except Unavailable as error:
         raise Unavailable(f"the backend {name} cannot be used: {error}") from error
+    if name == "cupy":
+        _ON_A_CARD.add((work.experiment, precision))
     if isinstance(backend, SimdBackend):
         backend.may_fall_back = hardware.backend == "auto"
     return backend
@@ -119,7 +129,6 @@ def examine(name: str, hardware: Hardware) -> Health:
         estimates = [trial.compare_estimate(backend, each) for each in PRECISIONS if compiles]
         agrees &= all(estimate.agrees for estimate in estimates)
         has_estimate = any(estimate.was_used for estimate in estimates)
-        networks = 2**16 if isinstance(backend, CupyBackend) else 2**12
-        return Health(None, agrees, trial.events_per_second(backend, networks), has_estimate)
+        return Health(None, agrees, trial.events_per_second(backend), has_estimate)
     except Unavailable as error:
         return Health(str(error))

@@ -8,14 +8,17 @@ import numpy as np
 from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
+from qe_gpu.compiler.program import ShortcutSet
+from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
-from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.settings import AUTO, RunSettings
 from qe_gpu.experiments.eraser import eraser
 
 _TRIAL_EVENTS = 64  # an eager backend on a card makes some 400 launches for each
 _ESTIMATE_EVENTS = 500  # the estimate takes over only once the machines have been fed
 _LONG_RUN = 10**12
+_FEWEST_TIMED = 1024  # networks
 
 
 class Comparison(NamedTuple):
@@ -49,8 +52,17 @@ def _run_as_if_long(backend: Backend, precision: str) -> BackendNetworks:
     return running
 
 
-def events_per_second(backend: Backend, networks: int) -> float:
-    running = _start_networks(backend, networks, "float32")
+def events_per_second(backend: Backend) -> float:
+    """Of the kernel that a sweep with a pure source uses, in a batch that fills the hardware."""
+    settings = RunSettings(warmup=AUTO)
+    program = program_for(eraser, settings)
+    every_shortcut = ShortcutSet(
+        2 ** len(program.estimate.shortcuts if program.estimate else []) - 1
+    )
+    networks = max(_FEWEST_TIMED, backend.batch_limits(program, (every_shortcut,))[0])
+    configs = check_configs(eraser, {"phi": 15 * np.arange(networks), "hwp1": 10})
+    running = Networks(eraser, configs, settings, backend, observed=False).on_backend
+    running.prepare(1, _LONG_RUN, record=False)
     rates = []
     events = 2
     for_a_second = perf_counter() + 1
@@ -61,16 +73,12 @@ def events_per_second(backend: Backend, networks: int) -> float:
     return max(rates)
 
 
-def _start_networks(backend: Backend, networks: int, precision: str) -> BackendNetworks:
-    k = np.arange(networks)
+def _run_trial(backend: Backend, precision: str) -> list[bytes]:
+    k = np.arange(33)
     # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
     swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
     fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
     configs = check_configs(eraser, {**swept, **fixed})
-    return Networks(eraser, configs, RunSettings(precision=precision), backend).on_backend
-
-
-def _run_trial(backend: Backend, precision: str) -> list[bytes]:
-    running = _start_networks(backend, 33, precision)
+    running = Networks(eraser, configs, RunSettings(precision=precision), backend).on_backend
     running.advance(_TRIAL_EVENTS)
     return [array.tobytes() for array in (running.totals(), *running.host_state().values())]

@@ -15,12 +15,13 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
-from qe_gpu.backends.gpu import CupyBackend, visible_cards
+from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.gpu import Card, visible_cards
 from qe_gpu.engine.costs import Work
-from qe_gpu.engine.selection import choose_backend
+from qe_gpu.engine.selection import choose_backend, why_not_the_card
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.engine.slices import expected_slices
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, warn
 from qe_gpu.sweep.batches import Batch, LocalRun
 from qe_gpu.versions import MODEL_VERSION, __version__
 from qe_gpu.wiring.experiment import Experiment
@@ -44,28 +45,46 @@ class Job:
     only_ask: bool = False  # for the worker's `Offer`
     card: int | None = None  # the one to run on
 
-    def _start(self, hardware: Hardware, events: int, tick: Callable[[int], None]) -> LocalRun:
-        # Each of a worker's threads gets a task of its own.
-        hardware = replace(hardware, threads=hardware.threads or 1)
-        configs = pd.DataFrame(self.parameters)
-        slices = expected_slices(self.experiment, configs, self.settings)
-        work = Work(self.experiment, self.settings, self.share, events, slices)
-        return LocalRun(
-            self.experiment, configs, self.settings, choose_backend(hardware, work), tick
-        )
+    def _work(self, events: int) -> Work:
+        slices = expected_slices(self.experiment, pd.DataFrame(self.parameters), self.settings)
+        return Work(self.experiment, self.settings, self.share, events, slices)
 
-    def _on_a_core(self, tick: Callable[[int], None]) -> LocalRun:
-        """For no events, `auto` never prefers a card."""
-        return self._start(self.hardware, 0, tick)
+    def _start(self, hardware: Hardware, tick: Callable[[int], None]) -> LocalRun:
+        # Each of a worker's threads gets a task of its own. For no events, auto prefers no card.
+        backend = choose_backend(replace(hardware, threads=hardware.threads or 1), self._work(0))
+        configs = pd.DataFrame(self.parameters)
+        return LocalRun(self.experiment, configs, self.settings, backend, tick)
+
+    @property
+    def _may_use_cores(self) -> bool:
+        return self.hardware.device is None and not self.hardware.backend.startswith("cupy")
 
     def _offer(self, tick: Callable[[int], None]) -> Offer:
-        run = self._start(self.hardware, self.settings.planned, tick)
-        if not isinstance(run.backend, CupyBackend):
-            return Offer(run.fewest, 0, {})
-        device = self.hardware.device
-        cards = {name: k for name, k in visible_cards().items() if device in (None, k)}
-        cores_help = self.hardware.backend == "auto" and device is None
-        return Offer(self._on_a_core(tick).fewest if cores_help else None, run.fewest, cards)
+        """No card is used yet: one that is busy must not keep the worker from the others."""
+        hardware = self.hardware
+        on_a_core = self._start(hardware, tick).fewest if self._may_use_cores else None
+        if self._may_use_cores:
+            work, cores = self._work(self.settings.planned), hardware.threads or 1
+            if hardware.backend != "auto" or why_not_the_card(work, cores):
+                return Offer(on_a_core, 0, {})
+        try:
+            wave = Card(hardware.device).usual_wave
+        except Unavailable:
+            if not self._may_use_cores:
+                raise
+            return Offer(on_a_core, 0, {})
+        cards = {name: k for name, k in visible_cards().items() if hardware.device in (None, k)}
+        return Offer(on_a_core, wave, cards)
+
+    def _start_on_the_card(self, tick: Callable[[int], None]) -> LocalRun:
+        """It is verified here. Where it does not work, `auto` uses the thread's core."""
+        try:
+            return self._start(replace(self.hardware, device=self.card), tick)
+        except Unavailable as error:
+            if not self._may_use_cores:
+                raise
+            warn(f"GPU {self.card} is not used: {error}")
+            return self._start(self.hardware, tick)
 
     def __call__(self) -> Batch | Offer:
         from distributed import get_worker
@@ -81,10 +100,9 @@ class Job:
         if self.only_ask:
             return self._offer(stop_if_abandoned)
         if self.card is None:
-            run = self._on_a_core(stop_if_abandoned)
+            run = self._start(self.hardware, stop_if_abandoned)
         else:
-            hardware = replace(self.hardware, device=self.card)
-            run = self._start(hardware, self.settings.planned, stop_if_abandoned)
+            run = self._start_on_the_card(stop_if_abandoned)
         order, totals, _, sizes = zip(*run.batches(), strict=True)
         return Batch(np.hstack(order), np.hstack(totals), run.backend.name, max(sizes))
 

@@ -1,15 +1,23 @@
 """What the CuPy backends do besides computing: launches, memory, devices and the trial run."""
 
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends import base, gpu
+from qe_gpu.engine import trial
 from qe_gpu.errors import InputError, Notice
 from qe_gpu.sweep import batches
 from tests.support.card import MULTIPROCESSORS
 from tests.support.estimates import random_rows
+from tests.support.tools import ROOT
 
 CONFIGS = qe.grid(phi=range(3000))
 
@@ -142,3 +150,97 @@ def test_a_fault_in_mid_run_is_reported_and_not_counted(card, monkeypatch):
     with pytest.raises(InputError, match=r"illegal memory access.*new process"):
         ensemble.advance(10)
     assert ensemble._on_backend.events == 0
+
+
+def test_no_warp_holds_networks_with_different_shortcuts(card):
+    configs = qe.grid(phi=range(50), p_xi=[1, 0.5], block0=[False, True])[:-3]
+    ensemble = qe.Ensemble("eraser", configs, backend="cupy", warmup="auto")
+    ensemble.advance(200)
+    networks = ensemble._on_backend._of_threads.get()
+    assert sorted(networks[networks >= 0]) == list(range(len(configs)))
+    for warp in networks.reshape(-1, 32):
+        assert len(configs.iloc[warp[warp >= 0]][["p_xi", "block0"]].drop_duplicates()) == 1
+    assert card.launches[-1].blocks * card.launches[-1].threads == len(networks)
+    expected = qe.simulate("eraser", configs, 200, warmup="auto")
+    pd.testing.assert_frame_equal(ensemble.counts(), expected)
+
+
+def test_padding_does_not_push_a_batch_into_another_wave(card):
+    qe.simulate("eraser", qe.grid(phi=range(700), p_xi=[1, 0.5]), 3, backend="cupy")
+    assert 900 < max(launch.blocks * launch.threads for launch in card.launches) <= 1024
+
+
+def test_check_times_the_kernel_that_a_sweep_uses(card, monkeypatch):
+    used, compile_kernel = [], gpu._compile_kernel
+    monkeypatch.setattr(gpu, "_compile_kernel", lambda *a: used.append(a) or compile_kernel(*a))
+    assert trial.events_per_second(gpu.CupyBackend()) > 0
+    timed = set(used)
+    qe.simulate("eraser", qe.grid(hwp1=10, phi=[0, 90]), 10, warmup="auto", backend="cupy")
+    assert timed == {used[-1]}
+
+
+def test_slices_of_one_card_have_names_of_their_own(card, monkeypatch):
+    assert sorted(gpu.visible_cards().values()) == [0, 1]
+    names = set(gpu.visible_cards())
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,7")  # another job's numbers for the same two
+    assert set(gpu.visible_cards()) == names
+
+
+_SLOW_COMPILER = """import os, signal, sys, time
+from tests.support import card
+card.install(), card.card.reset()
+import cupy
+from qe_gpu.cli import main
+import qe_gpu as qe
+
+class Kernel(cupy.RawKernel):
+    def compile(self):
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep({seconds})
+        print("compiled", flush=True)
+
+cupy.RawKernel = Kernel
+sys.argv = "qe-gpu run eraser --backend cupy -o c.parquet".split()
+{run}"""
+
+
+@pytest.mark.parametrize(
+    ("run", "seconds", "status", "output"),
+    [
+        ("main()", 100, 130, ""),
+        ("qe.simulate('eraser', {'phi': 0}, backend='cupy')", 2, -signal.SIGINT, "compiled\n"),
+    ],
+)
+def test_python_never_ends_under_the_compiler(card, run, seconds, status, output):
+    """The command leaves at once without Python's clean-up, and a script waits."""
+    script = _SLOW_COMPILER.format(run=run, seconds=seconds)
+    options = {"capture_output": True, "text": True, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
+    done = subprocess.run([sys.executable, "-c", script], timeout=60, **options)
+    assert (done.returncode, done.stdout) == (status, output), done.stderr
+
+
+def _check_of_a_card(*words, without="nothing"):
+    """Packages that a machine with a card may lack cannot be imported."""
+    lacking = "python_calamine distributed dask qiskit polars playwright xdist openpyxl nbformat"
+    for name in (*lacking.split(), without):
+        Path(f"{name}.py").write_text(f"raise ModuleNotFoundError(name={name!r})")
+    variables = {"PYTHONPATH": os.getcwd(), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    options = {"capture_output": True, "text": True, "env": os.environ | variables, "cwd": ROOT}
+    return subprocess.run([sys.executable, "-m", *words], **options)
+
+
+def test_the_check_of_a_card_runs_without_the_optional_packages(card):
+    done = _check_of_a_card("benchmarks.card", "--simulated")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert [done.stdout.count(text) for text in ("passed", "the same", "events/s")] == [1, 4, 8]
+    assert "from start to picture" in done.stdout
+    collected = _check_of_a_card("pytest", "-m", "gpu", "--collect-only", "-q")
+    assert (collected.returncode, "on a card" in collected.stdout) == (0, True)
+
+
+def test_a_part_of_that_check_that_fails_stops_no_other_and_no_card_is_one_line(card):
+    done = _check_of_a_card(
+        "benchmarks.card", "--simulated", "tests", "speed", without="hypothesis"
+    )
+    assert (done.returncode, done.stdout.count("FAILED"), "events/s" in done.stdout) == (1, 1, True)
+    assert _check_of_a_card("benchmarks.card").stdout.startswith("There is no card to try: ")

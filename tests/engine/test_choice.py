@@ -74,6 +74,34 @@ def test_a_long_run_of_one_fringe_goes_to_the_card_if_it_can_be_sliced(card, mon
             qe.simulate("eraser", qe.grid(phi=range(24)), 1e10, output_rule=rule, threads=2)
 
 
+def _as(card, multiprocessors, gigahertz):
+    """The simulated card has two multiprocessors, so its clock makes up for the others."""
+    import cupy
+
+    cupy.clear_memo()  # of the card's attributes
+    card.kilohertz = int(multiprocessors / 2 * gigahertz * 1e6)
+
+
+@pytest.mark.parametrize(
+    ("size", "threads", "name"),
+    [
+        ((132, 1.75), 64, "cupy"),
+        ((132, 1.75), 256, "simd"),
+        ((40, 1.5), 16, "cupy"),
+        ((40, 1.5), 64, "simd"),
+    ],
+)
+def test_the_real_cards_multiprocessors_and_clock_decide(card, size, threads, name):
+    _as(card, *size)
+    assert _chosen(_work(10**6, 1e7), threads) == name
+    assert bool(card.contexts) == (name == "cupy")
+
+
+def test_the_size_of_the_network_enters_the_choice(card):
+    """The same events take longer in a larger network, and then pay for the card's start."""
+    assert [_chosen(_work(10**5, 1e4, experiment=_chain(k))) for k in (3, 30)] == ["simd", "cupy"]
+
+
 def test_too_large_a_network_is_refused_before_the_card_is_touched(card):
     with pytest.raises(qe.InputError, match="121 splitters, and cupy compiles at most 120"):
         qe.simulate(_chain(121), {"phi": 0}, 10, backend="cupy")

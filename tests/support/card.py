@@ -21,7 +21,7 @@ from tests.support.ptx import translated
 CACHE = Path(tempfile.gettempdir(), f"qe-gpu-card-{getattr(os, 'getuid', str)()}")
 MULTIPROCESSORS = 2
 _ATTRIBUTES = {75: 8, 76: 0, 16: MULTIPROCESSORS}  # sm_80
-_DOUBLE_RATIO = 87
+_CLOCK, _DOUBLE_RATIO = 13, 87
 _LIBC = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
 _LIBC.malloc.restype, _LIBC.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
 _LIBC.free.restype, _LIBC.free.argtypes = None, [ctypes.c_void_p]
@@ -45,6 +45,8 @@ class Card:
         self.devices, self.device, self.contexts = devices, 0, set()
         self.driver, self.free_bytes, self.resident_blocks = 13000 * bool(devices), 2**33, 4
         self.launches, self.copies, self.double_ratio = [], 0, 32
+        self.kilohertz = 30_000_000  # which makes its two multiprocessors as fast as a T4's forty
+        self.busy = set()  # the devices that another process holds
         self.faults = {}  # what a function raises when Python calls it
 
     def getDeviceCount(self):
@@ -57,7 +59,18 @@ class Card:
     def getDevice(self):
         return self.device
 
+    def getDeviceProperties(self, device):
+        """Like the slices of one card, they differ in nothing but their UUID."""
+        return {"name": b"a simulated card", "uuid": bytes([device + 1] * 16)}
+
+    def deviceGetPCIBusId(self, device):
+        return "0000:01:00.0"
+
     def setDevice(self, device):
+        if device in self.busy:
+            from cupy_backends.cuda.api.runtime import CUDARuntimeError
+
+            raise CUDARuntimeError(46)
         self.device = device
         self.contexts.add(device)  # as CUDA does since version 12
 
@@ -71,7 +84,8 @@ class Card:
         return 13000
 
     def deviceGetAttribute(self, attribute, device):
-        return self.double_ratio if attribute == _DOUBLE_RATIO else _ATTRIBUTES.get(attribute, 0)
+        own = {_CLOCK: self.kilohertz, _DOUBLE_RATIO: self.double_ratio}
+        return (_ATTRIBUTES | own).get(attribute, 0)
 
     def occupancyMaxActiveBlocksPerMultiprocessor(self, function, threads, shared_bytes):
         return self.resident_blocks

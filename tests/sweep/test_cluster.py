@@ -157,6 +157,23 @@ def test_each_card_gets_one_task_at_a_time_and_the_other_threads_use_their_cores
     pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
 
 
+def test_a_busy_first_card_keeps_no_other_from_being_used(card, monkeypatch):
+    def hold_card_0():
+        from tests.support.card import card
+
+        card.busy = {0}
+
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    configs = qe.grid(phi=range(5000))
+    options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
+    with Client(preload=["tests.support.card"], host="127.0.0.1", **options) as client:
+        client.run(_make_the_cores_seem_slow)
+        client.run(hold_card_0)
+        counts = qe.simulate("eraser", configs, 10, client=client)
+        assert list(client.run(_cards_used).values()) == [{1}]
+    pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
+
+
 def test_workers_that_see_the_same_cards_share_them_out_and_fail_in_one_line(card, monkeypatch):
     configs = qe.grid(phi=range(4096))
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
@@ -177,12 +194,12 @@ def test_workers_that_see_the_same_cards_share_them_out_and_fail_in_one_line(car
 
     with _cluster(3, preload=["tests.support.card"]) as client:
         counts = qe.simulate("eraser", configs, 2000, client=client, backend="cupy")
+        assert len(places) == len({place.card for place in places})
         client.run(spoil)
         with pytest.raises(
             InputError, match=r"the worker tcp\S+ stopped: .*GPU is busy"
         ) as failure:
             qe.simulate("eraser", configs, 10, client=client, backend="cupy")
-    assert len(places) == len({place.card for place in places})
     assert failure.value.__cause__ is None
     pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 2000, backend="simd"))
 
