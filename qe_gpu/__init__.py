@@ -31,6 +31,7 @@ __all__ = [
     "plot",
     "simulate",
     "theory",
+    "to_xarray",
     "visibility",
     "which_way",
 ]
@@ -49,8 +50,9 @@ if _TYPE_CHECKING:
     from qe_gpu.gamma_limit import fit_gamma
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
-    from qe_gpu.reading.loading import load
+    from qe_gpu.reading.sources import load
     from qe_gpu.simulation import simulate
+    from qe_gpu.surfaces import to_xarray
     from qe_gpu.sweep.grids import grid
     from qe_gpu.wave_theory.probabilities import theory
     from qe_gpu.wiring.bench import Bench
@@ -74,11 +76,12 @@ else:
         "fit_gamma": "gamma_limit",
         "grid": "sweep.grids",
         "independence": "analysis.independence",
-        "load": "reading.loading",
+        "load": "reading.sources",
         "machine": "wiring.machines",
         "plot": "plots.choice",
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",
+        "to_xarray": "surfaces",
         "visibility": "analysis.visibility",
         "which_way": "analysis.which_way",
     }

@@ -4,6 +4,7 @@ import difflib
 import json
 import shlex
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,17 @@ _NOT_USERS = ("qe_gpu", "contextlib", "functools")
 
 class InputError(ValueError):
     """Something the user can put right. The command line shows it without a traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        """A notebook shows this in place of the traceback: the user's own line, and the message."""
+        frames = [
+            (frame, line)
+            for frame, line in traceback.walk_tb(self.__traceback__)
+            if frame.f_globals.get("__name__", "").partition(".")[0] not in _NOT_USERS
+        ]
+        lines = [each.line for each in traceback.StackSummary.extract(frames[-1:]) if each.line]
+        notes = getattr(self, "__notes__", [])
+        return [*(f"----> {line}" for line in lines), f"InputError: {self}", *notes]
 
 
 class Notice(UserWarning):

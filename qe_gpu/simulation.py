@@ -15,11 +15,11 @@ from qe_gpu.engine.configs import (
     run_settings,
 )
 from qe_gpu.engine.cycles import warn_of_cycles
-from qe_gpu.engine.settings import Hardware
+from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import find
 from qe_gpu.files.parquet import SUFFIXES
-from qe_gpu.files.store import Store
+from qe_gpu.files.store import Store, stored_settings
 from qe_gpu.files.workspace import Workspace
 from qe_gpu.files.writing import PathLike, has_content, refuse_same_file, writable
 from qe_gpu.interrupts import terminating_late
@@ -54,7 +54,7 @@ def simulate(
     """Send photons, one at a time, through a network for each row of `configs`.
 
     The four run settings and `probabilities` default to what `configs` has, so a counts table can
-    be passed back in to repeat its rows.
+    be passed back in to repeat its rows. Otherwise they default to those of the file `out`.
 
     Args:
         experiment: a name such as "eraser", or the result of `qe.experiment`.
@@ -129,6 +129,12 @@ def simulate_compactly(
     configs = check_configs(experiment, table)
     if given_settings.get("probabilities") is None and has_probabilities(experiment, table):
         given_settings = given_settings | {"probabilities": True}
+    out = None if out is None else writable(out, SUFFIXES, "out")
+    if out and not overwrite:
+        said = [name for name, value in given_settings.items() if value is not None]
+        said += [name for name in RUN_SETTINGS if name in table]
+        stored = stored_settings(out, experiment)
+        given_settings = given_settings | {k: v for k, v in stored.items() if k not in said}
     settings = run_settings(table, **given_settings)
     check_runnable(experiment, configs, settings)
     runner = Runner(experiment, settings, hardware, progress)
@@ -138,7 +144,6 @@ def simulate_compactly(
         from qe_gpu.refinement import refining
 
         run = refining(lambda rows: expand(runner.counts(rows)), configs, target_error, max_seeds)
-    out = None if out is None else writable(out, SUFFIXES, "out")
     clicks = None if clicks is None else writable(clicks, SUFFIXES, "clicks")
     if clicks and (client is not None or target_error is not None):
         raise InputError(

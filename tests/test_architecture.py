@@ -36,7 +36,7 @@ LAYERS = [
     "cli",
     "paper demo",
     "simulation",
-    "refinement gamma_limit plots",
+    "refinement gamma_limit plots surfaces",
     "analysis",
     "reading",
     "wave_theory sweep",

@@ -52,3 +52,8 @@ def chance_of_gain(before: Any, after: Any, added: int, spare: Any) -> Array:
     """
     share_left = np.nan_to_num(np.clip(ratio(after, before), 0, 1), nan=1)
     return np.where(spare >= 1, betainc(np.maximum(spare, 1) / 2, added / 2, share_left), 1)
+
+
+def in_error_bars(difference: Array, error: Array) -> Array:
+    """With its sign. It is NaN where there is no error bar."""
+    return np.where(error > 0, ratio(difference, error), np.nan)

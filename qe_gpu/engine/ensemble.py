@@ -1,5 +1,6 @@
 """An experiment and its configurations, advancing on a backend."""
 
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
@@ -22,6 +23,7 @@ from qe_gpu.errors import InputError, unknown
 from qe_gpu.experiments.catalog import find
 from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table
+from qe_gpu.tables.rows import varying_columns
 from qe_gpu.wiring.experiment import Experiment
 
 
@@ -90,6 +92,16 @@ class Ensemble:
         self._experiment, self._configs, self._settings, self._hardware, saved = state
         self._start()
         self._networks.resume(saved)
+
+    def __repr__(self) -> str:
+        swept = varying_columns(self._configs, list(self._configs.columns))
+        networks = f"{len(self._configs):,} network{'s' if len(self._configs) > 1 else ''}"
+        over = f" over {', '.join(swept)}" if swept else ""
+        state = textwrap.shorten(", ".join(self._on_backend.program.state), 400, placeholder=" ...")
+        return (
+            f"<Ensemble of {self._experiment.name}: {networks}{over}, "
+            f"{self._on_backend.events:,} events counted, on {self.backend}\n state: {state}>"
+        )
 
     @property
     def backend(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.wiring import OUTPUT_RULES as OUTPUT_RULES
+from qe_gpu.wiring import RUN_SETTINGS as RUN_SETTINGS
 
 PRECISIONS = ("float32", "float64")
 AUTO = "auto"
@@ -58,9 +59,6 @@ class RunSettings:
         """None stands for the default."""
         defaults: dict[str, Any] = {"warmup": AUTO} if settings.get("probabilities") else {}
         return cls(**defaults | {k: value for k, value in settings.items() if value is not None})
-
-
-RUN_SETTINGS = ["events", "warmup", "precision", "output_rule"]
 
 
 @dataclass

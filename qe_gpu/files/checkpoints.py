@@ -35,6 +35,11 @@ def write_checkpoint(
     return write_named(folder, PATTERN, content.getvalue())
 
 
+def read_identity(path: Path) -> dict[str, str]:
+    with path.open("rb") as file:
+        return dict(json.loads(str(np.load(file, allow_pickle=False)[_IDENTITY_KEY])))
+
+
 def read_checkpoints(folder: Path) -> Iterator[Checkpoint]:
     """The latest first. A damaged one is removed."""
     for path in sorted(folder.glob(PATTERN), key=lambda path: -path.stat().st_mtime):

@@ -15,7 +15,7 @@ from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
 # The columns that mark each kind of result. Its last column is `status`, or one of the
 # second group: in the files of earlier releases, or where later ones added columns.
 _RESULTS = {
-    "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count"),
+    "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count|sigma"),
     "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
     "correlation": ("correlation correlation_err", "kept"),
     "chsh": ("chsh chsh_err", "kept"),

@@ -2,9 +2,12 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -62,6 +65,34 @@ def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Sav
         with parquet.opened(part, content) as (file, header):
             saved = Saved(part, header or {}, parquet.to_compact_frame(file))
         yield saved
+
+
+def stored_settings(path: Path, experiment: Experiment) -> dict[str, Any]:
+    """The run settings of this experiment's file, or of its unfinished run. Empty if there is none.
+
+    What is wrong with a file is left for `Store` to say.
+    """
+    folder = parts_folder(path)
+    for candidate in [path, *folder.glob(_PART_PATTERN), *folder.glob(checkpoints.PATTERN)]:
+        with suppress(OSError, ValueError, KeyError, StopIteration, BadZipFile):
+            found = {"probabilities": "false"} | _read_identity(candidate)
+            if found["experiment"] == experiment.name:
+                texts = {name: found[name] for name in RUN_SETTINGS}
+                settings: dict[str, Any] = {
+                    k: int(v) if v.isdigit() else v for k, v in texts.items()
+                }
+                settings["probabilities"] = found["probabilities"] == "true"
+                return asdict(RunSettings(**settings))
+    return {}
+
+
+def _read_identity(path: Path) -> dict[str, str]:
+    if path.match(checkpoints.PATTERN):
+        return checkpoints.read_identity(path)
+    with parquet.opened(path) as (file, header):
+        if not header or header.get("kind") != "counts":
+            raise InputError(f"{path} holds no counts")
+        return Saved(path, header, next(file.iter_batches(1)).to_pandas()).identity()
 
 
 class Store:

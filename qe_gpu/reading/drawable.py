@@ -8,6 +8,7 @@ import pandas as pd
 
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
+from qe_gpu.experiments.columns import chance_columns
 from qe_gpu.files.clicks import ClickFile, click_file
 from qe_gpu.reading.cells.headers import column_name
 from qe_gpu.reading.click_streams import ClickStream, read_clicks
@@ -65,7 +66,7 @@ def read_drawable(
 
     tables = open_tables(clicks.counts() if clicks else counts, request, select)
     first = next(iter(tables.values()))
-    if request.scan is None and (main_column := _main_result(first)):
+    if request.scan is None and (main_column := _main_result(first, column)):
         return _tidy_results(list(tables.values()), main_column)
     data, *other_kinds = (
         tidy_pairs(tables, request) if are_pairs(first) else tidy_counts(tables, request)
@@ -75,12 +76,15 @@ def read_drawable(
     return DrawableCounts(data, are_pairs(first), clicks)
 
 
-def _main_result(table: pd.DataFrame) -> str | None:
+def _main_result(table: pd.DataFrame, column: Column | None = None) -> str | None:
+    """`column` serves for a table of which a user has kept only some results."""
     if any(str(name).startswith(COUNT) for name in table.columns):
         return None
     if {"p_value", "sigma"} <= set(table.columns):
         return "sigma"
-    return next((name for name in _MAIN_RESULTS if name in table.columns), None)
+    is_cut_down = isinstance(column, str) and not chance_columns(table)
+    names = [*_MAIN_RESULTS, str(column)] if is_cut_down else _MAIN_RESULTS
+    return next((name for name in names if name in table.columns), None)
 
 
 def _tidy_results(tables: list[pd.DataFrame], main_column: str) -> DrawableResults:

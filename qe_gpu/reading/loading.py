@@ -17,17 +17,16 @@ from qe_gpu.files.store import Saved, read_saved_batches
 from qe_gpu.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.reading.cells import workbooks
 from qe_gpu.reading.cells.binary_formats import refuse_known_binary
-from qe_gpu.reading.cells.column_values import STYLE, Style, doubled, values_of
-from qe_gpu.reading.cells.headers import column_name, is_count, is_unnamed, simulated_name
+from qe_gpu.reading.cells.column_values import STYLE, doubled, values_of
+from qe_gpu.reading.cells.headers import column_name, is_unnamed, simulated_name
 from qe_gpu.reading.cells.layout import find_table
 from qe_gpu.reading.cells.matrices import unfold_cells
 from qe_gpu.reading.cells.text_files import read_text_cells
 from qe_gpu.reading.origin import was_simulated
-from qe_gpu.tables.compact import concatenate, expand
+from qe_gpu.tables.compact import concatenate
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, file_prefix
-from qe_gpu.tables.rows import row_ids, without_repeats
-from qe_gpu.wiring.experiment import COUNT
+from qe_gpu.tables.rows import without_repeats
 
 # Names that always hold numbers in a table of counts. Adding one would refuse tables that open now.
 NUMERIC = frozenset(
@@ -38,27 +37,6 @@ UNFINISHED = "qe_gpu_unfinished"  # in `attrs`: how far the table's run has come
 _MOST_COLUMNS = 3000  # of text, each of which takes a millisecond or two
 # Is given an open Parquet file, and returns a mask of its rows, or None for all.
 Preselect: TypeAlias = Callable[[Any], Array | None]
-
-
-def load(path: PathLike) -> pd.DataFrame:
-    """The counts table in a file.
-
-    For a run that has not finished, this is what it has so far. A clicks file is counted; for
-    its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
-    """
-    text = read_file(path)
-    table, style = convert_text_columns(text), text.attrs.get(STYLE, Style())
-    if style.block and not style.blocks_are_titled:
-        settings = [c for c in table.columns if c != style.block and not is_count(c)]
-        if row_ids(table, [*settings, style.block]).max() == row_ids(table, settings).max():
-            table = table.drop(columns=style.block)  # the blocks only continue each other
-    if not any(str(name).startswith(COUNT) for name in table.columns):
-        raise InputError(
-            f"{path} has no column of counts, such as n_d0. "
-            f"Its columns are: {', '.join(map(str, table.columns))}"
-        )
-    table.attrs = {}
-    return expand(table).reset_index(drop=True)
 
 
 def read_settings(path: PathLike, parameters: Collection[str]) -> pd.DataFrame:

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import are_whole_counts
-from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.reading.cells.headers import column_name
-from qe_gpu.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0
+from qe_gpu.wiring.experiment import COUNT, PATH0
 
 
 class Origin(Enum):
@@ -38,26 +37,6 @@ def was_simulated(headers: Iterable[object]) -> bool:
     if "output_rule" in names or any(name.startswith(PATH0) for name in names):
         return True
     return "experiment" in names and bool(names & {"warmup", "precision"})
-
-
-def chance_columns(table: pd.DataFrame) -> list[str]:
-    """The probabilities, if this is a table from `qe.theory`: it has `p_` columns and no counts.
-
-    It must have `gamma` too, or a laboratory's `p_max` and `p_min` would pass for probabilities.
-    """
-    names = [str(name) for name in table.columns]
-    if "gamma" not in names or any(name.startswith(COUNT) for name in names):
-        return []
-    found = [name for name in names if name.startswith(CHANCE) and name not in ("p_xi", "p_value")]
-    # A user's parameter may begin with p_ too. Its experiment tells that, if it is known here.
-    for experiment in (*BUILT_IN.values(), *DEFINED.values()):
-        chances = [CHANCE + outcome for outcome in experiment.outcomes]
-        if set(found) <= {*chances, *experiment.parameters} <= set(names):
-            return [name for name in found if name in chances]
-    # If not, the order may still be that of `qe.theory`, in which the chances follow `seed`.
-    last = [name for name in found if "seed" in names[: names.index(name)]]
-    first_row = pd.to_numeric(table[last].iloc[0], errors="coerce")
-    return last if np.isclose(first_row.sum(), 1) else found
 
 
 def measured_origin(table: pd.DataFrame) -> Origin:

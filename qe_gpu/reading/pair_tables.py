@@ -5,6 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from qe_gpu.errors import InputError
+from qe_gpu.experiments.columns import chance_columns
 from qe_gpu.optics.pairs import COINCIDENT
 from qe_gpu.reading.cells.headers import name_and_unit
 from qe_gpu.reading.cells.matrices import unfold_frame
@@ -12,7 +13,7 @@ from qe_gpu.reading.counts import tidy_table
 from qe_gpu.reading.crossed_angles import FOUR, SIDES
 from qe_gpu.reading.joining import join_tables
 from qe_gpu.reading.measured_pairs import PairColumns, tidy_measured_pairs
-from qe_gpu.reading.origin import chance_columns, was_simulated
+from qe_gpu.reading.origin import was_simulated
 from qe_gpu.reading.request import Needs, Request
 from qe_gpu.reading.selection import select_rows
 from qe_gpu.reading.sources import Counts, open_tables

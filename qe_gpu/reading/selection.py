@@ -115,11 +115,22 @@ def _matches(values: "pd.Series[Any]", items: list[Any]) -> Array:
     matches = values.astype(object).isin(single.dropna()) | (
         values.isna() & bool(single.isna().any())
     )
+    for item in single[~single.isin(values)] if values.dtype.kind == "f" else []:
+        matches |= _are_printed_as(values.to_numpy(), item)
     for interval in (item for item in items if isinstance(item, slice)):
         matches |= _within(values, interval)
     for steps in (item for item in items if isinstance(item, Steps)):
         matches |= steps.contain(values)
     return np.asarray(matches, bool)
+
+
+def _are_printed_as(values: Array, item: object) -> Array:
+    """We print 2/3 as 0.666667, and so does pandas, which gives six decimals and not six digits."""
+    is_printed = np.zeros(len(values), bool)
+    if isinstance(item, float):
+        for k in np.flatnonzero(np.isclose(values, item, rtol=1e-3, atol=0)):
+            is_printed[k] = any(float(format(values[k], f)) == item for f in (".6g", ".6f", ".12g"))
+    return is_printed
 
 
 def _within(values: "pd.Series[Any]", interval: slice) -> "pd.Series[bool]":

@@ -13,19 +13,47 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, note
 from qe_gpu.files import parquet
 from qe_gpu.files.export import is_any_result
-from qe_gpu.files.writing import PathLike
-from qe_gpu.reading.cells.headers import column_name
-from qe_gpu.reading.loading import UNFINISHED, read_file
-from qe_gpu.reading.request import ROW, Needs, Request
+from qe_gpu.files.writing import PathLike, as_path
+from qe_gpu.reading.cells.column_values import STYLE, Style
+from qe_gpu.reading.cells.headers import column_name, is_count
+from qe_gpu.reading.loading import UNFINISHED, convert_text_columns, read_file
+from qe_gpu.reading.request import ROW, Needs, Request, Where
 from qe_gpu.reading.selection import NoRows, select_rows
+from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE, file_prefix
+from qe_gpu.tables.rows import row_ids
+from qe_gpu.wiring.experiment import COUNT
 
 OneSource: TypeAlias = pd.DataFrame | PathLike
 Counts: TypeAlias = OneSource | Sequence[OneSource]
 Select: TypeAlias = Callable[[pd.DataFrame, Request], pd.DataFrame]
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", *parquet.SUFFIXES)
+
+
+def load(path: PathLike, where: Where | None = None) -> pd.DataFrame:
+    """The counts table in a file.
+
+    For a run that has not finished, this is what it has so far. A clicks file is counted; for
+    its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
+    `where` keeps only some rows, as in `visibility`, and the others then take no memory.
+    """
+    request = Request(where=where)
+    text = read_file(path, preselect=partial(_rows_to_read, as_path(path, "path"), request))
+    table, style = convert_text_columns(text), text.attrs.get(STYLE, Style())
+    if style.block and not style.blocks_are_titled:
+        settings = [c for c in table.columns if c != style.block and not is_count(c)]
+        if row_ids(table, [*settings, style.block]).max() == row_ids(table, settings).max():
+            table = table.drop(columns=style.block)  # the blocks only continue each other
+    if not any(str(name).startswith(COUNT) for name in table.columns):
+        raise InputError(
+            f"{path} has no column of counts, such as n_d0. "
+            f"Its columns are: {', '.join(map(str, table.columns))}"
+        )
+    table = select_rows(table, request)
+    table.attrs = {}
+    return expand(table).reset_index(drop=True)
 
 
 def open_tables(counts: Counts, request: Request, select: Select) -> dict[str, pd.DataFrame]:

@@ -63,9 +63,13 @@ class TidyTable:
         return [name for name in self.table.columns if not name.startswith(NOTE)]
 
     @property
+    def note_names(self) -> list[str]:
+        return [name.removeprefix(NOTE) for name in self.table.columns if name.startswith(NOTE)]
+
+    @property
     def notes(self) -> pd.DataFrame:
-        names = [name for name in self.table.columns if name.startswith(NOTE)]
-        return self.table[names].rename(columns=lambda name: name.removeprefix(NOTE))
+        names = self.note_names
+        return self.table[[NOTE + name for name in names]].set_axis(names, axis="columns")
 
     @property
     def outcomes(self) -> list[str]:

@@ -1,7 +1,7 @@
 """Cartesian products of parameter values."""
 
 import math
-from collections.abc import Iterable, Sized
+from collections.abc import Container, Iterable, Sized
 from itertools import islice
 from typing import Any
 
@@ -9,22 +9,45 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.errors import InputError
+from qe_gpu.experiments.columns import setting_columns
+from qe_gpu.tables.frames import as_table, is_table
+from qe_gpu.tables.rows import without_repeats
 from qe_gpu.tables.spelling import remove_rounding_errors
 
 MOST_NETWORKS = 50_000_000
 
 
-def grid(**axes: Any) -> pd.DataFrame:
+def grid(table: pd.DataFrame | None = None, /, **axes: Any) -> pd.DataFrame:
     """A row for every combination of the values given; the last axis varies fastest.
 
-    Each argument is one value or an iterable of them. Rounding errors are cleaned away.
+    Each axis is one value or an iterable of them. Rounding errors are cleaned away.
+
+    With a `table`, each of its settings is crossed with the axes. Its results are left out, and
+    an axis replaces a column of its name. So the rows of a result can be simulated again.
 
     >>> qe.grid(hwp0=[10, 45], qwp=None, p_xi=0.1 + 0.2).to_dict("list")
     {'hwp0': [10, 45], 'qwp': [nan, nan], 'p_xi': [0.3, 0.3]}
+    >>> qe.grid(qe.grid(hwp0=[10, 45], phi=0), phi=[90, 180]).values.tolist()
+    [[10, 90], [10, 180], [45, 90], [45, 180]]
     """
     sized = {name: _sized(values) for name, values in axes.items()}
-    check_size({name: _length(values) for name, values in sized.items()})
-    return cross_tables([_axis(name, values) for name, values in sized.items()])
+    lengths = {name: _length(values) for name, values in sized.items()}
+    given = [] if table is None else [_settings_in(table, replaced=axes)]
+    check_size({"rows": len(given[0]), **lengths} if given else lengths)
+    return cross_tables([*given, *(_axis(name, values) for name, values in sized.items())])
+
+
+def _settings_in(table: object, replaced: Container[str]) -> pd.DataFrame:
+    """Each setting once, since rows that differed only in a replaced column are now the same."""
+    if not is_table(table):
+        raise InputError(
+            f"grid takes a table and then named axes, as in phi=[0, 90], got {type(table).__name__}"
+        )
+    rows = as_table(table)
+    if not len(rows):
+        raise InputError("the table has no rows")
+    names = [name for name in setting_columns(rows, with_labels=False) if name not in replaced]
+    return without_repeats(rows[names], names)
 
 
 def check_size(lengths: dict[str, int]) -> None:

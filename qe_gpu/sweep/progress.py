@@ -11,6 +11,7 @@ from qe_gpu.activity import listening
 
 _QUIET_SECONDS = 0.5  # a run shorter than this shows no bar
 _SECONDS_PER_LOG_LINE = 10
+_ANY_WIDTH = 1000
 
 
 class Progress:
@@ -24,11 +25,14 @@ class Progress:
         self._begun = self._logged = monotonic()
         show = show and events > 0 and sys.stderr is not None
         # The text bar, because the widget needs a package that many notebooks lack.
-        redraws = show and (sys.stderr.isatty() or "ipykernel" in type(sys.stderr).__module__)
+        in_notebook = "ipykernel" in type(sys.stderr).__module__
+        redraws = show and (in_notebook or sys.stderr.isatty())
         self._logs = show and not redraws
         options = {"desc": label, "delay": _QUIET_SECONDS, "miniters": 0, **self._style}
         # Left to itself, tqdm draws nothing on a terminal that reports no size.
         columns, rows = shutil.get_terminal_size()
+        if in_notebook:  # which has no width to cut the line to
+            columns, options["bar_format"] = _ANY_WIDTH, "{l_bar}{bar:10}{r_bar}"
         self._bar = tqdm(ncols=columns - 1, nrows=rows, **options) if redraws else None
 
     def add(self, events: int) -> None:

@@ -6,3 +6,4 @@ Read `bench.py` first, then `experiment.py` and `network.py`.
 """
 
 OUTPUT_RULES = ("random", "deterministic")  # here, so that the command line's help needs no NumPy
+RUN_SETTINGS = ["events", "warmup", "precision", "output_rule"]
