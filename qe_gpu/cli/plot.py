@@ -12,6 +12,8 @@ from qe_gpu.cli import options
 @click.option("-o", "--output", required=True, metavar="FILE", help="A .png, .pdf, .svg or .gif.")
 @click.option("--kind", metavar="KIND", help="fringe, curves, map, bars, build-up or lags.")
 @click.option("--column", metavar="COLUMN", help="A result or panel; with lags, the detectors.")
+@click.option("--facets", metavar="A,B", help="Parameters for the rows and columns of maps.")
+@click.option("--clim", metavar="LOW,HIGH", help="The ends of the colour scale.")
 @options.where
 @options.fringe_flags
 @options.overwrite

@@ -16,8 +16,8 @@ from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
 from qe_gpu.analysis.visibility import fit_fringes
 from qe_gpu.arrays import Array
-from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.plots import style
+from qe_gpu.plots.differences import as_power_laws
 from qe_gpu.plots.quantities import (
     Quantity,
     counted_out_of,
@@ -33,8 +33,6 @@ from qe_gpu.tables.rows import count_groups, row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
 _MOST_ERROR_BARS = 5000
-# Curves that differ only in these have one theory.
-_NOT_IN_THEORY = {*RUN_SETTINGS, "gamma", "group_size", "hold", "window", "exponent"}
 
 
 def split_into_series(
@@ -45,11 +43,17 @@ def split_into_series(
         yield from ((quantity, np.flatnonzero(ids == k)) for k in range(ids.max() + 1))
 
 
+def _lack_of_values(quantity: Quantity, rows: Array) -> str:
+    """For the end of a series' label."""
+    if not np.isnan(quantity.value[rows]).all():
+        return ""
+    return ": dark" if quantity.theory_along else ": no value"
+
+
 def draw_points(
     axes: Axes, quantity: Quantity, rows: Array, x: Array, label: str, look: dict[str, Any]
 ) -> None:
-    if np.isnan(quantity.value[rows]).all():
-        label += ": dark" if quantity.theory_along else ": no value"
+    label += _lack_of_values(quantity, rows)
     y, error = quantity.value[rows], quantity.error[rows]
     if len(x) <= _MOST_ERROR_BARS:
         axes.errorbar(x, y, error, label=label, **look)
@@ -89,6 +93,8 @@ def curves(
     """Against the first free column, a curve for each value of the others."""
     canvas = style.Canvas(ax, (1,) if below is None else (2, 1))
     scale = Scale(pd.concat([q.settings[sweep.free[0]] for q in quantities]), words)
+    if scale.logarithmic:
+        quantities = as_power_laws(quantities)
     _draw_series(canvas, quantities, sweep, words, scale)
     if below is not None:
         _draw_below(canvas, below, sweep.free[1:], scale)
@@ -118,7 +124,7 @@ def _draw_series(
     total = len(quantities) * count_groups(settings, by)
     if total > style.MOST_SERIES and by:
         raise too_much_swept(settings, sweep.free, by)
-    one_theory = len(quantities) == 1 and set(by) <= _NOT_IN_THEORY and canvas.own
+    one_theory = len(quantities) == 1 and not any(map(words.may_change_theory, by)) and canvas.own
     dense, looks = scale.name not in sweep.tied.values(), []
     for k, (quantity, rows) in enumerate(split_into_series(quantities, by)):
         own = quantity.settings.iloc[rows]
@@ -127,6 +133,7 @@ def _draw_series(
         named += [] if canvas.own else words.fixed(settings)
         label = style.wrap_items(named, 60)
         draw_points(axes, quantity, rows, scale.at(own[scale.name]), label, looks[-1])
+        canvas.describe_last_series(named, ending=_lack_of_values(quantity, rows))
         if not one_theory:
             draw_theory(
                 axes, quantity, rows, scale, dense, **_THEORY | {"color": looks[-1]["color"]}

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_gpu.analysis.significance import two_sided_sigma
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.analysis.significance import in_error_bars, two_sided_sigma
+from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots.quantities import Quantity
 
@@ -30,11 +30,31 @@ def panel_of(quantity: Quantity, column: str) -> Quantity:
         label = f"{quantity.axis_label} in {quantity.theory_name}"
         return replace(bare, axis_label=label, value=quantity.theory, status=None)
     difference = quantity.value - quantity.theory
-    sigma = np.where(quantity.error > 0, ratio(difference, quantity.error), np.nan)
+    sigma = in_error_bars(difference, quantity.error)
     signed = replace(bare, limits=None, levels={quantity.theory_name: 0}, sigma=sigma)
     if column == "sigma":
         return replace(signed, axis_label="difference, in error bars", value=sigma)
     return replace(signed, axis_label="simulation − theory", value=difference, error=quantity.error)
+
+
+def as_power_laws(quantities: list[Quantity]) -> list[Quantity]:
+    """Differences by their size, for a logarithmic axis. Noise, or any other quantity, is kept."""
+    are_differences = all(q.sigma is not None and q.sigma is not q.value for q in quantities)
+    if not are_differences:
+        return quantities
+    values = np.concatenate([each.value for each in quantities])
+    sigmas = np.concatenate([np.asarray(each.sigma) for each in quantities])
+    if (abs(sigmas) > least_significant_sigma(quantities)).sum() < 2:
+        return quantities
+    label = "|simulation − theory|"
+    if not (values > 0).any():
+        label = "theory − simulation"
+    elif not (values < 0).any():
+        label = "simulation − theory"
+    return [
+        replace(each, axis_label=label, value=abs(each.value), levels={}, logarithmic=True)
+        for each in quantities
+    ]
 
 
 def least_significant_sigma(differences: list[Quantity]) -> float:

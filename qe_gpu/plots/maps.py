@@ -1,220 +1,269 @@
-"""A quantity over two axes, as heat maps: simulation, theory and their difference."""
+"""A quantity over two axes, as heat maps.
 
-from typing import Any
+`_draw_panel` draws one map. The panels are arranged in one of three ways: alone in a user's axes,
+as simulation, theory and difference, or as a grid of facets with one colour scale.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
 from qe_gpu.arrays import Array
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots import style
-from qe_gpu.plots.curves import split_into_series, title_items
-from qe_gpu.plots.differences import describe_largest, least_significant_sigma, panel_of
+from qe_gpu.plots.cells import find_cells
+from qe_gpu.plots.colours import NO_VALUE, Colours, colours_for
+from qe_gpu.plots.curves import title_items
+from qe_gpu.plots.differences import panel_of
 from qe_gpu.plots.quantities import Quantity, doubts_label
 from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, too_much_swept
+from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
+from qe_gpu.plots.view import View
 from qe_gpu.plots.words import Words
 from qe_gpu.tables.rows import count_groups
 
-_MASKED = "0.6"  # a grey that neither colour scale contains
 _FORBIDDEN, _MUTED = "#d55e00", "#EFEADC"
-_MOST_ROWS, _PIXELS = 6, 240
+_MOST_PANELS = 64
+_MOST_WITHOUT_A_GRID = 6  # panels that more than two parameters tell apart
+
+
+class _Panel(NamedTuple):
+    quantity: Quantity
+    rows: Array  # of the quantity
+    title: list[str]
+
+
+class _Plane(NamedTuple):
+    """The axes that all panels share."""
+
+    scales: list[Scale]
+    points: list[Array]  # of all panels, where equal steps look equal
 
 
 def maps(
-    quantities: list[Quantity], sweep: Sweep, words: Words, ax: Axes | None, left_out: list[str]
+    quantities: list[Quantity], sweep: Sweep, words: Words, view: View, left_out: list[str]
 ) -> Figure:
-    """The first two free columns span the maps. Each value of the others gets a row of them."""
-    first = quantities[0]
-    if len(sweep.free) < 2:
-        raise InputError("a map needs two parameters that were swept independently")
-    x, y, *by = sweep.free
-    if by and len(quantities) * count_groups(first.settings, by) > (1 if ax else _MOST_ROWS):
-        raise too_much_swept(first.settings, sweep.free, by)
-    series = list(split_into_series(quantities, by))[: 1 if ax else _MOST_ROWS]
-    scales = [Scale(pd.concat([q.settings[name] for q in quantities]), words) for name in (x, y)]
-    with_theory = first.theory is not None and not ax
-    differences = [panel_of(q, "difference") if with_theory else q for q in quantities]
-    threshold = least_significant_sigma(differences)
-    looks, bars = _colour_scales(quantities, differences, threshold)
-    if ax is None:
-        figure: Figure = style.new_figure(max(6.0, 1.6 + 3.2 * len(looks)), 2.5 + 2.7 * len(series))
-        grid = figure.subplots(len(series), len(looks), sharex=True, sharey=True, squeeze=False)
+    settings = pd.concat([quantity.settings for quantity in quantities])
+    axes_names, facets = _axes_and_facets(settings, sweep, view)
+    scales = [Scale(settings[name], words) for name in axes_names]
+    plane = _Plane(scales, [scale.evenly(settings[scale.name]) for scale in scales])
+    omitted = [_not_shown(left_out)] if left_out else []
+    if view.ax is not None:
+        return _in_users_axes(view.ax, quantities[0], plane, view, omitted)
+    if facets or quantities[0].theory is None:
+        figure, keys = _in_a_grid(quantities, facets, plane, words, view)
     else:
-        figure, grid = ax.figure.figure, np.array([[ax]])
-    grey = muted = False
-    meshes: list[Any] = []
-    for panels, (quantity, rows) in zip(grid, series, strict=True):
-        own = quantity.settings.iloc[rows]
-        edges, nearest = _cells(scales, [scale.evenly(own[scale.name]) for scale in scales])
-        theory = quantity.value * np.nan if quantity.theory is None else quantity.theory
-        layers, meshes = [quantity.value, theory, quantity.value - theory], []
-        for axes, values, (title, look) in zip(panels, layers, looks.items(), strict=False):
-            cells = np.ma.masked_invalid(np.append(values[rows], np.nan)[nearest])
-            grey |= bool(cells.mask.any())
-            colours = colormaps[look["cmap"]].with_extremes(bad=_MASKED)
-            meshes.append(
-                axes.pcolormesh(*edges, cells, rasterized=True, **look | {"cmap": colours})
-            )
-            named = [f"{title}: {quantity.name}".strip(": "), *words.settings(own, by)]
-            if len(looks) > 1 and style.printed_length(named[0]) > 22:
-                named[0] = f"{title}:\n{quantity.name}"
-            axes.set_title(style.wrap_items(named, 22), fontsize="medium")
-            scales[0].apply(axes, "x", ticks=5)
-            scales[1].apply(axes, "y", ticks=5)
-            if ax is None:
-                axes.label_outer()
-        sigma = (panel_of(quantity, "sigma") if with_theory else quantity).sigma
-        if sigma is not None:
-            is_noise = np.append(abs(sigma[rows]) <= threshold, False)[nearest]
-            _paint_cells(panels[-1], edges, is_noise, _MUTED)
-            muted |= bool(is_noise.any())
-        _paint_cells(
-            panels[0], edges, np.append(quantity.is_forbidden()[rows], False)[nearest], _FORBIDDEN
-        )
-        _mark_doubts(panels[0], quantity, rows, scales)
-    # Below the maps, where a label cannot be taken for the axis of the next one.
-    below: dict[str, Any] = {
-        "location": "bottom",
-        "shrink": 0.85,
-        "pad": 0.04,
-        "fraction": 0.15 / len(series),
-    }
-    bars[0] |= {} if ax else below | {"aspect": 20 * min(2, len(looks))}
-    figure.colorbar(meshes[0], ax=grid[:, :2].ravel().tolist(), **bars[0])
-    if len(looks) > 1:
-        figure.colorbar(meshes[2], ax=grid[:, 2].tolist(), **bars[1], **below)
+        figure, keys = _beside_theory(quantities, plane, view)
+    style.add_title(figure, title_items(quantities[0], sweep, words) + omitted)
+    if view.colorbar and (handles := [*_keys_of_marks(quantities), *keys.values()]):
+        figure.legend(handles=handles, loc="outside lower center", frameon=False)
+    return figure
+
+
+def _axes_and_facets(
+    settings: pd.DataFrame, sweep: Sweep, view: View
+) -> tuple[list[str], list[str]]:
+    """Of the columns that are not named as facets, the two with the most values are the axes."""
+    named, free = list(view.facets), sweep.free
+    for name in named:
+        if name not in settings:
+            raise unknown("parameter", name, map(str, settings.columns))
+    if named:
+        panels = count_groups(settings, named)
+        rest = [
+            name for name in settings.columns if count_groups(settings, [*named, name]) > panels
+        ]
+        free = find_sweep(settings[rest]).free
+    if len(free) < 2:
+        besides = f", besides {' and '.join(named)}" if named else ""
+        raise InputError(f"a map needs two parameters that were swept independently{besides}")
+    facets = named + free[2:]
+    panels = count_groups(settings, facets)
+    if len(facets) == 2:
+        panels = math.prod(count_groups(settings, [name]) for name in facets)
+    most = _MOST_PANELS if len(facets) <= 2 else _MOST_WITHOUT_A_GRID
+    if panels > (1 if view.ax else most):
+        raise too_much_swept(settings, [*free[:2], *facets], facets)
+    return free[:2], facets
+
+
+def _in_users_axes(
+    ax: Axes, quantity: Quantity, plane: _Plane, view: View, omitted: list[str]
+) -> Figure:
+    figure, colours = ax.figure.figure, colours_for([quantity], view.clim)
+    keys = _draw_panel(ax, _whole(quantity, quantity.name), plane, colours)
+    ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
+    if view.colorbar:
+        figure.colorbar(ax.collections[0], ax=ax, **colours.bar)
+        keys.pop(NO_VALUE, None)
+        if handles := [*_keys_of_marks([quantity]), *keys.values()]:
+            under_label = offset_copy(ax.transAxes, figure, y=-30, units="points")
+            place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
+            ax.legend(handles=handles, loc="upper center", fontsize=6, frameon=False, **place)
+    return figure
+
+
+def _beside_theory(
+    quantities: list[Quantity], plane: _Plane, view: View
+) -> tuple[Figure, dict[str, Artist]]:
+    """A row for each quantity. The differences are far smaller, and have a scale of their own."""
+    figure = style.new_figure(11.2, 2.5 + 2.7 * len(quantities))
+    grid = figure.subplots(len(quantities), 3, sharex=True, sharey=True, squeeze=False)
+    differences = [replace(panel_of(each, "difference"), status=None) for each in quantities]
+    theories = [replace(each, value=np.asarray(each.theory), status=None) for each in quantities]
+    plain, signed = colours_for(quantities, view.clim), colours_for(differences, None)
+    columns = [
+        ("simulation", quantities, plain),
+        (quantities[0].theory_name, theories, plain),
+        ("difference", differences, signed),
+    ]
+    keys: dict[str, Artist] = {}
+    for column, (heading, shown, colours) in zip(grid.T, columns, strict=True):
+        for axes, quantity in zip(column, shown, strict=True):
+            title = f"{heading}: {quantity.name}"
+            title = title if style.printed_length(title) <= 22 else f"{heading}:\n{quantity.name}"
+            keys |= _draw_panel(axes, _whole(quantity, title), plane, colours)
+            axes.label_outer()
+    if view.colorbar:
+        _add_bar_below(figure, grid[:, :2], plain)
+        _add_bar_below(figure, grid[:, 2:], signed)
+    return figure, keys
+
+
+def _in_a_grid(
+    quantities: list[Quantity], facets: list[str], plane: _Plane, words: Words, view: View
+) -> tuple[Figure, dict[str, Artist]]:
+    """Two facets give the rows and the columns. Any other number of them fills row after row."""
+    settings = pd.concat([quantity.settings for quantity in quantities])
+    values = [Scale(settings[name], words).values for name in facets]
+    places = _places_in_grid(settings, facets, values)
+    columns = len(values[1]) if len(facets) == 2 else _columns_for(len(places))
+    rows_each = math.ceil(len(places) / columns)
+    rows, side = rows_each * len(quantities), min(2.7, 6.2 / min(columns, 4))
+    figure = style.new_figure(max(7.0, 0.8 + side * columns), 2.5 + (side + 0.1) * rows)
+    grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    colours = colours_for(quantities, view.clim)
+    keys: dict[str, Artist] = {}
+    for quantity, own_grid in zip(quantities, np.split(grid, len(quantities)), strict=True):
+        place_of_row = _positions(quantity.settings, facets, values)
+        for axes, place in zip(own_grid.flat, places, strict=False):
+            title = [quantity.name] if len(quantities) > 1 or not facets else []
+            title += [words.setting(n, v[k]) for n, v, k in zip(facets, values, place, strict=True)]
+            own = np.flatnonzero((place_of_row == place).all(axis=1))
+            keys |= _draw_panel(axes, _Panel(quantity, own, title), plane, colours, width=11 * side)
+        _label_outer_panels(own_grid, len(places))
+    if view.colorbar:
+        _add_bar_below(figure, grid, colours)
+    return figure, keys
+
+
+def _positions(settings: pd.DataFrame, facets: list[str], values: list[Array]) -> Array:
+    """[row, facet]: the position of the row's value among the facet's values."""
+    pairs = zip(facets, values, strict=True)
+    found = [pd.Index(own).get_indexer(pd.Index(settings[name])) for name, own in pairs]
+    return np.array(found, int).reshape(len(facets), len(settings)).T
+
+
+def _places_in_grid(settings: pd.DataFrame, facets: list[str], values: list[Array]) -> Array:
+    """[panel, facet], as `_positions` gives them."""
+    if len(facets) > 2:
+        return np.unique(_positions(settings, facets, values), axis=0)
+    return np.array(list(np.ndindex(*map(len, values))), int)
+
+
+def _columns_for(panels: int) -> int:
+    return panels if panels <= 3 else min(4, math.ceil(math.sqrt(panels)))
+
+
+def _label_outer_panels(grid: Array, used: int) -> None:
+    columns = grid.shape[1]
+    for k, axes in enumerate(grid.flat):
+        is_lowest = k + columns >= used
+        axes.set_visible(k < used)
+        axes.tick_params(labelbottom=is_lowest, labelsize="small")
+        axes.xaxis.label.set_visible(is_lowest)
+        axes.yaxis.label.set_visible(k % columns == 0)
+
+
+def _add_bar_below(figure: Figure, grid: Array, colours: Colours) -> None:
+    """Below the maps, its label cannot be taken for the axis of the next one."""
+    rows, columns = grid.shape
+    label = f"{colours.bar['label']}\n{colours.verdict}".strip()
+    size: dict[str, Any] = {"shrink": 0.85, "fraction": 0.15 / rows, "aspect": 20 * min(2, columns)}
+    options: dict[str, Any] = (
+        colours.bar | size | {"label": label, "location": "bottom", "pad": 0.04}
+    )
+    figure.colorbar(grid[0, 0].collections[0], ax=grid.ravel().tolist(), **options)
+
+
+def _whole(quantity: Quantity, title: str) -> _Panel:
+    return _Panel(quantity, np.arange(len(quantity.value)), [title])
+
+
+def _draw_panel(
+    axes: Axes, panel: _Panel, plane: _Plane, colours: Colours, width: float = 22
+) -> dict[str, Artist]:
+    """Returns the keys that the panel's colours need. `width` is the title's, in letters."""
+    quantity, rows, title = panel
+    scales, settings = plane.scales, quantity.settings.iloc[rows]
+    points = [scale.evenly(settings[scale.name]) for scale in scales]
+    cells = find_cells(points, plane.points, [scale.stepped for scale in scales])
+    edges = [np.exp(e) if s.logarithmic else e for s, e in zip(scales, cells.edges, strict=True)]
+
+    def paint(values: Array, **look: Any) -> None:
+        axes.pcolormesh(*edges, np.ma.masked_invalid(values), rasterized=True, **look)
+
+    def cover(is_covered: Array, colour: str) -> None:
+        if is_covered.any():
+            paint(np.where(cells.fill(is_covered, False), 0, np.nan), cmap=ListedColormap([colour]))
+
+    keys: dict[str, Artist] = {}
+    values = cells.fill(quantity.value[rows], np.nan)
+    paint(values, cmap=colours.cmap, norm=colours.norm)
+    axes.set_facecolor(NO_VALUE)  # for a panel that reaches less far than the others
+    if quantity.sigma is not None:
+        cover(is_noise := abs(quantity.sigma[rows]) <= colours.threshold, _MUTED)
+        if is_noise.any():
+            label = f"not significant: within {colours.threshold:.1f} errors"
+            keys[_MUTED] = Patch(facecolor=_MUTED, edgecolor="0.5", label=label)
+    if np.isnan(values).any():
+        reason = "the counts show no difference" if quantity.logarithmic else "a dark detector"
+        keys[NO_VALUE] = Patch(color=NO_VALUE, label=f"no value: {reason}, or no data")
+    cover(quantity.is_forbidden()[rows], _FORBIDDEN)
+    _mark_doubts(axes, settings[quantity.doubtful()[rows]], len(rows), scales)
+    axes.set_title(style.wrap_items(title, width), fontsize="medium")
+    scales[0].apply(axes, "x", ticks=5)
+    scales[1].apply(axes, "y", ticks=5)
+    return keys
+
+
+def _mark_doubts(axes: Axes, doubtful: pd.DataFrame, cells: int, scales: list[Scale]) -> None:
+    if len(doubtful):
+        size = float(np.clip(100 / np.sqrt(cells), 1.5, 8))  # within its cell
+        look: dict[str, Any] = style.DOUBT_MARK | {"markersize": size, "markeredgewidth": size / 6}
+        x, y = (scale.at(doubtful[scale.name]) for scale in scales)
+        axes.plot(x, y, scalex=False, scaley=False, **look)
+
+
+def _keys_of_marks(quantities: list[Quantity]) -> list[Artist]:
     keys: list[Artist] = []
     if label := doubts_label(quantities):
         keys.append(Line2D([], [], label=label, **style.DOUBT_MARK))
     if any(quantity.is_forbidden().any() for quantity in quantities):
         keys.append(Patch(color=_FORBIDDEN, label="clicks where theory allows none"))
-    if muted:
-        label = f"not significant: within {threshold:.1f} errors"
-        keys.append(Patch(facecolor=_MUTED, edgecolor="0.5", label=label))
-    omitted = [_not_shown(left_out)] if left_out else []
-    if ax is not None:
-        ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
-        if keys:
-            ax.legend(handles=keys, fontsize="small")
-        return figure
-    style.add_title(figure, title_items(first, sweep, words) + omitted)
-    if grey:
-        reason = "the counts show no difference" if first.logarithmic else "a dark detector"
-        keys.append(Patch(color=_MASKED, label=f"no value: {reason}, or no data"))
-    if keys:
-        figure.legend(handles=keys, loc="outside lower center", ncols=1, frameon=False)
-    return figure
+    return keys
 
 
 def _not_shown(names: list[str]) -> str:
     more = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return f"not shown: {', '.join(names[:6])}{more}"
-
-
-def _paint_cells(axes: Axes, edges: list[Array], is_painted: Array, colour: str) -> None:
-    if is_painted.any():
-        cells = np.ma.masked_array(np.zeros(is_painted.shape), ~is_painted)
-        axes.pcolormesh(*edges, cells, cmap=ListedColormap([colour]), rasterized=True)
-
-
-def _mark_doubts(axes: Axes, quantity: Quantity, rows: Array, scales: list[Scale]) -> None:
-    doubtful = quantity.settings.iloc[rows[quantity.doubtful()[rows]]]
-    if len(doubtful):
-        size = float(np.clip(100 / np.sqrt(len(rows)), 1.5, 8))  # within its cell
-        look: dict[str, Any] = style.DOUBT_MARK | {"markersize": size, "markeredgewidth": size / 6}
-        axes.plot(
-            *(scale.at(doubtful[scale.name]) for scale in scales),
-            scalex=False,
-            scaley=False,
-            **look,
-        )
-
-
-def _colour_scales(
-    quantities: list[Quantity], differences: list[Quantity], threshold: float
-) -> tuple[dict[str, dict[str, Any]], list[dict[str, Any]]]:
-    """Each panel's look by its title, and the colour bars."""
-    first, values = quantities[0], np.concatenate([q.value for q in quantities])
-    if first.sigma is not None:
-        signed, bar = _signed_scale(quantities, threshold)
-        return {"": signed}, [bar]
-    low, high = first.limits or (np.nanmin(values, initial=0), np.nanmax(values, initial=1e-300))
-    full = {"cmap": "viridis", "vmin": low, "vmax": high}
-    if first.logarithmic:
-        full = {"cmap": "viridis_r", "norm": LogNorm(np.nanmin(values), np.nanmax(values))}
-    bars: list[dict[str, Any]] = [{"label": first.axis_label}]
-    if differences[0].sigma is None:
-        return {"": full}, bars
-    signed, bar = _signed_scale(differences, threshold)
-    return {"simulation": full, first.theory_name: full, "difference": signed}, [*bars, bar]
-
-
-def _signed_scale(
-    differences: list[Quantity], threshold: float
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The look of a map of differences, and its colour bar. Noise does not set the scale."""
-    values = np.concatenate([each.value for each in differences])
-    sigmas = np.concatenate([np.asarray(each.sigma) for each in differences])
-    is_shown = ~np.isnan(values) & ~(abs(sigmas) <= threshold)
-    distance = np.append(abs(values[is_shown if is_shown.any() else ~np.isnan(values)]), 1e-6)
-    # A few cells beside a dark point would otherwise bleach all the others.
-    limit = max(1e-6, float(np.quantile(distance, 0.98, method="higher")))
-    bar = {
-        "label": f"{differences[0].axis_label}\n{describe_largest(values, sigmas, threshold)}",
-        "ticks": [-limit, 0, limit],
-        "format": "%.2g",
-        "extend": "both" if distance.max() > limit else "neither",
-    }
-    return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}, bar
-
-
-def _cells(scales: list[Scale], points: list[Array]) -> tuple[list[Array], Array]:
-    """The cells' edges, and the point that each cell shows (-1 for none)."""
-    centres = [np.sort(scale.evenly(scale.values)) for scale in scales]
-    edges = [_edges(c) for c in centres]
-    if len(points[0]) == len(centres[0]) * len(centres[1]):
-        nearest = np.full((len(centres[1]), len(centres[0])), -1)
-        x, y = (np.searchsorted(c, p) for c, p in zip(centres, points, strict=True))
-        nearest[y, x] = np.arange(len(x))
-    else:
-        edges = [np.linspace(e[0], e[-1], _PIXELS + 1) for e in edges]
-        reach = [
-            0.5 if s.stepped else _reach(points[k], points[1 - k], c)
-            for k, (s, c) in enumerate(zip(scales, centres, strict=True))
-        ]
-        nearest = _nearest([(e[1:] + e[:-1]) / 2 for e in edges], points, reach)
-    return [np.exp(e) if s.logarithmic else e for s, e in zip(scales, edges, strict=True)], nearest
-
-
-def _edges(centres: Array) -> Array:
-    if len(centres) == 1:
-        return np.array([centres[0] - 0.5, centres[0] + 0.5])
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
-
-
-def _reach(along: Array, across: Array, centres: Array) -> float:
-    """Half of the widest step between neighbours on one line. Scattered points have no lines."""
-    order = np.lexsort((along, across))
-    steps = np.diff(along[order])[np.diff(across[order]) == 0]
-    return float(steps.max() / 2 if len(steps) else 1.5 * np.ptp(centres) / np.sqrt(len(along)))
-
-
-def _nearest(pixels: list[Array], points: list[Array], reach: list[float]) -> Array:
-    """Where a grid was refined in places, each point fills the area that is nearest to it."""
-    nearest, best = np.full((_PIXELS, _PIXELS), -1), np.full((_PIXELS, _PIXELS), np.inf)
-    for k, point in enumerate(zip(*points, strict=True)):
-        dx, dy = ((p - at) / (r or 1) for p, at, r in zip(pixels, point, reach, strict=True))
-        x, y = (slice(*np.searchsorted(d, [-1.02, 1.02])) for d in (dx, dy))
-        distance = np.add.outer(dy[y] ** 2, dx[x] ** 2)
-        nearest[y, x][distance < best[y, x]] = k
-        best[y, x] = np.minimum(best[y, x], distance)
-    return nearest

@@ -1,11 +1,11 @@
 """Pictures of what the analysis gives: visibilities, knowledge, correlations and CHSH sums."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.checks.status import Results, warn_of_doubts
@@ -14,6 +14,7 @@ from qe_gpu.analysis.correlation import compute_correlations, ideal_correlation
 from qe_gpu.arrays import Array
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
+from qe_gpu.experiments.columns import setting_columns
 from qe_gpu.files.export import result_column
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.differences import PANELS, panel_of
@@ -21,6 +22,7 @@ from qe_gpu.plots.maps import maps
 from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
 from qe_gpu.plots.result_theory import add_smooth_theory
 from qe_gpu.plots.sweeps import FEW, Sweep, find_sweep
+from qe_gpu.plots.view import View
 from qe_gpu.plots.words import BETWEEN, Words
 from qe_gpu.reading.crossed_angles import SIDES
 from qe_gpu.reading.drawable import DrawableResults
@@ -28,95 +30,79 @@ from qe_gpu.reading.request import Column
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import count_groups, varying_columns
 
-# The columns of each kind of table that are results begin with these.
-_OF_TESTS = (
-    "network",
-    "photons",
-    "length",
-    "chi2",
-    "dof",
-    "p_value",
-    "sigma",
-    "forbidden",
-    "scatter",
-    "events_needed",
-    *("detectors", "correlation", "efficiency_", "phase_offset", "background_"),
-)
-_OF_FITS = (
-    "phase",
-    "period",
-    "mean_count",
-    *(name for name in RESULTS if name not in _OF_TESTS),
-    "correlation",
-)
 
-
-def plot_results(
-    given: DrawableResults, column: Column | None, kind: str | None, ax: Axes | None
-) -> Figure:
+def plot_results(given: DrawableResults, column: Column | None, view: View) -> Figure:
     table, main, experiment = given
     words = Words(experiment)
-    if main == "visibility" and column in PANELS:
-        panels = [panel_of(each, str(column)) for each in _visibility_by_detector(given, words)]
-        return plot_curves_or_maps(panels, words, kind, ax)
-    if column not in (None, main) or main == "sigma":
-        drawable = [name for name in RESULTS if name in table]
-        if (column := column or main) not in drawable:
-            raise unknown("result", column, drawable)
-        return plot_curves_or_maps([_table_quantity(given, str(column))], words, kind, ax)
+    if main == "visibility" and column in PANELS and not _is_users_own(given, str(column)):
+        panels = [panel_of(each, str(column)) for each in _by_detector(given, main, words)]
+        return plot_curves_or_maps(panels, words, view)
+    if column not in (None, main):
+        return plot_curves_or_maps(_by_detector(given, str(column), words), words, view)
     if main in ("chsh", "correlation"):
         (quantity, kept) = (_table_quantity(given, column) for column in (main, "kept"))
-        return _plot_pair_results(quantity, kept, words, kind, ax)
-    if main == "visibility":
-        return plot_curves_or_maps(_visibility_by_detector(given, words), words, kind, ax)
+        return _plot_pair_results(quantity, kept, words, view)
+    if main != "knowledge":
+        return plot_curves_or_maps(_by_detector(given, main, words), words, view)
     quantities = [_table_quantity(given, main)]
     settings = quantities[0].settings
     if len(find_sweep(settings).free) < 2:
         more = ["knowledge_tracked", "distinguishability", "visibility", "complementarity"]
         more = [column for column in more if column in table and table[column].notna().any()]
-        if "visibility" in more and table["visibility"].nunique() < len(table):
-            more = [
-                column for column in more if column == "knowledge_tracked"
-            ]  # the analyser turns
+        analyser_turns = "visibility" in more and table["visibility"].nunique() < len(table)
+        if analyser_turns:
+            more = [column for column in more if column == "knowledge_tracked"]
         quantities += [_table_quantity(given, column) for column in more]
     if len(quantities) > 2:
         quantities[0].axis_label = "knowledge and visibility"
-    return plot_curves_or_maps(quantities, words, kind, ax)
+    return plot_curves_or_maps(quantities, words, view)
+
+
+def _is_users_own(given: DrawableResults, column: str) -> bool:
+    """Whether the table's `difference` or `sigma` is something else than the panel of that name."""
+    name = result_column(given.table, column)
+    if name not in given.table or (given.experiment and name in given.experiment.parameters):
+        return False
+    quantity = _table_quantity(given, "visibility")
+    if quantity.theory is None:
+        return column in ("difference", "sigma") and bool(given.table[name].notna().any())
+    own = pd.to_numeric(given.table[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    return not np.allclose(panel_of(quantity, column).value, own, equal_nan=True)
 
 
 def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -> Quantity:
-    table, main, experiment = given
+    table, _, experiment = given
     parameters = experiment.parameters if experiment else {}
-    status, period = (result_column(table, name) for name in ("status", "period"))
-    texts = [status, *[result_column(table, "detector")] * (main == "visibility")]
-    numbers = [
-        c
-        for c in table
-        if str(c).startswith(_OF_TESTS if main == "sigma" else _OF_FITS) and c not in parameters
-    ]
-    settings = table.drop(
-        columns=[c for c in (*numbers, *texts) if c in table and c not in parameters]
-    )
-    wanted = {column: result_column(table, column)} | {
-        k: k for k in (f"{column}_err", f"{column}_theory")
+    drawn, status, period = (result_column(table, name) for name in (column, "status", "period"))
+    settings = table[[name for name in setting_columns(table) if name != drawn]]
+    wanted = {column: drawn} | {k: k for k in (f"{column}_err", f"{column}_theory")}
+    values = {
+        k: table[name].to_numpy(float, na_value=np.nan)
+        for k, name in wanted.items()
+        if name in table
     }
-    values = {k: table[name].to_numpy(float) for k, name in wanted.items() if name in table}
     has_status = status in table and status not in parameters
     statuses = table[status].to_numpy(object) if has_status else None
     quantity = result_quantity(Results(settings, values), column, statuses)
-    turn = float(table[period].iloc[0]) if period in numbers else 360
+    turn = float(table[period].iloc[0]) if period in table and period not in settings else 360
     add_smooth_theory(quantity, column, experiment, detector, turn)
     return quantity
 
 
-def _visibility_by_detector(given: DrawableResults, words: Words) -> list[Quantity]:
-    """Tables of several detectors that were joined give a curve each."""
+def _by_detector(given: DrawableResults, column: str, words: Words) -> list[Quantity]:
+    """Tables of several detectors' visibilities that were joined give a quantity each."""
     table, name = given.table, result_column(given.table, "detector")
-    if name not in table or (given.experiment and name in given.experiment.parameters):
-        return [_table_quantity(given, "visibility")]
+    numeric = [str(each) for each in table.select_dtypes(["number", "bool"]).columns]
+    if column not in numeric and column not in RESULTS.keys() & set(table.columns):
+        settings = setting_columns(table)
+        raise unknown("result", column, [each for each in numeric if each not in settings])
+    is_parameter = given.experiment and name in given.experiment.parameters
+    if given.main_column != "visibility" or name not in table or is_parameter:
+        return [_table_quantity(given, column)]
     quantities = []
     for detector, rows in table.groupby(table[name].fillna("d0").astype(str), sort=False):
-        quantities.append(_table_quantity(given._replace(table=rows), "visibility", str(detector)))
+        own = given._replace(table=rows.drop(columns=name))
+        quantities.append(_table_quantity(own, column, str(detector)))
         quantities[-1].name = words.detectors(str(detector).split(","))
     return quantities
 
@@ -124,13 +110,13 @@ def _visibility_by_detector(given: DrawableResults, words: Words) -> list[Quanti
 def plot_curves_or_maps(
     quantities: list[Quantity],
     words: Words,
-    kind: str | None,
-    ax: Axes | None,
+    view: View,
     below: Quantity | None = None,
     first: str | None = None,
     left_out: Sequence[str] = (),
 ) -> Figure:
     """`left_out` names outcomes that have no place among the quantities."""
+    kind = view.kind
     if kind in ("bars", "build-up"):
         raise InputError(f"{kind} needs counts: this table can be drawn as curves or as a map")
     settings = pd.concat([quantity.settings for quantity in quantities])
@@ -142,13 +128,13 @@ def plot_curves_or_maps(
         sweep = Sweep([name], {})
     others = [name for name in sweep.free[1:] if name not in RUN_SETTINGS]
     if kind == "map" or (kind is None and count_groups(settings, others) > FEW):
-        shown = 1 if ax else 2
+        shown = 1 if view.ax else 2
         left_out = [*(quantity.name for quantity in quantities[shown:]), *left_out]
-        return maps(quantities[:shown], sweep, words, ax, left_out)
-    return curves(quantities, sweep, words, ax, below)
+        return maps(quantities[:shown], sweep, words, view, left_out)
+    return curves(quantities, sweep, words, view.ax, below)
 
 
-def plot_pairs(data: TidyTable, words: Words, kind: str | None, ax: Axes | None) -> Figure:
+def plot_pairs(data: TidyTable, words: Words, view: View) -> Figure:
     """S if the angles make a CHSH set and something else was swept; otherwise the correlation."""
     results, column = compute_correlations(data), "correlation"
     if set(SIDES) <= set(data.settings) and varying_columns(
@@ -161,24 +147,23 @@ def plot_pairs(data: TidyTable, words: Words, kind: str | None, ax: Axes | None)
     quantity = result_quantity(results, column)
     if data.has_theory and column == "correlation":
         quantity.theory_along = partial(along, partial(ideal_correlation, data), results.settings)
-    return _plot_pair_results(quantity, result_quantity(results, "kept"), words, kind, ax)
+    return _plot_pair_results(quantity, result_quantity(results, "kept"), words, view)
 
 
-def _plot_pair_results(
-    quantity: Quantity, kept: Quantity, words: Words, kind: str | None, ax: Axes | None
-) -> Figure:
+def _plot_pair_results(quantity: Quantity, kept: Quantity, words: Words, view: View) -> Figure:
     settings = quantity.settings
-    first = "window" if "window" in settings else None
+    first = next((name for name in settings.columns if words.domain(name) == "window"), None)
+    kind = view.kind
     if set(SIDES) <= set(settings) and varying_columns(settings, SIDES) and kind != "map":
         quantity, first, kind = _by_angle_between(quantity), BETWEEN, kind or "curves"
     if np.isnan(kept.value).all():
-        return plot_curves_or_maps([quantity], words, kind, ax, first=first)
+        return plot_curves_or_maps([quantity], words, replace(view, kind=kind), first=first)
     kept.settings, kept.status = quantity.settings, None
     if kind == "map":  # it has no panel for this, and no S is shown without it
         quantity.axis_label += (
             f" (kept: {np.nanmin(kept.value):.2g} to {np.nanmax(kept.value):.2g})"
         )
-    return plot_curves_or_maps([quantity], words, kind or "curves", ax, kept, first)
+    return plot_curves_or_maps([quantity], words, replace(view, kind=kind or "curves"), kept, first)
 
 
 def _by_angle_between(quantity: Quantity) -> Quantity:

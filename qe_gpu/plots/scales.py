@@ -11,7 +11,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.plots.words import Words, tick_text
 from qe_gpu.tables.spelling import remove_rounding_errors
 
-_BY_FACTORS = ("group_size", "hold", "window", "events", "distance")
+_BY_FACTORS = ("photons", "window", "distance")  # the domains that are swept by factors
 _SHORT = 6
 
 
@@ -20,6 +20,7 @@ class Scale:
 
     def __init__(self, column: "pd.Series[Any]", words: Words, linear: bool = False) -> None:
         self.name, self._words = str(column.name), words
+        self._domain = words.domain(self.name)
         distinct = column.drop_duplicates()
         numeric = distinct.dtype.kind in "fiu"
         key = None if numeric else lambda values: values.astype(str)
@@ -30,11 +31,11 @@ class Scale:
         self.logarithmic = self._complement = False
         if not self.stepped and not linear:
             x, steps = self.values.astype(float), np.diff(self.values.astype(float))
-            self._complement = self.name == "gamma" and x[0] > 0 and x[-1] < 1 and len(x) > 1
+            self._complement = self._domain == "gamma" and x[0] > 0 and x[-1] < 1 and len(x) > 1
             decades = (
                 x[-1] >= 100 * x[0] and np.median(x) < x[-1] / 4 and not words.is_angle(self.name)
             )
-            by_factors = self.name in _BY_FACTORS and x[-1] >= 10 * x[0]
+            by_factors = self._domain in _BY_FACTORS and x[-1] >= 10 * x[0]
             self.logarithmic = self._complement or bool(x[0] > 0 and (decades or by_factors))
             uneven = len(x) > 2 and steps.max() > 4 * steps.min()
             self.stepped = len(x) == 1 or (len(x) <= _SHORT and uneven and not self.logarithmic)
@@ -52,7 +53,7 @@ class Scale:
 
     def dense(self) -> Array:
         """Values at which to draw a theory line."""
-        if self.stepped or self._complement or self.name == "exponent":
+        if self.stepped or self._complement or self._domain == "exponent":
             return self.values
         if self.logarithmic:
             return np.geomspace(self.values[0], self.values[-1], 241)

@@ -18,6 +18,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vP"
 MOST_SERIES = 16
 _TRUETYPE: dict[Any, int] = {"pdf.fonttype": 42, "ps.fonttype": 42}
+_DESCRIPTION = "_qe_gpu_description"
 _PAGE_WIDTH = 7  # inches, to which a journal may narrow a figure
 # Drawn over a value whose status is not ok.
 DOUBT_MARK: dict[str, Any] = {
@@ -89,10 +90,24 @@ class Canvas:
         self.axes = self.panels[0]
         self.earlier = len(self.axes.containers)  # series from other calls
 
+    def describe_last_series(self, items: list[str], ending: str) -> None:
+        """The description stays with the series, since a later call may add others beside it."""
+        setattr(self.axes.containers[-1], _DESCRIPTION, (items, ending))
+
+    def _shorten_labels(self) -> None:
+        """Leave out what all series share, but never a whole label."""
+        ours = [each for each in self.axes.containers if hasattr(each, _DESCRIPTION)]
+        described = [getattr(each, _DESCRIPTION) for each in ours]
+        for series, (items, ending) in zip(ours, described, strict=True):
+            own = [item for item in items if not all(item in others for others, _ in described)]
+            series.set_label(wrap_items(own or items[:1], 60) + ending)
+
     def finish(self, title: list[str]) -> Figure:
         for axes in self.panels:
             axes.grid(alpha=0.25)
             axes.set_axisbelow(True)
+        if not self.own:
+            self._shorten_labels()
         handles, labels = self.axes.get_legend_handles_labels()
         # Data first, and each label once.
         entries = dict(

@@ -8,11 +8,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from qe_gpu.engine.settings import RUN_SETTINGS
+from qe_gpu.experiments.catalog import BUILT_IN
 from qe_gpu.reading.origin import Origin
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.compact import is_constant
 from qe_gpu.tables.messages import format_value
 from qe_gpu.tables.rows import count_groups
+from qe_gpu.wave_theory.probabilities import needed_parameters
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.roles import units_of
 
@@ -31,9 +34,14 @@ _OTHERS = {
     "theta": r"$\theta$",
     "p_xi": r"$p_\xi$",
     "gamma": r"$\gamma$",
+}
+_IN_WORDS = {
     "reflectivity": "reflectivity $R$",
     "group_size": "photons per group",
     "hold": "photons per throw",
+}
+_USUAL_DOMAINS = {"events": "photons"} | {
+    name: domain for each in BUILT_IN.values() for name, (_, domain) in each.parameters.items()
 }
 _USUAL_RUN = {"warmup": 0, "precision": "float32", "output_rule": "random"}
 _LONGEST = 44
@@ -87,12 +95,23 @@ class Words:
     def is_angle(self, name: str) -> bool:
         return self._units.get(name) == "degrees" and name not in self._own
 
+    def domain(self, name: str) -> str:
+        """What the wiring makes of a parameter. Without a wiring, the built-in ones stand in."""
+        if self._experiment and name in self._experiment.parameters:
+            return self._experiment.parameters[name].domain
+        return _USUAL_DOMAINS.get(name, "number")
+
+    def may_change_theory(self, name: str) -> bool:
+        if self._experiment and name in self._experiment.parameters:
+            return name in needed_parameters(self._experiment)
+        return name not in RUN_SETTINGS
+
     def symbol(self, name: str) -> str:
-        return (
-            plain(self._own[name])
-            if name in self._own
-            else (_ANGLES | _OTHERS).get(name, plain(name))
-        )
+        if name in self._own:
+            return plain(self._own[name])
+        if name in _IN_WORDS and self.domain(name) == _USUAL_DOMAINS[name]:
+            return _IN_WORDS[name]
+        return (_ANGLES | _OTHERS).get(name, plain(name))
 
     def axis(self, name: str) -> str:
         has_unit = name in self._units and name not in self._own

@@ -12,7 +12,7 @@ from PIL import Image
 import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.plots.choice import KINDS
+from qe_gpu.plots.view import KINDS
 from tests.support.networks import unshrunk
 from tests.support.tools import PHASES, ROOT, SHUTTERS, allow_status, simulated
 
@@ -75,10 +75,10 @@ def test_two_axes_give_three_maps_with_dark_points_masked():
 @pytest.mark.slow
 def test_more_axes_give_small_multiples_or_a_request_to_pick():
     counts = simulated(100, hwp0=range(8), hwp1=range(9), xi=range(50, 57), phi=[0, 120, 240])
+    titles = [axes.get_title() for axes in _drawn(counts).axes if axes.get_title()]
+    assert titles == [rf"$\xi$ = {xi}°" for xi in range(50, 57)]
     with pytest.raises(InputError, match=re.escape("pick values of xi, as in where={'xi': [50]}")):
-        qe.plot(counts)
-    titles = [axes.get_title() for axes in _drawn(counts, where={"xi": [50, 51]}).axes]
-    assert sum(map(bool, titles)) == 6
+        qe.plot(counts, ax=Figure().subplots())
     with pytest.raises(InputError, match="no row has xi=3"):
         qe.plot(counts, where={"xi": 3})
 
