@@ -32,6 +32,7 @@ __all__ = [
     "simulate",
     "theory",
     "to_xarray",
+    "vary",
     "visibility",
     "which_way",
 ]
@@ -47,6 +48,7 @@ if _TYPE_CHECKING:
     from qe_gpu.engine.ensemble import Ensemble
     from qe_gpu.errors import InputError, Notice
     from qe_gpu.experiments.circuits import circuit
+    from qe_gpu.experiments.variations import vary
     from qe_gpu.gamma_limit import fit_gamma
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
@@ -82,6 +84,7 @@ else:
         "simulate": "simulation",
         "theory": "wave_theory.probabilities",
         "to_xarray": "surfaces",
+        "vary": "experiments.variations",
         "visibility": "analysis.visibility",
         "which_way": "analysis.which_way",
     }

@@ -1,6 +1,7 @@
 """The step run as written, one array operation at a time: the `numpy` and `cupy-eager` backends."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ class ArrayArithmetic:
         self.real = real
         self.never = xp.zeros(networks, np.bool_)
         self.always = ~self.never
+
+    def as_written(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
     def sqrt(self, value: Any) -> Any:
         return self._xp.sqrt(value)

@@ -4,6 +4,7 @@ A thread runs the estimate until that is in doubt, gives a few events to the pla
 on. Its state passes between the two through the tables. The source needs no header.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 
 from qe_gpu.compiler.graph import Node
@@ -84,7 +85,11 @@ class _Printer:
             return "true" if node.value else "false"
         if node.kind == "word":
             return f"{int(node.value)}u"
-        return f"({float(node.value)!r}{self._suffix})"
+        value, suffix = float(node.value), self._suffix
+        if not math.isfinite(value):  # without a header there is no name for it
+            sign = 0.0 if math.isnan(value) else math.copysign(1, value)
+            return f"({sign}{suffix} / 0.0{suffix})"
+        return f"({value!r}{suffix})"
 
     def define(self, nodes: Iterable[Node]) -> list[str]:
         return [

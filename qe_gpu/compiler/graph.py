@@ -1,13 +1,15 @@
 """Expression graphs that simplify as they are built.
 
 No rule here changes a rounding. The value of every expression stays the same, but for the sign
-of a zero, which the step function must not let into its state.
+of a zero, which the step function must not let into its state. The rules assume finite values, so
+`Graph.as_written` suspends them for a user's machine.
 """
 
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -82,7 +84,16 @@ class Graph:
         self.real = real
         self._types = {"real": real.type, "word": np.uint32, "mask": np.bool_}
         self._nodes: dict[tuple[Any, ...], Node] = {}
+        self._is_as_written = False
         self.always, self.never = self.node(True, "mask"), self.node(False, "mask")
+
+    @contextmanager
+    def as_written(self) -> Iterator[None]:
+        self._is_as_written = True
+        try:
+            yield
+        finally:
+            self._is_as_written = False
 
     def sqrt(self, value: Node) -> Node:
         return self.apply("sqrt", value)
@@ -138,6 +149,9 @@ class Graph:
         key = (op, kind, args, value)
         if key not in self._nodes:
             self._nodes[key] = Node(self, op, kind, args, value, len(self._nodes))
+            # Tabulating a user's choices could double the work with each of them.
+            if self._is_as_written and self._nodes[key].varies:
+                self._nodes[key].tabulated = False
         return self._nodes[key]
 
     def apply(self, op: str, *args: Node) -> Node:
@@ -146,6 +160,8 @@ class Graph:
         kind: Kind = "mask" if op == "less" else args[0].kind
         if op in _FOLD and all(arg.op == "literal" for arg in args):
             return self.node(_FOLD[op](*(arg.value for arg in args)), kind)
+        if self._is_as_written and kind == "real":
+            return self.intern(op, kind, args)
         simpler = self._simplify(op, *args)
         if simpler is None and op in _COMMUTATIVE:
             simpler = self._simplify(op, *reversed(args))

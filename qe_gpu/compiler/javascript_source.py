@@ -4,6 +4,7 @@ JavaScript computes in float64. Rounding each sum, product, quotient and root to
 exactly the float32 result, because float64 has more than twice as many digits.
 """
 
+import json
 from collections.abc import Iterable
 
 from qe_gpu.compiler.graph import Node
@@ -33,7 +34,8 @@ _FORMS = {
 def _name(node: Node) -> str:
     if node.op != "literal":
         return f"v{node.number}"
-    return f"({float(node.value)!r})" if node.kind == "real" else str(int(node.value))
+    # JSON spells infinity and NaN as JavaScript does.
+    return f"({json.dumps(float(node.value))})" if node.kind == "real" else str(int(node.value))
 
 
 def javascript_source(program: Program, name: str) -> str:

@@ -11,12 +11,14 @@ from qe_gpu.arrays import Array
 from qe_gpu.demo.lectures import LECTURES, PHASES, SCANS, Lecture, Scene
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.errors import InputError, note
-from qe_gpu.experiments.catalog import default_scans
+from qe_gpu.experiments.catalog import default_scans, original_name
 from qe_gpu.sweep.grids import cross_tables, grid
 from qe_gpu.tables.frames import as_table
+from qe_gpu.wave_theory.probabilities import needed_parameters
 from qe_gpu.wiring.experiment import Experiment
 
 MOST_NETWORKS, MOST_COMBINATIONS = 500, 100_000
+_MOST_OF_MACHINES = 2  # parameters that get a control unasked: each multiplies the combinations
 
 
 @dataclass
@@ -39,8 +41,7 @@ class Controls:
 
 def choose_controls(experiment: Experiment, configs: Configs | None) -> Controls:
     if configs is None:
-        lecture = LECTURES.get(experiment.name)
-        configs = grid(**lecture.values) if lecture else {"seed": 0}
+        configs = grid(**_default_controls(experiment))
     given = as_table(configs)
     table = check_configs(experiment, given)
     values = {name: np.asarray(table[name].unique()) for name in table.columns}
@@ -48,7 +49,7 @@ def choose_controls(experiment: Experiment, configs: Configs | None) -> Controls
         note(f"a page has one seed, so only {values['seed'][0]} is used")
         values["seed"] = values["seed"][:1]
     for name in {"phi", "theta"} & default_scans(experiment).keys() - set(given.columns):
-        values[name] = np.array(SCANS.get(experiment.name, PHASES), float)
+        values[name] = np.array(SCANS.get(original_name(experiment), PHASES), float)
 
     scan = next((name for name in ("phi", "theta") if len(values.get(name, [])) > 1), None)
     if scan and np.isnan(values[scan].astype(float)).any():
@@ -61,6 +62,27 @@ def choose_controls(experiment: Experiment, configs: Configs | None) -> Controls
             )
     check_grid_size({name: len(each) for name, each in values.items()})
     return Controls(values, scan)
+
+
+def _default_controls(experiment: Experiment) -> dict[str, Any]:
+    """A lecture's last controls give way, if a machine's need the room."""
+    lecture = lecture_for(experiment)
+    values = lecture.values | (of_machines := _around_defaults(experiment))
+    scanned = len(SCANS.get(original_name(experiment), PHASES))
+    for name in reversed(lecture.controls) if of_machines else []:
+        if len(grid(**values)) * scanned > MOST_COMBINATIONS:
+            del values[name]
+    return values
+
+
+def _around_defaults(experiment: Experiment) -> dict[str, list[float]]:
+    """Some values for each parameter that only a user's machines use, the default first."""
+    rules = [part.machine for part in experiment.parts if part.machine]
+    names = dict.fromkeys(name for rule in rules for name in rule.get("parameters", {}))
+    own = [name for name in names if name not in needed_parameters(experiment)]
+    defaults = {name: experiment.parameters[name].default for name in own[:_MOST_OF_MACHINES]}
+    # Towards zero, since a larger chance or rate may be out of the machine's range.
+    return {k: [x, x / 2, x / 4, 0] if x else [0, 0.1, 0.25, 0.5] for k, x in defaults.items()}
 
 
 def check_grid_size(lengths: dict[str, int]) -> None:
@@ -88,4 +110,6 @@ def usable_scenes(experiment: Experiment, controls: Controls) -> dict[str, Scene
 
 
 def lecture_for(experiment: Experiment) -> Lecture:
-    return LECTURES.get(experiment.name, Lecture({}, {}))
+    """A variation has the original's controls, but not its scenes, which say what will be seen."""
+    lecture = LECTURES.get(original_name(experiment), Lecture({}, {}))
+    return lecture if experiment.name in LECTURES else lecture._replace(scenes={})

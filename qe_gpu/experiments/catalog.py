@@ -30,10 +30,23 @@ _SCANS = {
 }
 
 
+def original_name(experiment: Experiment) -> str:
+    """For a variation of a built-in experiment, that one's name. It has the same layout."""
+
+    def layout(each: Experiment) -> list[object]:
+        return [(part.name, part.inputs, part.outcomes) for part in each.parts]
+
+    original = BUILT_IN.get(experiment.name.partition("@")[0], experiment)
+    has_parameters = original.parameters.keys() <= experiment.parameters.keys()
+    return (
+        original if has_parameters and layout(original) == layout(experiment) else experiment
+    ).name
+
+
 def default_scans(experiment: Experiment) -> dict[str, str]:
     """What the command line sweeps if it is given no values."""
     if "phi" not in experiment.parameters:
-        return _SCANS.get(experiment.name, {})
+        return _SCANS.get(original_name(experiment), {})
     return {"phi": "0:345:15"} if experiment.parameters["phi"].domain != RADIANS else {}
 
 

@@ -1,6 +1,7 @@
 """The few operations that the physics is written in."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from math import factorial
 from typing import Any, Protocol, TypeAlias
 
@@ -28,6 +29,9 @@ class Arithmetic(Protocol):
 
     def to_real(self, word: Word) -> Real:
         """Convert a word below 2^31."""
+
+    def as_written(self) -> AbstractContextManager[None]:
+        """In this block no value is assumed to be finite, so x * 0 need not be 0."""
 
 
 def flush(value: Real) -> Real:

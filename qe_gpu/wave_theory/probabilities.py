@@ -5,6 +5,7 @@ import pandas as pd
 from qe_gpu.arrays import Array
 from qe_gpu.engine.configs import Configs, check_configs
 from qe_gpu.experiments.catalog import find
+from qe_gpu.optics.machine_steps import PARAMETER
 from qe_gpu.tables.compact import expand
 from qe_gpu.tables.product import Product
 from qe_gpu.wave_theory.propagation import chances_of_sums, over_rows
@@ -43,7 +44,10 @@ def summed_chances(experiment: Experiment, rows: Product, sums: list[list[str]])
 def needed_parameters(experiment: Experiment) -> list[str]:
     """Waves have no memory and no time tags, so `gamma` and its like are not among them."""
     formulas = [
-        s.formula for p in experiment.parts for k, s in p.settings.items() if k not in _NO_MATTER
+        setting.formula
+        for part in experiment.parts
+        for key, setting in part.settings.items()
+        if key not in _NO_MATTER and not key.startswith(PARAMETER)
     ]
     used = {name for formula in formulas for name in names_in(formula)}
     return [name for name in experiment.parameters if name in used]

@@ -1,6 +1,6 @@
 """The optical bench on which an experiment is wired."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -15,6 +15,7 @@ from qe_gpu.optics.absorbers import (
 )
 from qe_gpu.optics.detectors import MISSED, Detector, LearningDetector
 from qe_gpu.optics.element import Element
+from qe_gpu.optics.machine_steps import PARAMETER
 from qe_gpu.optics.pairs import (
     APART,
     COINCIDENT,
@@ -29,7 +30,7 @@ from qe_gpu.optics.sources import Coin, Source
 from qe_gpu.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
 from qe_gpu.wiring import OUTPUT_RULES
 from qe_gpu.wiring.machines import Machine
-from qe_gpu.wiring.part import Setting
+from qe_gpu.wiring.part import Part, Setting
 from qe_gpu.wiring.placing import (
     CoinFaces,
     Number,
@@ -223,10 +224,8 @@ class Bench:
         if checked_name("a detector", name) == MISSED:
             raise InputError(f"the outcome {MISSED!r} is taken: give the detector another name")
         self._placing.claim([name])
-        settings, variant = _own_gamma(gamma), None if gamma is None else dict[str, Any]()
-        self._placing.place(
-            LearningDetector, [one_beam(beam)], settings, (), [name, MISSED], 0, variant
-        )
+        self._placing.place(LearningDetector, [one_beam(beam)], {}, (), [name, MISSED], 0)
+        self._vary_last(gamma=gamma)
 
     def coincidences(
         self,
@@ -269,23 +268,12 @@ class Bench:
     ) -> tuple[Output, Output]:
         if in0 is None and in1 is None:
             raise InputError("a splitter needs a beam on at least one input")
-        if output_rule not in (None, *OUTPUT_RULES):
-            raise unknown("output_rule", output_rule, OUTPUT_RULES)
-        if not isinstance(machine, Machine | None):
-            raise InputError(
-                f"machine must be a function marked with @qe.machine(...), got {machine!r}"
-            )
-        own = {"output_rule": output_rule, "machine": machine and machine.rule}
-        variant = {key: value for key, value in own.items() if value}
-        is_varied = bool(variant) or gamma is not None
-        out0, out1 = self._placing.place(
-            kind,
-            [in0, in1],
-            settings | _own_gamma(gamma),
-            outputs=2,
-            variant=variant if is_varied else None,
-        )
+        out0, out1 = self._placing.place(kind, [in0, in1], settings, outputs=2)
+        self._vary_last(gamma=gamma, output_rule=output_rule, machine=machine)
         return out0, out1
+
+    def _vary_last(self, **changes: Any) -> None:
+        self._placing.parts[-1] = varied_part(self._placing.parts[-1], changes)
 
     def _in_beam(
         self,
@@ -298,5 +286,26 @@ class Bench:
         return self._placing.place(kind, [one_beam(beam)], settings, [when], outcomes)[0]
 
 
-def _own_gamma(gamma: Number) -> dict[str, Setting]:
-    return {} if gamma is None else {"gamma": setting(gamma, "gamma")}
+VARIATIONS = ("gamma", "output_rule", "machine")
+
+
+def varied_part(part: Part, changes: Mapping[str, Any]) -> Part:
+    """With some of the `VARIATIONS`. None stands for the row's, the run's and the paper's."""
+    output_rule, machine = changes.get("output_rule", part.output_rule), changes.get("machine")
+    if output_rule not in (None, *OUTPUT_RULES):
+        raise unknown("output_rule", output_rule, OUTPUT_RULES)
+    if not isinstance(machine, Machine | None):
+        raise InputError(
+            f"machine must be a function marked with @qe.machine(...), got {machine!r}"
+        )
+    rule = machine.rule if machine else None if "machine" in changes else part.machine
+    settings = {k: v for k, v in part.settings.items() if not k.startswith(PARAMETER)}
+    if changes.get("gamma") is not None:
+        settings["gamma"] = setting(changes["gamma"], "gamma")
+    elif "gamma" in changes:
+        settings.pop("gamma", None)
+    for name in rule.get("parameters", {}) if rule else []:
+        settings[PARAMETER + name] = Setting(name, "number")
+    variant = {k: v for k, v in {"output_rule": output_rule, "machine": rule}.items() if v}
+    is_varied = bool(variant) or "gamma" in settings
+    return part._replace(settings=settings, variant=variant if is_varied else None)

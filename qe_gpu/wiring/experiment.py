@@ -7,12 +7,13 @@ import inspect
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from numbers import Real
 from typing import NamedTuple
 
 from qe_gpu.errors import InputError
 from qe_gpu.optics.element import KINDS
+from qe_gpu.optics.machine_steps import PARAMETER
 from qe_gpu.tables.compact import COUNT_PREFIXES
 from qe_gpu.wiring.bench import Bench
 from qe_gpu.wiring.formula import Variable, names_in, shared
@@ -120,8 +121,11 @@ def _parsed(name: str, wiring: str) -> Experiment:
         part._replace(settings={k: Setting(shared(f), d) for k, (f, d) in part.settings.items()})
         for part in (Part(*fields) for fields in stored)
     ]
-    for rule in (part.machine for part in parts if part.machine):
-        check_rule(rule)
+    for part in parts:
+        if part.machine is not None:
+            check_rule(part.machine)
+            if any(PARAMETER + k not in part.settings for k in part.machine.get("parameters", {})):
+                raise InputError("the stored machine is damaged")
     return Experiment(name, {key: Parameter(*value) for key, value in parameters.items()}, parts)
 
 
@@ -148,6 +152,7 @@ def _with_parameters(
     bench = Bench()
     wire(bench, **{key: Variable(key) for key in parameters})
     parts = bench._placing.finished()
+    parameters = parameters | _parameters_of_machines(parts, known=parameters)
 
     # A parameter that is handed straight to an element takes on that setting's domain.
     for part in parts:
@@ -166,14 +171,42 @@ def _with_parameters(
     return made
 
 
+def with_other_parts(original: Experiment, parts: list[Part]) -> Experiment:
+    own = dict(original.parameters)
+    seed = {"seed": own.pop("seed")}
+    parameters = own | _parameters_of_machines(parts, known=own) | seed
+    made = Experiment(original.name.partition("@")[0], parameters, parts)
+    made.summary = original.summary
+    return _register(made)
+
+
+def _parameters_of_machines(parts: list[Part], known: Container[str]) -> dict[str, Parameter]:
+    """Those that the experiment does not have already."""
+    found: dict[str, Parameter] = {}
+    for part in parts:
+        for name, default in part.machine.get("parameters", {}).items() if part.machine else []:
+            _refuse_if_reserved(name)
+            new = Parameter(default, "number")
+            if name not in known and found.setdefault(name, new) != new:
+                raise InputError(
+                    f"two machines share the parameter {name}, with the defaults "
+                    f"{found[name].default:g} and {default:g}: make those equal, or rename one"
+                )
+    return found
+
+
+def _refuse_if_reserved(name: str) -> None:
+    if is_reserved(name):
+        raise InputError(f"a parameter cannot be called {name}: a column or flag has that name")
+
+
 def is_reserved(name: str) -> bool:
     return bool(_RESERVED.fullmatch(name))
 
 
 def _parameter(argument: inspect.Parameter) -> Parameter:
     name, default = checked_name("a parameter", argument.name), argument.default
-    if is_reserved(name):
-        raise InputError(f"a parameter cannot be called {name}: a column or flag has that name")
+    _refuse_if_reserved(name)
     if default is None:
         return Parameter(math.nan, "optional")
     if not isinstance(default, Real):

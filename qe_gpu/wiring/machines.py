@@ -1,15 +1,34 @@
 """`qe.machine`: a splitter's first stage, written by a user as a plain function."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Real
-from typing import Any
+from operator import index
+from typing import Any, NamedTuple
 
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.optics.message import Message
-from qe_gpu.optics.own_machine import OPERATIONS, Rule
+from qe_gpu.optics.machine_steps import (
+    BY0,
+    GAMMA,
+    PARAMETER,
+    RANDOM,
+    SIGNATURES,
+    Rule,
+    arguments_of,
+)
+from qe_gpu.optics.message import DARK, Message
+from qe_gpu.wiring.draws import warning_of_draws
 from qe_gpu.wiring.placing import checked_name
-from qe_gpu.wiring.symbols import MOST_STEPS, MessageSymbol, Recording, Symbol, describe
+from qe_gpu.wiring.symbols import (
+    MOST_STEPS,
+    MessageSymbol,
+    Recording,
+    Symbol,
+    check_length,
+    describe,
+)
 
 MOST_STORED = 64  # numbers, of which a message is four
 _RESERVED = ("gamma", "running_sum", "given", "machine", "matrix")
@@ -26,7 +45,11 @@ class Machine:
 
 
 def machine(
-    numbers: Mapping[str, float] | None = None, messages: Sequence[str] = ()
+    numbers: Mapping[str, float] | None = None,
+    messages: Sequence[str] = (),
+    *,
+    parameters: Mapping[str, float] | None = None,
+    random: Sequence[str] = (),
 ) -> Callable[[Callable[..., Any]], Machine]:
     """Turn a function into a learning machine, which any splitter can have in place of the paper's.
 
@@ -34,13 +57,19 @@ def machine(
     input 0, and the splitter's `gamma`. It updates the memory, and returns the two amplitudes that
     the splitter's matrix acts on. If both are zero, the photon goes straight on.
 
-    Numbers have `+ - * /`, comparisons, `& | ~`, `np.sqrt` and `np.where`. Messages have `+`, `-`,
-    `np.where`, a product with a number, and `.intensity()`. A machine may store 64 numbers, of
-    which a message is four, and have 2000 operations. Numbers below 1e-18 count as zero.
+    Numbers have `+ - * /`, whole powers, comparisons, `& | ~`, `abs`, `np.sqrt`, `np.minimum`,
+    `np.maximum`, `np.clip` and `np.where`. Messages have `+`, `-`, `np.where`, a product with a
+    number, `.h`, `.v`, `.times_i()`, `.overlap(other)` and `.intensity()`. A machine may store 64
+    numbers, of which a message is four, and have 2000 operations. Numbers below 1e-18 count as
+    zero.
 
     Args:
         numbers: the names of the stored numbers, with their starting values.
         messages: the names of the stored messages, which start at zero.
+        parameters: names with their defaults. Each becomes a parameter of any experiment that
+            uses the machine, and reaches the function as a keyword argument.
+        random: the names of further keyword arguments. Each is a fresh number for every photon,
+            uniform between 0 and 1, from the network's own stream.
 
     >>> import numpy as np
     >>> @qe.machine(messages=["y0", "y1"])
@@ -51,10 +80,14 @@ def machine(
     """
     if callable(numbers):
         raise InputError("say what the machine stores, as in @qe.machine(messages=['y0', 'y1'])")
-    if not isinstance(numbers, Mapping | None) or not isinstance(messages, list | tuple):
+    are_maps = all(isinstance(each, Mapping | None) for each in (numbers, parameters))
+    if not (are_maps and all(isinstance(each, list | tuple) for each in (messages, random))):
         raise InputError(
-            "numbers must map names to starting values, and messages be a list of names"
+            "numbers must map names to starting values, and messages be a list of names. "
+            "Likewise parameters maps names to defaults, and random is a list of names"
         )
+    keywords = _Keywords(_checked_defaults(parameters or {}), list(random))
+    _check_keyword_names([*keywords.parameters, *random])
     names = [checked_name("what a machine stores", name) for name in [*(numbers or {}), *messages]]
     for name in names:
         if name in _RESERVED or names.count(name) > 1:
@@ -67,7 +100,26 @@ def machine(
     start |= {f"{name}.{part}": 0.0 for name in messages for part in Message.COMPONENTS}
     if len(start) > MOST_STORED:
         raise InputError(f"a machine may store {MOST_STORED} numbers, of which a message is four")
-    return lambda function: Machine(_record(function, start, list(messages)))
+    return lambda function: Machine(_record(function, start, list(messages), keywords))
+
+
+class _Keywords(NamedTuple):
+    parameters: dict[str, float]
+    random: list[str]
+
+
+def _checked_defaults(parameters: Mapping[str, float]) -> dict[str, float]:
+    for name, default in parameters.items():
+        if not (isinstance(default, Real) and math.isfinite(default)):
+            raise InputError(f"the parameter {name} needs a number as its default, got {default!r}")
+    return {name: float(default) for name, default in parameters.items()}
+
+
+def _check_keyword_names(names: list[str]) -> None:
+    for name in names:
+        checked_name("a machine's parameter or random number", name)
+        if name in ("memory", "message", "by0", "gamma", "seed") or names.count(name) > 1:
+            raise InputError(f"the name {name} is taken: give the machine's argument another")
 
 
 class _Memory:
@@ -95,25 +147,31 @@ class _Memory:
             raise InputError(f"memory.{name} cannot be set: {error}") from None
 
 
-def _record(function: Callable[..., Any], start: dict[str, float], messages: list[str]) -> Rule:
-    name, recording = function.__name__, Recording()
+def _record(
+    function: Callable[..., Any], start: dict[str, float], messages: list[str], keywords: _Keywords
+) -> Rule:
+    name, recording = _name_of(function), Recording()
     values: dict[str, Symbol | MessageSymbol] = {
         k: recording.add("input", k) for k in start if "." not in k
     }
     values |= {k: recording.named_message(k) for k in messages}
-    by0 = recording.add("input", "given.by0", is_condition=True)
+    by0 = recording.add("input", BY0, is_condition=True)
     arguments = (
         _Memory(recording, values),
         recording.named_message("given"),
         by0,
-        recording.add("input", "given.gamma"),
+        recording.add("input", GAMMA),
     )
+    given = {k: recording.add("input", PARAMETER + k) for k in keywords.parameters}
+    given |= {k: recording.add("input", RANDOM + k) for k in keywords.random}
     try:
-        inspect.signature(function).bind(*arguments)
+        inspect.signature(function).bind(*arguments, **given)
     except TypeError:
-        raise InputError(f"the machine {name} must take (memory, message, by0, gamma)") from None
+        needed = ", ".join(["memory, message, by0, gamma", *given])
+        raise InputError(f"the machine {name} must take ({needed})") from None
     try:
-        returned = function(*arguments)
+        with warning_of_draws(function, name):
+            returned = function(*arguments, **given)
         if not (isinstance(returned, tuple | list) and len(returned) == 2):
             raise InputError(
                 f"it must return two messages, the amplitudes, got {describe(returned)}"
@@ -126,15 +184,22 @@ def _record(function: Callable[..., Any], start: dict[str, float], messages: lis
     for k, value in values.items():
         if isinstance(value, MessageSymbol):
             stored |= Message.of(*(part.step for part in value.parts)).named(k)
-    return _without_unused_steps(
-        Rule(
-            name=name,
-            start=start,
-            steps=[list(step) for step in recording.steps],
-            stored=stored,
-            amplitudes=amplitudes,
-        )
-    )
+    steps = [list(step) for step in recording.steps]
+    rule = Rule(name=name, start=start, steps=steps, stored=stored, amplitudes=amplitudes)
+    # Left out where they are empty, so that the machines of release 0.4.0 keep their digests.
+    if keywords.parameters:
+        rule["parameters"] = keywords.parameters
+    if keywords.random:
+        rule["random"] = keywords.random
+    rule = _without_unused_steps(rule)
+    check_length(len(rule["steps"]), MOST_STEPS + 1)
+    return rule
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    if isinstance(function, partial):
+        return _name_of(function.func)
+    return getattr(function, "__name__", type(function).__name__)
 
 
 def _amplitude(recording: Recording, value: object) -> MessageSymbol:
@@ -146,17 +211,13 @@ def _amplitude(recording: Recording, value: object) -> MessageSymbol:
         ) from None
 
 
-def _arguments_of(step: list[Any]) -> list[int]:
-    return [] if step[0] in ("input", "number") else step[1:]
-
-
 def _without_unused_steps(rule: Rule) -> Rule:
     needed = {*rule["stored"].values(), *rule["amplitudes"]}
     for k in reversed(range(len(rule["steps"]))):
-        needed.update(_arguments_of(rule["steps"][k]) if k in needed else [])
+        needed.update(arguments_of(rule["steps"][k]) if k in needed else [])
     place = {old: new for new, old in enumerate(sorted(needed))}
     kept = (rule["steps"][k] for k in place)
-    rule["steps"] = [[s[0], *map(place.get, s[1:])] if _arguments_of(s) else s for s in kept]
+    rule["steps"] = [[s[0], *map(place.get, s[1:])] if arguments_of(s) else s for s in kept]
     rule["stored"] = {name: place[k] for name, k in rule["stored"].items()}
     rule["amplitudes"] = [place[k] for k in rule["amplitudes"]]
     return rule
@@ -164,14 +225,39 @@ def _without_unused_steps(rule: Rule) -> Rule:
 
 def check_rule(rule: Rule) -> None:
     """Of a rule from a file, which may hold anything. Its names go into generated code."""
-    for name in rule["start"]:
-        for piece in name.split("."):
-            checked_name("what a machine stores", piece)
-    results = [*rule["stored"].values(), *rule["amplitudes"]]
-    is_sound = len(rule["steps"]) <= MOST_STEPS + 1 and len(rule["amplitudes"]) == 8
-    is_sound &= all(0 <= k < len(rule["steps"]) for k in results)
-    for k, step in enumerate(rule["steps"]):
-        is_sound &= step[0] in (*OPERATIONS, "sqrt", "where", "input", "number")
-        is_sound &= all(0 <= earlier < k for earlier in _arguments_of(step))
+    try:
+        is_sound = _is_sound(rule)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        is_sound = False
     if not is_sound:
         raise InputError("the stored machine is damaged")
+
+
+def _is_sound(rule: Rule) -> bool:
+    defaults, random = _checked_defaults(rule.get("parameters", {})), rule.get("random", [])
+    _check_keyword_names([*defaults, *random])
+    for name, value in rule["start"].items():
+        Recording().number(value)
+        for piece in name.split("."):
+            checked_name("what a machine stores", piece)
+    numbers = [*rule["start"], GAMMA, *DARK.named("given")]
+    numbers += [PARAMETER + name for name in defaults] + [RANDOM + name for name in random]
+    kind_of_input = dict.fromkeys(numbers, "n") | {BY0: "c"}
+    kinds: dict[int, str] = {}  # of each step so far, as in SIGNATURES
+    for k, (operation, *arguments) in enumerate(rule["steps"]):
+        if operation in ("input", "number"):
+            (given,) = arguments
+            kinds[k] = kind_of_input[given] if operation == "input" else "n"
+            Recording().number(given if operation == "number" else 0)
+        elif "".join(kinds[index(each)] for each in arguments) == SIGNATURES[operation][:-1]:
+            kinds[k] = SIGNATURES[operation][-1]
+        else:
+            return False
+    results = [*rule["stored"].values(), *rule["amplitudes"]]
+    return (
+        isinstance(rule["name"], str)
+        and len(kinds) <= MOST_STEPS + 1
+        and len(rule["amplitudes"]) == 8
+        and rule["stored"].keys() == rule["start"].keys()
+        and all(kinds[index(k)] == "n" for k in results)
+    )

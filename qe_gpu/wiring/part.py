@@ -7,7 +7,8 @@ import numpy as np
 
 from qe_gpu.arrays import Array
 from qe_gpu.optics.element import KINDS, Element, Placement, Values
-from qe_gpu.optics.own_machine import WITH_OWN_MACHINE, Rule
+from qe_gpu.optics.machine_steps import Rule
+from qe_gpu.optics.own_machine import WITH_OWN_MACHINE
 from qe_gpu.wiring.formula import Formula, evaluate, names_in
 
 

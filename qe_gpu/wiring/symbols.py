@@ -10,30 +10,34 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from qe_gpu.errors import InputError
+from qe_gpu.optics.machine_steps import BY0
 from qe_gpu.optics.message import Message
 
 MOST_STEPS = 2000
+_MOST_RECORDED = 100 * MOST_STEPS  # with those that turn out to be unused
 _ALLOWED = (
-    "Numbers have + - * /, comparisons, & | ~, np.sqrt and np.where. Messages have + and -, "
-    "np.where, a product with a number, and .intensity()"
+    "Numbers have + - * /, whole powers, comparisons, & | ~, abs, np.sqrt, np.minimum, np.maximum, "
+    "np.clip and np.where. Messages have + and -, np.where, a product with a number, .h, .v, "
+    ".times_i(), .overlap(other) and .intensity()"
 )
-_ARITHMETIC = ("add", "subtract", "multiply", "divide", "negative", "sqrt")
+_ARITHMETIC = "add subtract multiply divide negative sqrt absolute minimum maximum".split()
 _LOGIC = {"bitwise_and": "and", "bitwise_or": "or", "invert": "not"}
 _LOGIC |= {"logical_and": "and", "logical_or": "or", "logical_not": "not"}
 
 
 class Recording:
-    """The steps so far, in the form of `optics.own_machine.Rule`. None is kept twice."""
+    """The steps so far, in the form of `optics.machine_steps.Rule`. None is kept twice."""
 
     def __init__(self) -> None:
-        self.steps: dict[tuple[Any, ...], int] = {}
+        self.steps: list[tuple[Any, ...]] = []
+        self._places: dict[tuple[Any, ...], int] = {}
 
     def add(self, *step: Any, is_condition: bool = False) -> Symbol:
-        if len(self.steps) > MOST_STEPS:
-            raise InputError(
-                f"a machine may have {MOST_STEPS:,} operations; one on a message takes four"
-            )
-        return Symbol(self, self.steps.setdefault(step, len(self.steps)), is_condition)
+        if step not in self._places:
+            check_length(len(self.steps), _MOST_RECORDED)
+            self._places[step] = len(self.steps)
+            self.steps.append(step)
+        return Symbol(self, self._places[step], is_condition)
 
     def number(self, value: object) -> Symbol:
         if isinstance(value, Symbol) and value.is_condition:
@@ -60,21 +64,28 @@ class Recording:
         return MessageSymbol([self.add("input", f"{name}.{part}") for part in Message.COMPONENTS])
 
     def is_plain(self, symbol: Symbol) -> bool:
-        return bool(list(self.steps)[symbol.step][0] == "number")
+        return bool(self.steps[symbol.step][0] == "number")
 
     def compute(self, operation: str, *arguments: object) -> Symbol:
         symbols = [self.number(argument) for argument in arguments]
         if all(map(self.is_plain, symbols)):  # every backend then gets the same number
             with np.errstate(all="ignore"):
-                value = getattr(np, operation)(*(list(self.steps)[s.step][1] for s in symbols))
+                value = getattr(np, operation)(*(self.steps[s.step][1] for s in symbols))
             if operation == "less":
-                by0 = self.add("input", "given.by0", is_condition=True)
+                by0 = self.add("input", BY0, is_condition=True)
                 return by0 | ~by0 if value else by0 & ~by0  # type: ignore[no-any-return]
             return self.number(value)
         return self.add(operation, *(s.step for s in symbols), is_condition=operation == "less")
 
     def combine(self, operation: str, *conditions: object) -> Symbol:
         return self.add(operation, *(_condition(c).step for c in conditions), is_condition=True)
+
+
+def check_length(steps: int, most: int) -> None:
+    if steps > most:
+        raise InputError(
+            f"a machine may have {MOST_STEPS:,} operations; one on a message takes four"
+        )
 
 
 def describe(value: object) -> str:
@@ -93,6 +104,8 @@ class _Recorded(NDArrayOperatorsMixin):
     recording: Recording
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
+        if function is np.clip and set(keywords) <= {"a_min", "a_max", "min", "max"}:
+            return _clip(*arguments, **{k.removeprefix("a_"): v for k, v in keywords.items()})
         if function is not np.where or len(arguments) != 3:
             raise InputError(f"a machine cannot use np.{function.__name__}. {_ALLOWED}")
         return _where(self.recording, *arguments)
@@ -100,7 +113,8 @@ class _Recorded(NDArrayOperatorsMixin):
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *arguments: Any, **keywords: Any
     ) -> Any:
-        keywords.pop("out", None)  # `x += 1` rebinds the name, as it does for a number
+        if "out" in keywords:
+            raise InputError(f"a machine cannot use out=. Assign: x = np.{ufunc.__name__}(...)")
         on_messages = any(isinstance(argument, MessageSymbol) for argument in arguments)
         apply = _apply_to_messages if on_messages else _apply_to_numbers
         result = (
@@ -121,6 +135,12 @@ class _Recorded(NDArrayOperatorsMixin):
 
     __bool__ = __float__ = __index__ = __complex__ = _refuse
 
+    def _rebind(self, _: object) -> Any:
+        """Python then takes `x += 1` as `x = x + 1`, as it does for a number."""
+        return NotImplemented
+
+    __iadd__ = __isub__ = __imul__ = __itruediv__ = __ipow__ = __iand__ = __ior__ = _rebind
+
 
 class Symbol(_Recorded):
     """A number, or a condition."""
@@ -137,6 +157,39 @@ class MessageSymbol(_Recorded):
         intensity: Symbol = Message.of(*self.parts).intensity()
         return intensity
 
+    @property
+    def h(self) -> MessageSymbol:
+        """The horizontal part: a message whose vertical part is zero."""
+        return MessageSymbol(self.parts[:2] + [self.recording.number(0)] * 2)
+
+    @property
+    def v(self) -> MessageSymbol:
+        return MessageSymbol([self.recording.number(0)] * 2 + self.parts[2:])
+
+    def times_i(self) -> MessageSymbol:
+        return MessageSymbol(list(Message.of(*self.parts).times_i()))
+
+    def overlap(self, other: object) -> Symbol:
+        """The real part of the inner product."""
+        pairs = zip(self.parts, self.recording.message(other).parts, strict=True)
+        h_re, h_im, v_re, v_im = (a * b for a, b in pairs)
+        overlap: Symbol = (h_re + h_im) + (v_re + v_im)
+        return overlap
+
+
+def _clip(value: Any, min: Any = None, max: Any = None) -> Any:
+    value = value if min is None else np.maximum(value, min)
+    return value if max is None else np.minimum(value, max)
+
+
+def _whole_power(recording: Recording, base: Symbol, exponent: int) -> Any:
+    if exponent < 0:
+        return 1 / _whole_power(recording, base, -exponent)
+    if exponent < 2:
+        return recording.number(base if exponent else 1)
+    half = _whole_power(recording, base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
 
 def _apply_to_numbers(recording: Recording, name: str, *arguments: Any) -> Any:
     if name in _ARITHMETIC:
@@ -146,8 +199,10 @@ def _apply_to_numbers(recording: Recording, name: str, *arguments: Any) -> Any:
     a, b = arguments[0], arguments[-1]
     if name == "positive":
         return a
-    if name == "power" and isinstance(b, Real) and b == 2:
+    if name == "square":
         return a * a
+    if name == "power" and isinstance(b, Real) and abs(float(b)) < 2**32 and float(b).is_integer():
+        return _whole_power(recording, a, int(float(b)))
     if name not in ("less", "greater", "less_equal", "greater_equal", "equal", "not_equal"):
         return None
     below, above = recording.compute("less", a, b), recording.compute("less", b, a)

@@ -19,7 +19,9 @@ def _released(kind):
 
 
 def _positional(arguments):
-    return [argument for argument in arguments if argument[1] != "KEYWORD_ONLY"]
+    return [
+        argument for argument in arguments if argument[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")
+    ]
 
 
 @pytest.mark.parametrize(("release", "name"), _released("signatures"))

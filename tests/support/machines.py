@@ -20,6 +20,14 @@ def averaging(memory, message, by0, gamma):
     return memory.y0, memory.y1
 
 
+@qe.machine(numbers={"x0": 0.5}, messages=["y0", "y1"], parameters={"flip": 0.25}, random=["r"])
+def noisy(memory, message, by0, gamma, flip, r):
+    memory.y0 = np.where(by0, np.where(r < flip, -1, 1) * message, memory.y0)
+    memory.y1 = np.where(by0, memory.y1, message)
+    memory.x0 = gamma * memory.x0 + np.where(by0, 1 - gamma, 0)
+    return np.sqrt(memory.x0) * memory.y0, np.sqrt(1 - memory.x0) * memory.y1
+
+
 def mach_zehnder(first=None, second=None):
     """`first` and `second` are the keywords of the two splitters."""
 

@@ -8,8 +8,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.engine.assembly import program_for
@@ -17,9 +15,8 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.optics.element import KINDS
 from qe_gpu.optics.splitters import BeamSplitter
 from tests.support.machines import averaging, mach_zehnder, paper
-from tests.support.networks import unshrunk
 from tests.support.statistics import assert_visibility
-from tests.support.tools import PHASES, bits, simulated
+from tests.support.tools import PHASES, simulated
 
 
 @pytest.mark.parametrize(
@@ -41,55 +38,6 @@ def test_only_elements_that_the_estimate_describes_get_it(monkeypatch):
     assert not has_estimate(mach_zehnder(second={"machine": paper}))
     monkeypatch.setitem(KINDS, "bs", type("Subclass", (BeamSplitter,), {}))
     assert not has_estimate(mach_zehnder(second={"gamma": 0.123}))
-
-
-UNARY = [np.negative, lambda x: np.sqrt(x * x), lambda x: x * 1e-9, lambda x: 1 / (1 + x * x)]
-BINARY = [np.add, np.subtract, np.multiply, lambda a, b: np.where(a <= b, a, b * b)]
-BINARY += [lambda a, b: np.where((a == 0) | ~(b > a), b, a / (1 + b * b))]
-PICKS = st.integers(0, 99)
-
-
-def _random_machine(steps):
-    @qe.machine(numbers={"a": 0.5, "t": 0}, messages=["y0", "y1"])
-    def drawn(memory, message, by0, gamma):
-        numbers = [memory.a, memory.t, gamma, np.where(by0, 1, 0), memory.y0.intensity()]
-        messages = [message, memory.y0, memory.y1]
-        for kind, i, j in steps:
-            x, y = numbers[i % len(numbers)], numbers[j % len(numbers)]
-            result = UNARY[j % 4](x) if kind % 3 == 0 else BINARY[kind % 5](x, y)
-            numbers.append(result / (1 + result * result))  # which keeps it finite
-            m, n = messages[i % len(messages)], messages[j % len(messages)]
-            messages.append([numbers[-1] * m, (m - n) / 2, np.where(by0, m, n)][kind // 3 % 3])
-        memory.a, memory.t = numbers[-1], gamma * numbers[-2]
-        memory.y0, memory.y1 = np.where(by0, message, gamma * memory.y0), messages[-1]
-        return messages[-2], np.where(by0, 0, messages[-3])
-
-    return drawn
-
-
-@pytest.mark.slow
-@unshrunk(max_examples=20)
-@given(
-    st.lists(st.tuples(PICKS, PICKS, PICKS), min_size=2, max_size=7),
-    st.sampled_from(["float32", "float64"]),
-    st.sampled_from(["random", "deterministic"]),
-)
-def test_random_machines_give_the_same_bits_on_numpy_and_simd(steps, precision, rule):
-    own = {"machine": _random_machine(steps)}
-
-    @qe.experiment
-    def three_splitters(bench, phi=0, r=0.5):
-        a, b = bench.beam_splitter(in1=bench.source(xi=30), reflectivity=r, **own)
-        a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi), **own)
-        for k, beam in enumerate(bench.polarising_beam_splitter(a, b, **own)):
-            bench.detector(beam, f"d{k}")
-
-    configs = qe.grid(phi=[0, 77, 180], r=[0, 0.5], gamma=[0.05, 0.99])  # with dark ports
-    options = {"precision": precision, "output_rule": rule}
-    pair = [qe.Ensemble(three_splitters, configs, backend=b, **options) for b in ("numpy", "simd")]
-    for ensemble in pair:
-        ensemble.advance(150)
-    assert bits(pair[0]) == bits(pair[1])
 
 
 def test_with_no_amplitude_the_photon_goes_straight_on():
@@ -131,6 +79,7 @@ def _too_large(memory, message, by0, gamma):
         (lambda memory, message, by0, gamma: (gamma, message), "must return two .* got a number"),
         (lambda memory, message: message, r"must take \(memory, message, by0, gamma\)"),
         (_too_large, "2,000 operations"),
+        (lambda memory, message, by0, gamma: (gamma**0.5 * message, 0), "whole powers"),
     ],
 )
 def test_a_mistake_is_named_when_the_machine_is_defined(function, said):

@@ -93,7 +93,7 @@ class Page {
     const needed = this.networks.lookUp(this.watched, PAGE.chart.learning);
     if (PAGE.scan && needed && this.valueOf("gamma") < 0.99) remarks.push(PAGE.shortMemory);
     if (events > 0 && events <= needed) remarks.push("The machines are still learning.");
-    if (this.networks.haveFailed()) remarks.push("A machine's number is NaN or infinite, so these counts are wrong.");
+    if (this.networks.haveFailed()) remarks.push("A machine's number is NaN, infinite or out of range, so these counts are wrong.");
     return remarks;
   }
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_gpu.arrays import Array
+from qe_gpu.experiments.catalog import original_name
 from qe_gpu.optics.absorbers import UNUSED
 from qe_gpu.optics.element import KINDS
 from qe_gpu.optics.splitters import Splitter
@@ -109,13 +110,13 @@ def lay_out(
     A page gives its `controls`, and gets room for gauges. `upright` swaps rows and columns.
     """
     parts = _present_parts(experiment, parameters)
-    plan = PLANS.get(experiment.name) or automatic_plan(parts)
+    plan = PLANS.get(original_name(experiment)) or automatic_plan(parts)
     pitch = _SCREEN_PITCH if _has_screen(parts) else _UPRIGHT_PITCH if upright else _PITCH
     for _ in range(12):  # the table grows until every label has found a free place
         drawing = _Joiner(parts, plan, pitch, upright).drawing()
         for stand in drawing.stands:
             if len(parts) <= MOST_LABELLED or stand.part.kind == "detector":
-                _write_label(stand, TITLES.get(experiment.name, {}), controls)
+                _write_label(stand, TITLES.get(original_name(experiment), {}), controls)
         if _place_labels(drawing, upright):
             break
         pitch += 8 + 8j

@@ -1,0 +1,199 @@
+"""A user's machine as a list of steps on single numbers, and what those give in one event.
+
+The arithmetic is IEEE's, with one more rule: a number below 2^-60, or about 1e-18, counts as zero.
+Smaller ones would shrink into subnormal numbers, on which processors differ.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, NotRequired, TypedDict
+
+import numpy as np
+
+from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real
+
+_TINY = 2.0**-60
+# For each operation, whether each argument is a number (n) or a condition (c), and then its result.
+SIGNATURES = {
+    **dict.fromkeys(["add", "subtract", "multiply", "divide", "minimum", "maximum"], "nnn"),
+    **dict.fromkeys(["negative", "absolute", "sqrt"], "nn"),
+    **{"less": "nnc", "and": "ccc", "or": "ccc", "not": "cc", "where": "cnnn"},
+}
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+    "negative": operator.neg,
+    "absolute": operator.abs,
+    "less": operator.lt,
+    "and": operator.and_,
+    "or": operator.or_,
+    "not": operator.invert,
+}
+_CHOICES = ("where", "minimum", "maximum")  # each gives one of its last two arguments
+BY0, GAMMA, PARAMETER, RANDOM = "given.by0", "given.gamma", "given.parameter.", "given.random."
+
+
+class Rule(TypedDict):
+    """A step is ["input", name], ["number", value], or an operation on earlier steps."""
+
+    name: str
+    start: dict[str, float]  # each stored number; a message is four of them
+    steps: list[list[Any]]
+    stored: dict[str, int]  # the step that gives each stored number's new value
+    amplitudes: list[int]  # the steps that give the eight numbers of the two amplitudes
+    parameters: NotRequired[dict[str, float]]  # with their defaults
+    random: NotRequired[list[str]]
+
+
+def arguments_of(step: list[Any]) -> list[int]:
+    return [] if step[0] in ("input", "number") else step[1:]
+
+
+def without_tiny(ops: Arithmetic, value: Real) -> Real:
+    return ops.where(abs(value) < _TINY, 0.0, value)
+
+
+def _is_nan(value: Real) -> Mask:
+    return ~((value < 1) | (value > 0))
+
+
+class Run:
+    """The values of a rule's steps, in one event."""
+
+    def __init__(self, rule: Rule, ops: Arithmetic, inputs: dict[str, Any]) -> None:
+        self._rule, self._steps, self._ops = rule, rule["steps"], ops
+        # As they come out. The rule for tiny numbers is applied when a value is used.
+        self.raw: list[Any] = []
+        self._cleared: dict[int, Real] = {}
+        self._is_given: list[bool] = []  # an input or a number, or a choice among those
+        for step in self._steps:
+            operation, arguments = step[0], arguments_of(step)
+            if operation == "input":
+                self.raw.append(inputs[step[1]])
+            else:
+                self.raw.append(self._apply(operation, arguments) if arguments else float(step[1]))
+            is_choice = operation in _CHOICES and all(self._is_given[k] for k in arguments[-2:])
+            self._is_given.append(is_choice or not arguments)
+
+    def _apply(self, operation: str, arguments: list[int]) -> Any:
+        if operation in ("and", "or", "not"):
+            return _OPERATORS[operation](*(self.raw[k] for k in arguments))
+        if operation == "where":
+            return self._ops.where(*(self.raw[k] for k in arguments))
+        values = [self.value(k) for k in arguments]
+        if operation == "sqrt":
+            return self._ops.sqrt(*values)
+        if operation in ("minimum", "maximum"):  # of which NaN is either, as in NumPy
+            a, b = values
+            takes_a = a < b if operation == "minimum" else a > b
+            return self._ops.where(self._or_nan(takes_a, arguments[:1]), a, b)
+        return _OPERATORS[operation](*values)
+
+    def value(self, step: int) -> Real:
+        if self._is_given[step] or self._steps[step][0] == "sqrt":  # which are never tiny
+            return self.raw[step]
+        if step not in self._cleared:
+            self._cleared[step] = without_tiny(self._ops, self.raw[step])
+        return self._cleared[step]
+
+    def _or_nan(self, condition: Mask, steps: list[int]) -> Mask:
+        computed = (_is_nan(self.raw[k]) for k in steps if not self._is_given[k])
+        return reduce(operator.or_, computed, condition)
+
+    def size_of_memory(self) -> Real:
+        """A number that is finite only if all that is stored is."""
+        stored = self._rule["stored"].values()
+        return sum((abs(self.raw[k]) for k in stored if not self._is_given[k]), 0.0)
+
+    def hangs_on_a_nan(self) -> Mask:
+        """Whether a result depends on comparing NaN by >=, <=, == or !=.
+
+        A rule stores `a >= b` as `~(a < b)`, and the others likewise. For NaN the two differ, and
+        the rule does not say which one was written. So neither answer may be used.
+        """
+        never, in_doubt = self._ops.never, list[Mask]()
+        for step in self._steps:
+            operation, arguments = step[0], arguments_of(step)
+            doubts = [in_doubt[k] for k in arguments]
+            if all(each is never for each in doubts):
+                doubt = never
+            elif operation == "where":
+                chosen = self.raw[arguments[0]]
+                doubt = doubts[0] | (chosen & doubts[1]) | (~chosen & doubts[2])
+            elif operation in ("and", "or"):  # a side that is not in doubt may settle it
+                a, b = (self.raw[k] if operation == "and" else ~self.raw[k] for k in arguments)
+                doubt = (doubts[0] & (b | doubts[1])) | (doubts[1] & a)
+            else:
+                doubt = reduce(operator.or_, doubts)
+            in_doubt.append(self._or_nan(doubt, self._compared_ambiguously(step)))
+        results = [*self._rule["stored"].values(), *self._rule["amplitudes"]]
+        return reduce(
+            operator.or_, (in_doubt[k] for k in results if in_doubt[k] is not never), never
+        )
+
+    def _compared_ambiguously(self, step: list[Any]) -> list[int]:
+        """The steps a and b, if this one is ~(a < b) or (a < b) | (b < a)."""
+        inner = [self._steps[k] for k in arguments_of(step)]
+        if step[0] not in ("not", "or") or any(each[0] != "less" for each in inner):
+            return []
+        return inner[0][1:] if step[0] == "not" or inner[0][1:] == inner[1][:0:-1] else []
+
+    def loses_an_addend(self) -> Mask:
+        """Whether a stored number has grown so large that what is added to it is rounded away.
+
+        An addend that is small for its kind does not count: that is how a share settles.
+        """
+        lost, reach = self._ops.never, 2 / float(np.finfo(self._ops.real).eps)
+        sizes = _usual_sizes(self._steps)
+        for name, start in self._rule["start"].items():
+            for is_taken, total, addend in self._additions_to(name):
+                sum_size, size = abs(self.value(total)), abs(self.value(addend))
+                has_grown = sum_size > min(1.0, 2 * abs(start))
+                is_lost = is_taken & has_grown & ~(sum_size < size * reach)
+                lost = lost | (is_lost & (size > sizes[addend] / 16))
+        return lost
+
+    def _additions_to(self, name: str) -> list[tuple[Mask, int, int]]:
+        """The sums that lead a stored number to its new value: (when taken, total, addend)."""
+        carriers: dict[int, list[int]] = {}  # for each step on such a way, those that lead to it
+        for k, step in enumerate(self._steps):
+            passed_on = {"add": step[1:], "subtract": step[1:2]}.get(step[0], [])
+            passed_on = step[-2:] if step[0] in _CHOICES else passed_on
+            if (earlier := [j for j in passed_on if j in carriers]) or step == ["input", name]:
+                carriers[k] = earlier
+        taken, additions = {self._rule["stored"][name]: self._ops.always}, []
+        for k in (k for k in reversed(carriers) if k in taken):
+            operation, *arguments = self._steps[k]
+            for before in carriers[k]:
+                is_taken = taken[k]
+                if operation == "where" and arguments[1] != arguments[2]:
+                    condition = self.raw[arguments[0]]
+                    is_taken = is_taken & (condition if before == arguments[1] else ~condition)
+                elif operation in ("add", "subtract") and len(carriers[k]) == 1:
+                    addend = arguments[1] if before == arguments[0] else arguments[0]
+                    additions.append((is_taken, before, addend))
+                taken[before] = taken[before] | is_taken if before in taken else is_taken
+        return additions
+
+
+def _usual_sizes(steps: list[list[Any]]) -> list[float]:
+    """How large each step is if what varies is of size 1, or 0 for one that has fixed values."""
+    sizes: list[float] = []
+    is_fixed: list[bool] = []
+    for step in steps:
+        operation = step[0]
+        numbers = step[-2:] if operation == "where" else arguments_of(step)
+        own = [sizes[k] for k in numbers]
+        if operation == "number":
+            size = abs(step[1])
+        elif operation in ("multiply", "divide"):
+            size = own[0] * own[1] if operation == "multiply" else own[0] / (own[1] or 1)
+        else:
+            size = own[0] ** 0.5 if operation == "sqrt" else max(own, default=1.0)
+        sizes.append(min(size, 1e30))
+        varies = operation == "input" and not step[1].startswith((GAMMA, PARAMETER))
+        is_fixed.append(not varies and all(is_fixed[k] for k in numbers))
+    return [0.0 if fixed else size for size, fixed in zip(sizes, is_fixed, strict=True)]
