@@ -15,7 +15,11 @@ OWN = "own_"
 MOST_GATES = 100_000  # when every gate's definition is written out
 _MOST_INCLUDES, _MOST_BITS = 100, 100_000
 # Whichever starts first holds the others. A comment that is never closed is left to the parser.
-_STRING_OR_COMMENT = re.compile(r"""(?P<string>"[^"\n]*"|'[^'\n]*')|//[^\n]*|/\*.*?\*/""", re.S)
+# An annotation, such as "@note a/*b", holds the rest of its line.
+_STRING_OR_COMMENT = re.compile(
+    r"""(?P<string>"[^"\n]*"|'[^'\n]*'|(?:^|(?<=[;{}]))[ \t]*@\w[^\n]*)|//[^\n]*|/\*.*?\*/""",
+    re.S | re.M,
+)
 _STATEMENT = re.compile(r"[^;{}]*[;{}]?")
 # What comes before the gate's name, that name, and the rest.
 _PARTS = re.compile(r"(\s*(?:if\s*\([^)]*\)\s*|(?:gate|opaque)\s+)?)(\w*)(.*)", re.S)

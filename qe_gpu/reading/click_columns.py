@@ -9,6 +9,7 @@ from qe_gpu.errors import InputError, option
 from qe_gpu.reading.cells.column_values import holds_numbers
 from qe_gpu.reading.cells.times import holds_times
 from qe_gpu.reading.lookup import Lookup
+from qe_gpu.reading.origin import Origin, origin_of_clicks
 from qe_gpu.reading.request import Column, Request
 from qe_gpu.tables.messages import file_prefix
 
@@ -18,7 +19,6 @@ _UNIT = r"[fpnuµm]?s"
 _TIME = re.compile(
     rf"(t|(arrival|abs|absolute|macro)?_?(time_?(stamp|tag)?|tag)s?|arrivals?)([_/](in_)?{_UNIT})?"
 )
-_OURS = {"network", "event", "outcome"}
 
 
 class ClickColumns(NamedTuple):
@@ -28,7 +28,7 @@ class ClickColumns(NamedTuple):
     network: int | None
     time: int | None
     time_header: str
-    are_ours: bool
+    origin: Origin
 
     def _by_role(self) -> dict[str, int]:
         found = {"detector": self.detector, "network": self.network, "time": self.time}
@@ -51,7 +51,7 @@ def find_click_columns(
 ) -> ClickColumns:
     lookup = Lookup(table, Request())
     network = lookup.names.index("network") if "network" in lookup.names else None
-    are_ours = set(lookup.names) >= _OURS and time is None
+    origin = origin_of_clicks(lookup.names, names_its_times=time is not None)
     times = None if time is None else lookup.find(time)
     detectors = (
         lookup.find(detector) if detector is not None else _guess_detectors(lookup, network, times)
@@ -59,11 +59,10 @@ def find_click_columns(
     if times == detectors:
         raise InputError(f"{file_prefix(table)}one column cannot serve twice: name another")
     if times is None:
+        are_ours = origin.is_simulated
         times = lookup.names.index("event") if are_ours else _guess_times(lookup, detectors)
     header = "" if times is None else lookup.headers[times]
-    return ClickColumns(
-        detectors, None if network == detectors else network, times, header, are_ours
-    )
+    return ClickColumns(detectors, None if network == detectors else network, times, header, origin)
 
 
 def _guess_times(lookup: Lookup, detectors: int) -> int | None:

@@ -115,8 +115,6 @@ def _from_clicks_file(clicks: ClickFile, request: Request) -> ClickStream:
 def _from_table(table: pd.DataFrame, wanted: _Wanted) -> ClickStream:
     columns = find_click_columns(table, *wanted)
     used = table.iloc[:, columns.positions()].set_axis(columns.roles(), axis=1)
-    if columns.time is not None and used["time"].dtype.kind not in "fiu":
-        used["time"] = numbers(table, columns.time, "angle")  # which also reads clock times
     pieces = (used.iloc[k : k + _STRETCH] for k in range(0, len(table), _STRETCH))
     return _from_pieces(pieces, table, columns)
 
@@ -147,7 +145,9 @@ def _from_long_text(path: Path, wanted: _Wanted, encoding: str) -> ClickStream:
         layout["dtype"] = {k: "category" for k in used if k != columns.time}
         try:
             with pd.read_csv(path, usecols=used, chunksize=_STRETCH, **layout) as file:
-                yield from (piece[used].set_axis(columns.roles(), axis=1) for piece in file)
+                for piece in file:
+                    piece.index += start.index[0]  # the file's row numbers, for errors
+                    yield piece[used].set_axis(columns.roles(), axis=1)
         except ValueError as error:
             raise InputError(f"{path} cannot be read to its end ({first_line(error)})") from error
 
@@ -177,23 +177,22 @@ class _Numbering:
 class _Times:
     """Counts from the first click, because a float64 may not hold a tag's 19 digits."""
 
-    def __init__(self, prefix: str, header: str) -> None:
-        self._where, self._first = f"{prefix}the times in {header!r}", None
+    def __init__(self, header: str, attrs: dict[Any, Any]) -> None:
+        self._header, self._attrs, self._elapsed = header, attrs, 0.0
+        self._last: list[pd.Series[Any]] = []  # the time before this piece, which it counts from
 
-    def of(self, column: "pd.Series[Any]") -> Array:
-        if column.dtype.kind not in "fiuMm":
-            try:
-                column = pd.to_numeric(column)
-            except ValueError:
-                column = pd.to_datetime(column, format="mixed", errors="coerce")
-                if column.isna().any():
-                    raise InputError(f"{self._where} must all be numbers") from None
-        if column.dtype.kind == "u":
-            column = column.astype(np.int64)
-        self._first = next(iter(column.dropna()[:1]), None) if self._first is None else self._first
-        since = column - (0 if self._first is None else self._first)
-        since = since.dt.total_seconds() if since.dtype.kind == "m" else since
-        return since.to_numpy(float, na_value=np.nan)
+    def of(self, piece: "pd.Series[Any]") -> Array:
+        column = pd.concat([*self._last, piece])
+        if column.dtype.kind in "iu" and not column.hasnans:
+            times = (column.astype(np.int64) - np.int64(column.iloc[0])).to_numpy(float)
+        else:
+            table = column.to_frame(self._header)
+            table.attrs = self._attrs
+            times = numbers(table, 0, "angle")  # which also reads clock times
+        if len(known := np.flatnonzero(~np.isnan(times))):
+            times = times + (self._elapsed - times[known[0]])
+            self._last, self._elapsed = [column.iloc[known[-1:]]], times[known[-1]]
+        return np.asarray(times[-len(piece) :])
 
 
 def _from_pieces(
@@ -201,7 +200,7 @@ def _from_pieces(
 ) -> ClickStream:
     """The pieces' columns are named by their roles."""
     outcomes, networks, prefix = _Numbering(), _Numbering(), file_prefix(start)
-    times = _Times(prefix, columns.time_header)
+    times = _Times(columns.time_header, start.attrs)
     totals, gaps = np.zeros((1, MOST_DETECTORS), np.int64), 0
 
     def stretches() -> Iterator[Stretch]:
@@ -232,12 +231,11 @@ def _from_pieces(
         note(f"{prefix}{gaps:,} row(s) with no detector or no time are skipped")
     table = pd.DataFrame(index=[int(k) if k.isdecimal() else k for k in networks.labels] or [0])
     table.attrs = source_attrs(start)
-    origin = Origin.SIMULATED if columns.are_ours else Origin.COUNTS
     return ClickStream(
-        TidyTable(None, table, [], origin),
+        TidyTable(None, table, [], columns.origin),
         outcomes.labels,
         totals[:, : len(outcomes.labels)],
         stored,
-        has_times=columns.time is not None and not columns.are_ours,
+        has_times=columns.time is not None and columns.origin.is_measured,
         time_unit=columns.time_unit,
     )

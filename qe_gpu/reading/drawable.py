@@ -8,12 +8,12 @@ import pandas as pd
 
 from qe_gpu.errors import InputError
 from qe_gpu.experiments.catalog import known
-from qe_gpu.experiments.columns import chance_columns
 from qe_gpu.files.clicks import ClickFile, click_file
 from qe_gpu.reading.cells.headers import column_name
 from qe_gpu.reading.click_streams import ClickStream, read_clicks
 from qe_gpu.reading.counts import tidy_counts
 from qe_gpu.reading.loading import convert_text_columns
+from qe_gpu.reading.origin import main_result
 from qe_gpu.reading.pair_tables import is_pair_table, select_pair_rows, tidy_pairs
 from qe_gpu.reading.request import Column, Request
 from qe_gpu.reading.selection import select_rows
@@ -21,10 +21,7 @@ from qe_gpu.reading.sources import Counts, list_sources, open_tables
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE
-from qe_gpu.wiring.experiment import COUNT, Experiment
-
-# The column that marks each kind of result. A which-way table has a visibility too.
-_MAIN_RESULTS = ("knowledge", "chsh", "correlation", "visibility")
+from qe_gpu.wiring.experiment import Experiment
 
 
 class DrawableCounts(NamedTuple):
@@ -61,12 +58,12 @@ def read_drawable(
         return request.detector is None and request.scan is None and _holds_pairs(table)
 
     def select(table: pd.DataFrame, request: Request) -> pd.DataFrame:
-        crossed = are_pairs(table) and not _main_result(table)
+        crossed = are_pairs(table) and not main_result(table)
         return (select_pair_rows if crossed else select_rows)(table, request)
 
     tables = open_tables(clicks.counts() if clicks else counts, request, select)
     first = next(iter(tables.values()))
-    if request.scan is None and (main_column := _main_result(first, column)):
+    if request.scan is None and (main_column := main_result(first, column)):
         return _tidy_results(list(tables.values()), main_column)
     data, *other_kinds = (
         tidy_pairs(tables, request) if are_pairs(first) else tidy_counts(tables, request)
@@ -74,17 +71,6 @@ def read_drawable(
     if other_kinds:
         raise InputError("the counts are of several experiments or forms: plot one at a time")
     return DrawableCounts(data, are_pairs(first), clicks)
-
-
-def _main_result(table: pd.DataFrame, column: Column | None = None) -> str | None:
-    """`column` serves for a table of which a user has kept only some results."""
-    if any(str(name).startswith(COUNT) for name in table.columns):
-        return None
-    if {"p_value", "sigma"} <= set(table.columns):
-        return "sigma"
-    is_cut_down = isinstance(column, str) and not chance_columns(table)
-    names = [*_MAIN_RESULTS, str(column)] if is_cut_down else _MAIN_RESULTS
-    return next((name for name in names if name in table.columns), None)
 
 
 def _tidy_results(tables: list[pd.DataFrame], main_column: str) -> DrawableResults:

@@ -84,9 +84,8 @@ class PairColumns:
         if side in bare_names:
             return bare_names.index(side)
         examined = range(min(len(lookup.headers), _MOST_COLUMNS_EXAMINED))
-        angles = [
-            k for k in examined if 1 < lookup.table.iloc[:, k].nunique() <= len(lookup.table) / 2
-        ]
+        full = [k for k in examined if not lookup.table.iloc[:, k].isin(["", np.nan]).any()]
+        angles = [k for k in full if 1 < lookup.table.iloc[:, k].nunique() <= len(lookup.table) / 2]
         is_bare = all(map(is_unnamed, lookup.headers)) and len(angles) < 2
         if is_bare and len(lookup.table) == len(lookup.headers):
             raise InputError(

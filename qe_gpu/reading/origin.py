@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import are_whole_counts
+from qe_gpu.experiments.columns import chance_columns
 from qe_gpu.reading.cells.headers import column_name
 from qe_gpu.wiring.experiment import COUNT, PATH0
+
+# The column that marks each kind of result. A which-way table has a visibility too.
+_MAIN_RESULTS = ("knowledge", "chsh", "correlation", "visibility")
 
 
 class Origin(Enum):
@@ -37,6 +41,23 @@ def was_simulated(headers: Iterable[object]) -> bool:
     if "output_rule" in names or any(name.startswith(PATH0) for name in names):
         return True
     return "experiment" in names and bool(names & {"warmup", "precision"})
+
+
+def main_result(table: pd.DataFrame, column: object = None) -> str | None:
+    """`column` serves for a table of which a user has kept only some results."""
+    if any(str(name).startswith(COUNT) for name in table.columns):
+        return None
+    if {"p_value", "sigma"} <= set(table.columns):
+        return "sigma"
+    is_cut_down = isinstance(column, str) and not chance_columns(table)
+    names = [*_MAIN_RESULTS, str(column)] if is_cut_down else _MAIN_RESULTS
+    return next((name for name in names if name in table.columns), None)
+
+
+def origin_of_clicks(headers: Iterable[str], names_its_times: bool) -> Origin:
+    """Only `simulate` writes these three columns, and its clicks have no times."""
+    are_ours = set(headers) >= {"network", "event", "outcome"} and not names_its_times
+    return Origin.SIMULATED if are_ours else Origin.COUNTS
 
 
 def measured_origin(table: pd.DataFrame) -> Origin:

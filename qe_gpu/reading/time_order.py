@@ -69,8 +69,7 @@ class StoredClicks:
             problem = f"{prefix}the clicks are not in the order of {time_header!r}"
             if clicks > _MOST_SORTED:
                 raise InputError(f"{problem}, and are too many to sort here: sort the file first")
-            note(f"{problem}, so they are sorted by it")
-            self._sort()
+            self._sort(problem, is_nearly_in_order=out_of_order < clicks / 4)
 
     def __call__(self) -> Iterator[Stretch]:
         for place in self._places:
@@ -84,9 +83,16 @@ class StoredClicks:
         if stretch.time is not None:
             np.save(self._file, stretch.time)
 
-    def _sort(self) -> None:
+    def _sort(self, problem: str, is_nearly_in_order: bool) -> None:
         whole = Stretch(*map(np.concatenate, zip(*self(), strict=True)))
         assert whole.time is not None
+        # Channels may stand one after another, but within one a long way back is a new start.
+        channels = whole.network.astype(int) * (int(whole.outcome.max()) + 1) + whole.outcome
+        if is_nearly_in_order and (Gaps().of(channels, whole.time) < -np.ptp(whole.time) / 2).any():
+            raise InputError(
+                f"{problem}: the clock starts again, as when it wraps. Unwrap it first"
+            )
+        note(f"{problem}, so they are sorted by it")
         parts = np.array_split(np.argsort(whole.time, kind="stable"), len(self._places))
         self._places = []
         for rows in parts:

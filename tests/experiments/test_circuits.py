@@ -231,3 +231,10 @@ def test_gates_that_double_with_every_line_are_refused(version):
         text = text.replace("2.0", "3.0").replace("qelib1", "stdgates")
     with pytest.raises(InputError, match="more than 100,000 gates"):
         qe.circuit(_file(text))
+
+
+def test_an_annotation_holds_no_comment(tmp_path):
+    start = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[1] q;\n'
+    (tmp_path / "a.qasm").write_text(f"{start}@note a/*b\nx q[0];\n/* h q[0]; */\n")
+    (tmp_path / "b.qasm").write_text(f"{start}x q[0];\n")
+    assert qe.circuit(tmp_path / "a.qasm") == qe.circuit(tmp_path / "b.qasm")

@@ -60,7 +60,8 @@ def _join_unit(name: str, unit: str) -> str:
 def _names_the_numeric_columns(grid: Grid, cells: list[str]) -> bool:
     """Whether enough of the numeric columns have text in this row, and none has a number."""
     names = [cells[k] for k in grid.numeric_columns if k < len(cells) and cells[k]]
-    if not names or any(map(is_number, names)):
+    are_settings = all(re.search(r":\s+-?[\d.,]+$", name) for name in names)  # as "Gain: 4.0" is
+    if not names or are_settings or any(map(is_number, names)):
         return False
     names_most_columns = 2 * len(names) > len(grid.numeric_columns)
     # A title starts in the first cell, so even a single name further right is a header.
