@@ -37,6 +37,7 @@ LAYERS = [
     "paper demo",
     "simulation",
     "refinement gamma_limit plots surfaces",
+    "dark_fringes",
     "analysis",
     "reading",
     "wave_theory sweep",

@@ -8,9 +8,12 @@ import pytest
 from scipy import stats
 
 import qe_gpu as qe
+from qe_gpu import gamma_limit
 from qe_gpu.errors import InputError, Notice
 from tests.support.apparatus import measured
-from tests.support.tools import simulated
+from tests.support.tools import allow_status, simulated
+
+pytestmark = allow_status("(no dark fringe|apparatus or theory)")
 
 FLAWS = {"dark": 1000, "offset": 1, "ratio": 1.02}
 
@@ -29,7 +32,7 @@ def test_the_reference_limits(gamma, known, fitted):
     one_sigma = 0.0003  # in g; the reference is one draw, and so is this
     for background, (low, high) in ((1000, known), (None, (fitted, 1))):
         (row,) = qe.fit_gamma(table, background=background).itertuples()
-        assert row.status == "ok"
+        assert row.status.startswith("no dark fringe")  # theory's visibility is 0.985
         assert abs(_g(row.gamma_low) - _g(low)) < 3.5 * 2**0.5 * one_sigma
         if background:
             assert abs(_g(row.gamma_high) - _g(high)) < 3.5 * 2**0.5 * one_sigma
@@ -96,3 +99,21 @@ def test_a_users_experiment_is_named_without_its_digest_and_the_result_repeats(c
     assert cli(line).out == Path("first.csv").read_text()
     (row,) = pd.read_csv("first.csv").itertuples()
     assert 0.88 < row.gamma_low < 0.9 < row.gamma_high < 0.92
+
+
+@pytest.mark.slow
+def test_chi_squared_at_the_intervals_ends_is_the_best_plus_3_84(monkeypatch):
+    profiles = []
+
+    class Kept(gamma_limit._Profile):
+        def interval(self, *arguments):
+            profiles.append(self)
+            return super().interval(*arguments)
+
+    monkeypatch.setattr(gamma_limit, "_Profile", Kept)
+    table = measured(np.random.default_rng(0), gamma=0.9, photons=3e5)
+    (row,) = qe.fit_gamma(table, background=0).itertuples()
+    for end in (row.gamma_low, row.gamma_high):
+        assert profiles[0].fit_at(float(_g(end))).deviance - row.chi2 == pytest.approx(
+            3.84, abs=0.03
+        )

@@ -11,6 +11,7 @@ from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
 from qe_gpu.analysis.correlation import compute_correlations
 from qe_gpu.arrays import Array
 from qe_gpu.errors import InputError, option
+from qe_gpu.reading.crossed_angles import FOUR, VARIANCES
 from qe_gpu.reading.pair_tables import read_pairs
 from qe_gpu.reading.request import Column, Columns, Request, Where
 from qe_gpu.reading.sources import Counts
@@ -71,6 +72,12 @@ def compute_chsh(correlations: Results, data: TidyTable) -> Results:
 
     found = {"chsh": _largest_sum(values["correlation"][fours])}
     error = np.sqrt((values["correlation_err"][fours] ** 2).sum(axis=1))
+    if VARIANCES[0] in data.table:  # each correlation is of four rows, measured in turn
+        correlation = row_ids(data.table, data.settings)
+        totals, variances = (
+            np.bincount(correlation, data.table[names].sum(axis=1)) for names in (FOUR, VARIANCES)
+        )
+        error *= bell.widening_by_flicker(totals, abs(variances), setting)[is_set]
     found["chsh_err"] = _allow_for_choosing(values["correlation"][fours], error)
     if "correlation_theory" in values:
         found["chsh_theory"] = _largest_sum(values["correlation_theory"][fours])

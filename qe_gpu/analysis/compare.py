@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import chdtri, chndtrinc, gammainc, ndtr
 
 from qe_gpu.analysis.checks.run_length import FEWEST_GROUPS, few_groups, unsettled
-from qe_gpu.analysis.checks.status import Doubt, Results, join_results, report
+from qe_gpu.analysis.checks.status import Doubt, Results, apparatus_or_theory, join_results, report
 from qe_gpu.analysis.deviations import Deviations, compute_deviations
 from qe_gpu.analysis.expectation import DARK, warm_ups
 from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
@@ -61,8 +61,9 @@ def compare(
         which stay out of `chi2` unless there is a background. `scatter`, with `scatter_err`, is
         the variance between seeds over theory's. `events_needed` is the number of photons per
         phase that would reach 5 sigma half of the time. `status` is "ok", or says why the row
-        cannot be trusted. What was fitted follows: `efficiency_d1` and so on, relative to the
-        first detector's; `phase_offset`, in degrees; and `background_d0` and so on, for one row.
+        cannot be trusted; a measured row above 3 sigma is never "ok". What was fitted follows:
+        `efficiency_d1` and so on, relative to the first detector's; `phase_offset`, in degrees;
+        and `background_d0` and so on, for one row.
 
     >>> configs = qe.grid(hwp1=15, gamma=[0.9, 0.9999], phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
@@ -88,55 +89,55 @@ def _parse_imperfections(allow: object) -> list[str]:
 
 
 def _compare_piece(data: TidyTable, allowed: list[str]) -> Results:
-    is_real = bool(allowed) or BACKGROUND in data.table
-    comparison = _Comparison(Shares(data, detectors_only=is_real), allowed, is_real)
+    is_real_apparatus = bool(allowed) or BACKGROUND in data.table
+    shares = Shares(data, detectors_only=is_real_apparatus)
+    comparison = _Comparison(shares, allowed, np.full(len(shares.settings), is_real_apparatus))
     results = comparison.results()
-    differs = (results.values["sigma"] >= _SHOWS_A_DIFFERENCE) | comparison.has_forbidden_clicks()
+    is_significant = results.values["sigma"] >= _SHOWS_A_DIFFERENCE
+    differs = is_significant | comparison.has_forbidden_clicks()
     if data.origin.is_measured and differs.any():
-        results.doubts.insert(0, _explained_by_imperfections(data, allowed, differs))
+        imperfections = _explained_by_imperfections(data, allowed, differs)
+        results.doubts[:0] = [imperfections, apparatus_or_theory(is_significant, [imperfections])]
     return results
 
 
 def _explained_by_imperfections(data: TidyTable, allowed: list[str], differs: Array) -> Doubt:
-    """A background that was measured is not open to doubt."""
-    wider = [
-        k
-        for k in IMPERFECTIONS
-        if k != "background" or k in allowed or BACKGROUND not in data.table
-    ]
+    wider = list(IMPERFECTIONS)
+    if BACKGROUND in data.table and "background" not in allowed:
+        wider.remove("background")  # one that was measured is not open to doubt
     explained = np.zeros(len(differs), bool)
     if wider != allowed:
-        lenient = _Comparison(Shares(data, detectors_only=True), wider, is_fitted=differs)
+        lenient = _Comparison(Shares(data, detectors_only=True), wider, to_fit=differs)
         still_differs = lenient.test()["sigma"] >= _SHOWS_A_DIFFERENCE
         explained = differs & ~still_differs & ~lenient.has_forbidden_clicks()
     advice = option("allow", ",".join(wider))
     explanation = (
         "quantum theory with an ordinary apparatus explains the difference, so it is no discovery. "
-        f"To test the theory itself, add {advice}"
+        f"To fit that apparatus, add {advice}"
     )
     return Doubt(f"imperfections (try {advice})", explained, explanation)
 
 
 class _Comparison:
-    """`chances` are those of the ideal apparatus, or of a real one for settings that are fitted."""
+    """`to_fit` is true for each setting whose `chances` are of a real apparatus, not the ideal."""
 
-    def __init__(self, shares: Shares, allowed: list[str], is_fitted: Array | bool) -> None:
+    def __init__(self, shares: Shares, allowed: list[str], to_fit: Array) -> None:
         self.shares, self.allowed = shares, allowed
         self.chances, self.groups = shares.chances.copy(), shares.group_covariance()
         self.is_dark = shares.chances < DARK
         self.freedom_used = np.zeros(len(shares.settings), np.int64)
         self.chi2_of_totals = np.zeros(len(shares.repeats))
         self.imperfections: dict[str, Array] = {}
-        if np.any(is_fitted):
-            self._fit_instruments(is_fitted)
+        if to_fit.any():
+            self._fit_instruments(to_fit)
         self.caution, self.about_groups = self._allow_for_few_groups()
         self.found = self._deviations(1)
 
-    def _fit_instruments(self, is_fitted: Array | bool) -> None:
+    def _fit_instruments(self, to_fit: Array) -> None:
         shares, names = self.shares, self.shares.detectors
         efficiency, background = np.full((2, len(names), len(shares.settings)), np.nan)
         offset, variance_factor = np.zeros(len(shares.settings)), self._variance_factor()
-        for k, cells, scan in shares.scans(is_fitted):
+        for k, cells, scan in shares.scans(to_fit):
             scan.variance_factor = variance_factor[cells]
             fit = fit_instrument(scan, shares.ideal(cells), self.allowed)
             efficiency[:, k], offset[k], background[:, k] = fit.instrument
@@ -150,7 +151,9 @@ class _Comparison:
         self.groups = shares.group_covariance(offset[shares.setting])
 
         if "efficiency" in self.allowed:
-            relative = list(zip(names, efficiency, strict=True))[len(names) > 1 :]
+            relative = list(zip(names, efficiency, strict=True))
+            if len(relative) > 1:
+                del relative[0]  # the first detector's is the unit
             self.imperfections |= {f"efficiency_{name}": values for name, values in relative}
         if "phase" in self.allowed:
             self.imperfections["phase_offset"] = (offset + 180) % 360 - 180

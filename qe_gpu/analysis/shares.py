@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.checks.values import refuse_background_above
 from qe_gpu.analysis.expectation import DARK, theory_configs
 from qe_gpu.analysis.fit.instrument import Ideal, Scan
 from qe_gpu.analysis.noise.groups import pair_group_sizes
@@ -80,6 +81,9 @@ class Shares:
         self.background = np.bincount(self.cell, background)
         is_single = len(self.outcomes) == 2 and self._ends_with_the_rest()
         self.detectors = [own[0] for own in self.outcomes[: 1 if is_single else None]]
+        for k, name in enumerate(self.detectors if background.any() else []):
+            counts, dark = (self.sum_over_cells(x) for x in (self.pooled[:, k], self.background))
+            refuse_background_above(data, counts, dark, name)
 
     def _ends_with_the_rest(self) -> bool:
         asked_for, experiment = self.data.asked_for, self.data.experiment

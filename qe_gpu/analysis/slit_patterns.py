@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.checks.misfit import is_orderly_around
+from qe_gpu.analysis.checks.misfit import is_misfit_under_envelope
 from qe_gpu.analysis.checks.status import Doubt, Results
 from qe_gpu.analysis.checks.values import impossible_visibility
+from qe_gpu.analysis.fit.carrier import FEWEST_FRINGES, has_enough_fringes, has_several_peaks
 from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.noise.variance import least_variance
 from qe_gpu.arrays import Array
+from qe_gpu.errors import option
 from qe_gpu.reading.tidy import TidyTable
 from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.wiring.roles import is_angle_from_slits
@@ -35,12 +37,15 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
     enough = pd.Series(x).groupby(pattern).nunique().to_numpy() >= FEWEST_POINTS
     fits: list[EnvelopeFit | None] = [None] * len(enough)
     misfit = np.zeros(len(enough), bool)
+    is_short, hints = np.zeros(len(enough), bool), {}
     for k, rows in enumerate(rows_by_id(pattern)):
-        if enough[k] and y[rows].any():
+        is_short[k] = enough[k] and not has_enough_fringes(x[rows], data.period)
+        if enough[k] and not is_short[k] and y[rows].any():
             fits[k] = fit_under_envelope(x[rows], y[rows], data.period, least[rows])
+            if not fits[k] and has_several_peaks(x[rows], y[rows], least[rows]):
+                hints[k] = f"it has several peaks: give their spacing with {option('period')}"
         if fit := fits[k]:
-            fitted = rows[~np.isnan(fit.curve(x[rows]))]
-            misfit[k] = is_orderly_around(x[fitted], y[fitted], fit.curve(x[fitted]), fit.weights)
+            misfit[k] = is_misfit_under_envelope(x[rows], y[rows], fit)
             fits[k] = fit._replace(curve=partial(_curve_over_scan, fit.curve, position))
 
     found = Estimates(
@@ -49,11 +54,19 @@ def fit_patterns(data: TidyTable, detectors: list[str]) -> FittedPatterns:
         **{name: np.array([getattr(fit, name, np.nan) for fit in fits]) for name in _RESULTS},
     )
     too_few = f"an envelope needs {FEWEST_POINTS} or more values of {data.axis}"
-    no_fringe = "the pattern is smooth but for its noise, so there is no visibility"
+    no_fringe = "the pattern's spectrum shows no fringe, so there is no visibility"
+    short = f"an envelope needs {FEWEST_FRINGES} fringes or more: scan further, or fit without it"
     unlike = "a sinusoid under a smooth envelope does not describe the points near the top"
     doubts = [
         Doubt("scan too short for a period", ~enough, too_few),
-        Doubt("no fringe", enough & np.isnan(found.visibility), no_fringe),
+        Doubt(
+            "no fringe",
+            enough & ~is_short & np.isnan(found.visibility),
+            no_fringe,
+            hints=hints,
+            joiner=". But ",
+        ),
+        Doubt("few fringes", is_short, short),
         Doubt("misfit", misfit, unlike),
         *impossible_visibility(found.visibility, found.visibility_err, found.visibility < 0),
     ]

@@ -7,7 +7,7 @@ import click
 from qe_gpu.cli import options
 
 
-@click.command("fit-gamma", short_help="Give the range of gamma that measured counts allow.")
+@click.command("fit-gamma", short_help="Give a lower limit on gamma from measured counts.")
 @options.files
 @options.detector(None, "The detectors whose shares are fitted.  [default: all]")
 @options.dark_counts

@@ -23,9 +23,14 @@ class ShareGuard:
         self._as_left: dict[str, Array] | None = None  # None until the state is handed out
         self.assigned: set[str] = set()
 
-    def remember(self, networks: BackendNetworks, *, from_now_on: bool = False) -> None:
-        """Note the shares, so that a change through a live view shows too."""
-        if (self._as_left is None) == from_now_on:
+    def start_watching(self, networks: BackendNetworks) -> None:
+        """The state is being handed out, so a change through a live view must show from now on."""
+        if self._as_left is None:
+            self._as_left = self._shares(networks)
+
+    def remember(self, networks: BackendNetworks) -> None:
+        """Note the shares as a run has left them, if they are being watched."""
+        if self._as_left is not None:
             self._as_left = self._shares(networks)
 
     def _shares(self, networks: BackendNetworks) -> dict[str, Array]:
@@ -57,7 +62,7 @@ class State(dict[str, Any]):
     def __init__(self, networks: BackendNetworks, guard: ShareGuard) -> None:
         super().__init__({name: networks.values[name] for name in networks.program.state})
         self._on_backend, self._guard = networks, guard
-        guard.remember(networks, from_now_on=True)
+        guard.start_watching(networks)
 
     def __setitem__(self, name: str, value: Any) -> None:
         if name not in self:

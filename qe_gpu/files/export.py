@@ -21,7 +21,7 @@ _RESULTS = {
     "chsh": ("chsh chsh_err", "kept"),
     "compare": ("chi2 forbidden", "status|efficiency_|phase_offset|background_"),
     "independence": ("photons p_value", "status|correlation_err"),
-    "fit-gamma": ("gamma_low gamma_high", "status"),
+    "fit-gamma": ("gamma_low gamma_high", "gamma_limit"),
     "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
 }
 # Each kind's first column after the settings, where that is not the name of the kind.

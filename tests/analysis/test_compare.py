@@ -93,6 +93,7 @@ def test_few_counts_give_cautious_p_values(case, detector):
 @pytest.mark.parametrize("case", ["pure", "mixed"])
 @pytest.mark.slow
 @by_chance_at_three_sigma
+@allow_status("apparatus or theory")  # as 3 in 1000 sound rows are
 def test_quantum_theorys_counts_have_a_scatter_of_one(case, detector):
     table = qe.compare(_drawn(*MANY[case], seeds=4), detector)
     assert abs(table.scatter.mean() - 1) < 3.5 * table.scatter.sem()

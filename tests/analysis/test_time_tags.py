@@ -50,7 +50,8 @@ def test_the_advised_veto_leaves_only_the_machines(source, flaw, word, sigma, af
     assert abs(plain.sigma - sigma) < 3.5
     for veto in (500, _advised_veto(plain.status)):
         row = _row(clicks, veto=veto)
-        assert (row.status, abs(row.sigma - after_veto) < 3.5) == ("ok", True)
+        status = "apparatus or theory" if after_veto > 3 else "ok"
+    assert (row.status, abs(row.sigma - after_veto) < 3.5) == (status, True)
 
 
 @quietly

@@ -30,3 +30,12 @@ def single_slit(rng, peak, floor):
 def analysed(scans, **options):
     table = pd.concat(scan.assign(run=k) for k, scan in enumerate(scans))
     return qe.visibility(table, "y", scan="x", by="run", envelope=True, **options)
+
+
+def by_hand(rng):
+    """A mirror that is moved unevenly, under no envelope. The fringes' contrast is 0.89."""
+    time = np.arange(0, 32, 0.2)
+    wobble = rng.uniform(0, 0.35) * np.sin(rng.uniform(0.2, 0.8) * time + rng.uniform(0, 7))
+    speed = 1 + rng.uniform(-0.5, 0.5) * (time / 16 - 1) + wobble
+    phase = rng.uniform(0.25, 0.45) * speed.cumsum() + rng.uniform(0, 7)
+    return pd.DataFrame({"x": time, "y": rng.normal(1 + 0.89 * np.cos(phase), 0.02)})

@@ -11,8 +11,21 @@ from qe_gpu.errors import option
 QUANTUM_LIMIT = 2 * 2**0.5
 # Good measurements differ by up to 3%. Losing one row costs 12% or more, for any S up to 2.
 _TOTALS_MAY_DIFFER = 0.1
-_BY_CHANCE = 1e-3
+_BY_CHANCE, _FLICKERS_BY_CHANCE = 1e-3, 0.1
 _ERRORS_ABOVE_THE_LIMIT = 3
+
+
+def _scatter_of_totals(totals: Array, variances: Array, test: Array) -> tuple[Array, Array]:
+    """For each test: the chi-squared of its totals about their mean, and its degrees of freedom."""
+    count = np.bincount(test)
+    mean, noise = (np.bincount(test, each) / count for each in (totals, variances))
+    return ratio(np.bincount(test, (totals - mean[test]) ** 2), noise), np.maximum(count - 1, 1)
+
+
+def widening_by_flicker(totals: Array, variances: Array, test: Array) -> Array:
+    """For each test. A source that flickers from row to row shows in the totals, and moves S."""
+    chi2, freedom = _scatter_of_totals(totals, variances, test)
+    return np.where(chdtrc(freedom, chi2) < _FLICKERS_BY_CHANCE, np.sqrt(chi2 / freedom), 1)
 
 
 def unequal_totals(totals: Array, variances: Array, test: Array) -> Doubt:
@@ -22,12 +35,11 @@ def unequal_totals(totals: Array, variances: Array, test: Array) -> Doubt:
     same throughout one test. `test` gives each correlation's test.
     """
     by_test = pd.Series(totals).groupby(test)
-    mean, median, highest, lowest, count = (
-        by_test.transform(name).to_numpy() for name in ("mean", "median", "max", "min", "size")
+    mean, median, highest, lowest = (
+        by_test.transform(name).to_numpy() for name in ("mean", "median", "max", "min")
     )
-    noise = np.bincount(test, variances)[test] / count
-    chi2 = np.bincount(test, ratio((totals - mean) ** 2, noise))[test]
-    beyond_noise = chdtrc(np.maximum(count - 1, 1), chi2) < _BY_CHANCE
+    chi2, freedom = (each[test] for each in _scatter_of_totals(totals, variances, test))
+    beyond_noise = chdtrc(freedom, chi2) < _BY_CHANCE
     differ = beyond_noise & (highest - lowest > _TOTALS_MAY_DIFFER * mean)
     is_outlier = abs(totals - median) > _TOTALS_MAY_DIFFER * mean / 2
     explanation = (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qe_gpu.analysis.checks.run_length import unsettled
-from qe_gpu.analysis.checks.status import Doubt
+from qe_gpu.analysis.checks.status import Doubt, apparatus_or_theory
 from qe_gpu.analysis.checks.time_tags import GapStatistics, detector_effects, find_clock
 from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.noise import start_up
@@ -26,6 +26,13 @@ def other_causes(
     """`length` is that of the strongest evidence, and `longest` the longest that was tried."""
     if not clicks.networks.origin.is_measured:
         return _in_a_simulation(clicks.networks, sequences)
+    causes = _in_a_laboratory(clicks, sequences, sigma, length, longest)
+    return [*causes, apparatus_or_theory(sigma >= _EVIDENCE, causes)]
+
+
+def _in_a_laboratory(
+    clicks: ClickStream, sequences: Sequences, sigma: Array, length: Array, longest: Array
+) -> list[Doubt]:
     if clicks.has_times and (clock := _clock(clicks, sequences)):
         return [clock]
     is_slow = (length > 1) & ((length == longest) | ((3 * length == longest) & (length >= _LONG)))

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.checks.misfit import is_misfit_under_envelope
 from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.fit.carrier import has_enough_fringes
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import squares_left
 from qe_gpu.analysis.fit.period import (
@@ -113,10 +115,11 @@ def _slow_change(x: Array, y: Array, sinusoid: Array) -> Iterator[_Explanation]:
 
 
 def _advice_on_a_drift(x: Array, y: Array, period: float | None) -> str:
-    """The fit under an envelope is tried, so that it is advised only if it finds a fringe."""
+    """The fit under an envelope is tried, so that it is advised only if its result is sound."""
     from qe_gpu.analysis.fit import envelope  # SciPy's search is slow to load
 
-    has_enough = len(np.unique(x)) >= envelope.FEWEST_POINTS
-    if has_enough and envelope.fit_under_envelope(x, y, period, np.full(len(x), np.nan)):
-        return f": try {option('envelope', True)}"
-    return ""
+    if len(np.unique(x)) < envelope.FEWEST_POINTS or not has_enough_fringes(x, period):
+        return ""
+    fit = envelope.fit_under_envelope(x, y, period, np.full(len(x), np.nan))
+    is_sound = fit and not is_misfit_under_envelope(x, y, fit)
+    return f": try {option('envelope', True)}" if is_sound else ""

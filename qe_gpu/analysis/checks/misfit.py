@@ -12,6 +12,7 @@ the mean count. A fringe is a misfit if that is both beyond chance and large eno
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import chdtrc
@@ -28,6 +29,9 @@ from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import sum_of_products
 from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.arrays import Array, ratio
+
+if TYPE_CHECKING:  # SciPy's search is slow to load
+    from qe_gpu.analysis.fit.envelope import EnvelopeFit
 
 # The sizes that matter, as shares of the mean count.
 # A sinusoid of amplitude 0.014 has this root mean square, so it moves a visibility by about 0.02.
@@ -62,12 +66,14 @@ def find_misfits(fringes: Fringes) -> Array:
     return np.asarray(np.any([score < limit for score in _scores(fringes)], axis=0))
 
 
-def is_orderly_around(x: Array, y: Array, curve: Array, weights: Array) -> bool:
-    """The part of the test that suits any curve: whether neighbouring residuals are alike."""
-    scale = np.sqrt(weights)
+def is_misfit_under_envelope(x: Array, y: Array, fit: "EnvelopeFit") -> bool:
+    """Whether the fringes are unevenly spaced, or neighbouring residuals are alike."""
+    is_fitted = ~np.isnan(fit.curve(x))
+    x, y, scale = x[is_fitted], y[is_fitted], np.sqrt(fit.weights)
+    curve = fit.curve(x)
     evidence = resemblance(((y - curve) * scale)[np.argsort(x, kind="stable")], terms=1)
     matters = _MATTERS_UNDER_AN_ENVELOPE * np.mean(abs(curve) * scale)
-    return bool(_score(evidence, _BY_CHANCE, matters) < 1)
+    return fit.is_uneven or bool(_score(evidence, _BY_CHANCE, matters) < 1)
 
 
 def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:

@@ -4,7 +4,9 @@ import numpy as np
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
 from qe_gpu.arrays import Array
-from qe_gpu.errors import option
+from qe_gpu.errors import InputError, option
+from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.tables.messages import file_prefix
 
 # Noise takes a value this many error bars beyond its true limit once in 30,000 times.
 ERRORS_BEYOND_CHANCE = 4
@@ -60,3 +62,12 @@ def stuck(values: Array, least_variance: Array) -> Doubt:
     by_chance = np.maximum(2 * np.pi * np.nan_to_num(variance, nan=np.inf), 1) ** (-repeats / 2)
     explanation = "every reading is the same, without any noise, so the instrument may be stuck"
     return Doubt("stuck", are_equal & (by_chance < _STUCK_BY_CHANCE), explanation)
+
+
+def refuse_background_above(data: TidyTable, counts: Array, dark: Array, detector: str) -> None:
+    """`counts` and `dark` are sums over the same rows. Noise alone may put them a little below."""
+    if (dark - counts > 5 * abs(dark) ** 0.5).any():
+        raise InputError(
+            f"{file_prefix(data.table)}the background is above the counts of {detector}: give the "
+            "dark counts of one row, in the unit of the counts"
+        )

@@ -9,12 +9,28 @@ import numpy as np
 
 from qe_gpu.arrays import Array
 
-_FEWEST_FRINGES = 2.5  # in the scan; fewer merge with the envelope's own peak
+FEWEST_FRINGES = 2.5  # in the scan; fewer merge with the envelope's own peak
 _PADDING = 8  # frequencies tried for each fringe more in the scan
 _ABOVE_VALLEY = 1.5
 # Noise exceeds 4 times its median amplitude with the chance 2^-16, at each frequency.
 _ABOVE_NOISE = 4
 _FAINTEST = 0.003  # as a share of the peak at zero; a fringe of visibility V has V / 2
+
+
+def has_enough_fringes(x: Array, period: float | None) -> bool:
+    """A period that is sought is only found among enough of them."""
+    distinct = np.unique(x)
+    span = np.ptp(distinct) * len(distinct) / max(len(distinct) - 1, 1)
+    return period is None or bool(span >= FEWEST_FRINGES * period)
+
+
+def has_several_peaks(x: Array, y: Array, least_variance: Array) -> bool:
+    """Beyond noise. A step in a pattern can hide its fringe in the spectrum, but not these."""
+    from scipy.signal import find_peaks  # slow to load
+
+    y = on_even_steps(x, y)[1]
+    noise = np.fmax(np.median(abs(np.diff(y, 2))) / 1.65, np.sqrt(least_variance.max()))
+    return len(find_peaks(y, prominence=max(0.1 * np.ptp(y), 6 * noise))[0]) >= 3
 
 
 def on_even_steps(x: Array, y: Array) -> tuple[Array, Array]:
@@ -34,7 +50,7 @@ def find_period(x: Array, y: Array, least_variance: Array) -> float | None:
     spectrum = abs(np.fft.rfft((y - y.min()) * taper, _PADDING * len(y)))
     fringes = np.arange(len(spectrum)) / _PADDING
     # The ripples that remain are at most this share of the peak at zero (Hann's side lobes).
-    far = np.maximum(fringes, _FEWEST_FRINGES)
+    far = np.maximum(fringes, FEWEST_FRINGES)
     ripples = 1 / (np.pi * far * (far**2 - 1))
 
     from_counting = np.sqrt(np.log(2) * taper**2 @ least_variance)  # the median of its amplitude
@@ -43,7 +59,7 @@ def find_period(x: Array, y: Array, least_variance: Array) -> float | None:
     valley = np.minimum.accumulate(spectrum)
     is_fringe = (
         is_peak
-        & (fringes >= _FEWEST_FRINGES)
+        & (fringes >= FEWEST_FRINGES)
         & (spectrum > np.maximum(_ABOVE_VALLEY * valley, valley + 2 * noise))
         & (spectrum > _ABOVE_NOISE * noise)
         & (spectrum > np.maximum(2 * ripples, _FAINTEST) * spectrum[0])

@@ -35,6 +35,8 @@ _WORSE_BY_CHANCE = (
 )
 _ERRORS_FOR_A_FRINGE = 2  # a second opinion: the spectrum has already tested that against noise
 _DIMMEST_NEIGHBOUR = 0.25  # slits that are two widths apart have 0.4
+_AMPLITUDES_AGREE = 0.05  # those of the plain and the flexible model, for evenly spaced fringes
+_MOST_STRAYING = 0.3  # of the phase within a window, as a root mean square in radians
 _DARK_NOISE = 0.1  # as a share of the brightest point, so that no dark one outweighs the others
 
 
@@ -47,6 +49,7 @@ class EnvelopeFit(NamedTuple):
     period_err: float
     curve: Callable[[Array], Array]  # NaN outside the window
     weights: Array  # for the points inside the window
+    is_uneven: bool  # whether the phase strays too far for the model to follow
 
 
 class _Shape(NamedTuple):
@@ -186,6 +189,20 @@ class _LocalFit:
         """One over the amplitude's variance, for points whose variance is one over their weight."""
         return float(1 / (self.fit.influence(np.array([0, 0, 1.0])) ** 2 / self.weights).sum())
 
+    def _is_uneven(self, coefficients: Array, noise: float) -> bool:
+        """The bends follow only a small change of phase. Beyond that they take from the amplitude.
+
+        `noise` is the amplitude's error.
+        """
+        terms, amplitude = self._terms(self._window.x), np.hypot(*coefficients[2:4])
+        of_phase = [3, 4, 9] if self._is_flexible else [3, 4]  # the terms with a sine
+        strays = np.linalg.norm(coefficients[of_phase] @ terms[of_phase]) / np.linalg.norm(terms[2])
+        moves = abs(amplitude - self._amplitude)
+        return bool(
+            strays > max(_MOST_STRAYING * amplitude, 5 * noise)
+            or moves > max(_AMPLITUDES_AGREE * amplitude, 2 * noise)
+        )
+
     def result(self, scan_start: float, given_period: float | None) -> EnvelopeFit:
         (x, y, least_variance), shape = self._window, self._shape
         coefficients = self.fit.solve(y)
@@ -205,6 +222,8 @@ class _LocalFit:
         periods_back = (maximum - scan_start) // period
         phase_err = error(0, 0, 0, period / (2 * np.pi * amplitude), -periods_back * stretch)
 
+        noise = error(0, 0, a / amplitude, b / amplitude)
+
         def curve(at: Array) -> Array:
             return np.where(
                 (at >= x.min()) & (at <= x.max()), coefficients @ self._terms(at), np.nan
@@ -220,6 +239,7 @@ class _LocalFit:
             period_err,
             curve,
             self.weights,
+            self._is_uneven(coefficients, noise),
         )
 
 
