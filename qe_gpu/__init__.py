@@ -49,7 +49,7 @@ if _TYPE_CHECKING:
     from qe_gpu.errors import InputError, Notice
     from qe_gpu.experiments.circuits import circuit
     from qe_gpu.experiments.variations import vary
-    from qe_gpu.gamma_limit import fit_gamma
+    from qe_gpu.gamma_fit import fit_gamma
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
     from qe_gpu.reading.sources import load
@@ -75,7 +75,7 @@ else:
         "demo": "demo.page",
         "draw": "plots.diagram",
         "experiment": "wiring.experiment",
-        "fit_gamma": "gamma_limit",
+        "fit_gamma": "gamma_fit",
         "grid": "sweep.grids",
         "independence": "analysis.independence",
         "load": "reading.sources",

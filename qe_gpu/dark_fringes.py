@@ -4,8 +4,8 @@ Where quantum theory's fringe reaches zero, the model still sends some clicks to
 and more of them the shorter its memory is. A poor apparatus can only add further ones. So a gamma
 is ruled out if the model, on a perfect apparatus, has a brighter dark fringe than was measured.
 
-A detector's *darkness* is its clicks over another's, at the phase where that is least. The
-geometric mean over two detectors is used, in which their efficiencies cancel.
+A detector's *leak* is its clicks over another's, at the phase where that is least. The geometric
+mean over two detectors is used, in which their efficiencies cancel.
 """
 
 from functools import lru_cache
@@ -29,7 +29,7 @@ FIRST_SEED = 2**40  # far from the seeds of counts that a user has simulated
 _OFFSETS = np.arange(-180, 180, 0.01)  # degrees, at which theory is searched for its zeros
 _ZERO, _BRIGHT = 1e-6, 1e-3  # as chances
 _BESIDE_A_ZERO = (0, -3, 3)  # degrees, since the model's minimum may lie a little aside
-_EVENTS_TIMES_G = 2e4  # which gives the eraser 2500 clicks at a dark fringe, for any gamma
+_EVENTS_TIMES_G = 2e4  # which gives the eraser 2500 clicks at a dark fringe, within these bounds:
 _FEWEST_EVENTS, _MOST_EVENTS = 5e5, 2e8
 
 
@@ -57,7 +57,7 @@ def output_rule_of(shares: Shares, cells: Array) -> Any:
 
 class DarkFringes(NamedTuple):
     gamma_limit: float  # NaN if there is none
-    reach_zero: bool  # whether theory has a fringe, and all its fringes do
+    reach_zero: bool  # whether theory has a fringe, and all its fringes reach zero
 
 
 class _Rows(NamedTuple):
@@ -78,47 +78,54 @@ def examine_dark_fringes(shares: Shares, cells: Array, confidence: float) -> Dar
     for first, second in combinations(np.flatnonzero(has_zero).tolist(), 2):
         if min(chances[darkest[first], second], chances[darkest[second], first]) > _BRIGHT:
             pair = [first, second]
-            measured = _most_darkness(shares.pooled[cells][:, pair], confidence)
-            limit = _gamma_as_dark_as(measured, shares, cells, pair, _OFFSETS[darkest[pair]])
+            measured = _most_leak(shares.pooled[cells][:, pair], confidence)
+            limit = _gamma_that_leaks(measured, shares, cells, pair, _OFFSETS[darkest[pair]])
             return DarkFringes(limit, reach_zero)
     return DarkFringes(np.nan, reach_zero)
 
 
-def _most_darkness(counts: Array, confidence: float) -> float:
-    """An upper confidence limit, from the raw counts [phase, detector]. Any phase may give it."""
+def _most_leak(counts: Array, confidence: float) -> float:
+    """Clopper and Pearson's upper limit, from the raw counts [phase, detector].
+
+    Any phase may give it, so the chance of an error is shared among them (Bonferroni's rule).
+    """
     others = counts[:, ::-1]
     most_share = betaincinv(counts + 1, np.maximum(others, 1), 1 - (1 - confidence) / len(counts))
     most_ratio = np.where(others > 0, most_share / (1 - most_share), np.inf)
     return float(np.sqrt(most_ratio.min(axis=0).prod()))
 
 
-def _gamma_as_dark_as(
+def _gamma_that_leaks(
     measured: float, shares: Shares, cells: Array, pair: list[int], zeros: Array
 ) -> float:
     """Goes up the ladder only as far as needed, since a longer memory takes a longer run."""
     offsets = np.add.outer(zeros, _BESIDE_A_ZERO).ravel()
     configs = shares.shifted(np.full(len(offsets), cells[0]), offsets)
-    configs = configs.assign(seed=FIRST_SEED + np.arange(len(offsets)), gamma=0)
+    configs = configs.assign(
+        seed=FIRST_SEED + np.arange(len(offsets)), gamma=0
+    )  # set for each rung
     rows = _Rows(tuple(configs.columns), configs.to_numpy(float).tobytes())
     columns = tuple(COUNT + shares.detectors[k] for k in pair)
-    ruled_out = None  # the last such gamma, with the model's darkness there
+    ruled_out: tuple[float, float] | None = None  # the last such gamma, with its leak
     for gamma in LADDER[::-1].tolist():
-        darkness = _least_darkness_of_model(
+        leak = _least_leak_of_model(
             shares.data.experiment, rows, columns, gamma, output_rule_of(shares, cells)
         )
-        if darkness > measured:
-            ruled_out = gamma, darkness
-        elif ruled_out is None or not darkness:
-            return ruled_out[0] if ruled_out else np.nan
-        else:  # between two rungs, the darkness is nearly a power of g
+        if leak > measured:
+            ruled_out = gamma, leak
+        elif ruled_out is None:
+            return np.nan
+        elif leak == 0:  # which has no logarithm
+            return ruled_out[0]
+        else:  # between two rungs, the leak is nearly a power of g
             log_g = np.log(g_from_gamma(np.array([gamma, ruled_out[0]])))
-            found = np.interp(np.log(measured), np.log([darkness, ruled_out[1]]), log_g)
+            found = np.interp(np.log(measured), np.log([leak, ruled_out[1]]), log_g)
             return float(gamma_from_g(np.exp(found)))
     return float(LADDER[0])
 
 
 @lru_cache(256)
-def _least_darkness_of_model(
+def _least_leak_of_model(
     experiment: Experiment, rows: _Rows, columns: tuple[str, ...], gamma: float, rule: Any
 ) -> float:
     """Two standard errors low, so that the simulation's own noise does not rule a gamma out."""

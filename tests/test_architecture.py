@@ -36,7 +36,7 @@ LAYERS = [
     "cli",
     "paper demo",
     "simulation",
-    "refinement gamma_limit plots surfaces",
+    "refinement gamma_fit plots surfaces",
     "dark_fringes",
     "analysis",
     "reading",

@@ -17,7 +17,7 @@ from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
-from qe_gpu.engine.state import ShareGuard, State
+from qe_gpu.engine.state import ShareGuard, State, public_names
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.experiments.catalog import find
@@ -97,7 +97,7 @@ class Ensemble:
         swept = varying_columns(self._configs, list(self._configs.columns))
         networks = f"{len(self._configs):,} network{'s' if len(self._configs) > 1 else ''}"
         over = f" over {', '.join(swept)}" if swept else ""
-        state = textwrap.shorten(", ".join(self._on_backend.program.state), 400, placeholder=" ...")
+        state = textwrap.shorten(", ".join(public_names(self._on_backend)), 400, placeholder=" ...")
         return (
             f"<Ensemble of {self._experiment.name}: {networks}{over}, "
             f"{self._on_backend.events:,} events counted, on {self.backend}\n state: {state}>"
@@ -172,7 +172,7 @@ class Ensemble:
         """
         names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         networks = self._on_backend
-        known = dict.fromkeys([*networks.program.state, OUTCOME])
+        known = dict.fromkeys([*public_names(networks), OUTCOME])
         for name in names:
             if name not in known:
                 raise unknown("state value", name, known)

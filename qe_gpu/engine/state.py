@@ -7,6 +7,7 @@ import numpy as np
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.errors import InputError, first_line, unknown
+from qe_gpu.optics.own_machine import WAS_BRIGHT
 
 _ROUNDING = 1e-5  # by which two shares may miss a sum of 1
 
@@ -56,11 +57,16 @@ class ShareGuard:
         self.remember(networks)
 
 
+def public_names(networks: BackendNetworks) -> list[str]:
+    """All of the state but a flag that only serves to find a faint machine."""
+    return [name for name in networks.program.state if not name.endswith(WAS_BRIGHT)]
+
+
 class State(dict[str, Any]):
     """Assigning to a name writes into its array, so that the networks go on from there."""
 
     def __init__(self, networks: BackendNetworks, guard: ShareGuard) -> None:
-        super().__init__({name: networks.values[name] for name in networks.program.state})
+        super().__init__({name: networks.values[name] for name in public_names(networks)})
         self._on_backend, self._guard = networks, guard
         guard.start_watching(networks)
 

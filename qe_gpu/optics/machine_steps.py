@@ -14,6 +14,7 @@ import numpy as np
 from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real
 
 _TINY = 2.0**-60
+_SMALL_FOR_ITS_KIND = 1 / 16  # of an addend's usual size
 # For each operation, whether each argument is a number (n) or a condition (c), and then its result.
 SIGNATURES = {
     **dict.fromkeys(["add", "subtract", "multiply", "divide", "minimum", "maximum"], "nnn"),
@@ -33,6 +34,8 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "not": operator.invert,
 }
 _CHOICES = ("where", "minimum", "maximum")  # each gives one of its last two arguments
+# The names of a rule's inputs, besides its memory and the photon's message. BY0 is the condition
+# that the photon came by input 0. The last two are followed by a name that the user chose.
 BY0, GAMMA, PARAMETER, RANDOM = "given.by0", "given.gamma", "given.parameter.", "given.random."
 
 
@@ -43,7 +46,7 @@ class Rule(TypedDict):
     start: dict[str, float]  # each stored number; a message is four of them
     steps: list[list[Any]]
     stored: dict[str, int]  # the step that gives each stored number's new value
-    amplitudes: list[int]  # the steps that give the eight numbers of the two amplitudes
+    amplitudes: list[int]  # the steps that give the four numbers of input 0's, then input 1's
     parameters: NotRequired[dict[str, float]]  # with their defaults
     random: NotRequired[list[str]]
 
@@ -139,21 +142,23 @@ class Run:
         inner = [self._steps[k] for k in arguments_of(step)]
         if step[0] not in ("not", "or") or any(each[0] != "less" for each in inner):
             return []
-        return inner[0][1:] if step[0] == "not" or inner[0][1:] == inner[1][:0:-1] else []
+        _, a, b = inner[0]
+        return [a, b] if step[0] == "not" or inner[1] == ["less", b, a] else []
 
     def loses_an_addend(self) -> Mask:
         """Whether a stored number has grown so large that what is added to it is rounded away.
 
         An addend that is small for its kind does not count: that is how a share settles.
         """
-        lost, reach = self._ops.never, 2 / float(np.finfo(self._ops.real).eps)
+        lost = self._ops.never
+        reach = 2 / float(np.finfo(self._ops.real).eps)  # a sum this many addends large stops
         sizes = _usual_sizes(self._steps)
         for name, start in self._rule["start"].items():
             for is_taken, total, addend in self._additions_to(name):
                 sum_size, size = abs(self.value(total)), abs(self.value(addend))
-                has_grown = sum_size > min(1.0, 2 * abs(start))
+                has_grown = sum_size > min(1.0, 2 * abs(start))  # beyond any share, or doubled
                 is_lost = is_taken & has_grown & ~(sum_size < size * reach)
-                lost = lost | (is_lost & (size > sizes[addend] / 16))
+                lost = lost | (is_lost & (size > sizes[addend] * _SMALL_FOR_ITS_KIND))
         return lost
 
     def _additions_to(self, name: str) -> list[tuple[Mask, int, int]]:
@@ -165,7 +170,9 @@ class Run:
             if (earlier := [j for j in passed_on if j in carriers]) or step == ["input", name]:
                 carriers[k] = earlier
         taken, additions = {self._rule["stored"][name]: self._ops.always}, []
-        for k in (k for k in reversed(carriers) if k in taken):
+        for k in reversed(carriers):  # from the new value back to the old one
+            if k not in taken:
+                continue
             operation, *arguments = self._steps[k]
             for before in carriers[k]:
                 is_taken = taken[k]

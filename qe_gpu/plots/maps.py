@@ -80,10 +80,10 @@ def _axes_and_facets(
             raise unknown("parameter", name, map(str, settings.columns))
     if named:
         panels = count_groups(settings, named)
-        rest = [
+        varying_in_a_panel = [
             name for name in settings.columns if count_groups(settings, [*named, name]) > panels
         ]
-        free = find_sweep(settings[rest]).free
+        free = find_sweep(settings[varying_in_a_panel]).free
     if len(free) < 2:
         besides = f", besides {' and '.join(named)}" if named else ""
         raise InputError(f"a map needs two parameters that were swept independently{besides}")
@@ -105,7 +105,7 @@ def _in_users_axes(
     ax.set_title("\n".join([ax.get_title(), *omitted]), fontsize="medium")
     if view.colorbar:
         figure.colorbar(ax.collections[0], ax=ax, **colours.bar)
-        keys.pop(NO_VALUE, None)
+        keys.pop(NO_VALUE, None)  # a user's small axes have no room for this long key
         if handles := [*_keys_of_marks([quantity]), *keys.values()]:
             under_label = offset_copy(ax.transAxes, figure, y=-30, units="points")
             place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
@@ -119,9 +119,10 @@ def _beside_theory(
     """A row for each quantity. The differences are far smaller, and have a scale of their own."""
     figure = style.new_figure(11.2, 2.5 + 2.7 * len(quantities))
     grid = figure.subplots(len(quantities), 3, sharex=True, sharey=True, squeeze=False)
+    # Without a status, so that doubtful cells are marked in the simulation's panel alone.
     differences = [replace(panel_of(each, "difference"), status=None) for each in quantities]
     theories = [replace(each, value=np.asarray(each.theory), status=None) for each in quantities]
-    plain, signed = colours_for(quantities, view.clim), colours_for(differences, None)
+    plain, signed = colours_for(quantities + theories, view.clim), colours_for(differences, None)
     columns = [
         ("simulation", quantities, plain),
         (quantities[0].theory_name, theories, plain),
@@ -149,7 +150,8 @@ def _in_a_grid(
     places = _places_in_grid(settings, facets, values)
     columns = len(values[1]) if len(facets) == 2 else _columns_for(len(places))
     rows_each = math.ceil(len(places) / columns)
-    rows, side = rows_each * len(quantities), min(2.7, 6.2 / min(columns, 4))
+    rows = rows_each * len(quantities)
+    side = min(2.7, 6.2 / min(columns, 4))  # of a panel, in inches: up to four fit a 7-inch page
     figure = style.new_figure(max(7.0, 0.8 + side * columns), 2.5 + (side + 0.1) * rows)
     grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     colours = colours_for(quantities, view.clim)
@@ -236,7 +238,11 @@ def _draw_panel(
         if is_noise.any():
             label = f"not significant: within {colours.threshold:.1f} errors"
             keys[_MUTED] = Patch(facecolor=_MUTED, edgecolor="0.5", label=label)
-    if np.isnan(values).any():
+    falls_short = any(
+        own[0] > every.min() or own[-1] < every.max()
+        for own, every in zip(cells.edges, plane.points, strict=True)
+    )
+    if falls_short or np.isnan(values).any():
         reason = "the counts show no difference" if quantity.logarithmic else "a dark detector"
         keys[NO_VALUE] = Patch(color=NO_VALUE, label=f"no value: {reason}, or no data")
     cover(quantity.is_forbidden()[rows], _FORBIDDEN)

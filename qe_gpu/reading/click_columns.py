@@ -30,15 +30,10 @@ class ClickColumns(NamedTuple):
     time_header: str
     origin: Origin
 
-    def _by_role(self) -> dict[str, int]:
+    @property
+    def roles(self) -> dict[str, int]:
         found = {"detector": self.detector, "network": self.network, "time": self.time}
         return {role: k for role, k in found.items() if k is not None}
-
-    def roles(self) -> list[str]:
-        return list(self._by_role())
-
-    def positions(self) -> list[int]:
-        return list(self._by_role().values())
 
     @property
     def time_unit(self) -> str:

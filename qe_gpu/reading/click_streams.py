@@ -114,7 +114,7 @@ def _from_clicks_file(clicks: ClickFile, request: Request) -> ClickStream:
 
 def _from_table(table: pd.DataFrame, wanted: _Wanted) -> ClickStream:
     columns = find_click_columns(table, *wanted)
-    used = table.iloc[:, columns.positions()].set_axis(columns.roles(), axis=1)
+    used = table.iloc[:, list(columns.roles.values())]
     pieces = (used.iloc[k : k + _STRETCH] for k in range(0, len(table), _STRETCH))
     return _from_pieces(pieces, table, columns)
 
@@ -129,14 +129,14 @@ def _from_parquet(path: Path, wanted: _Wanted) -> ClickStream:
     start = next(pieces(None))
     start.attrs[SOURCE] = str(path)
     columns = find_click_columns(start, *wanted)
-    used = pieces(list(start.columns[columns.positions()]))
-    return _from_pieces((piece.set_axis(columns.roles(), axis=1) for piece in used), start, columns)
+    used = pieces(list(start.columns[list(columns.roles.values())]))
+    return _from_pieces(used, start, columns)
 
 
 def _from_long_text(path: Path, wanted: _Wanted, encoding: str) -> ClickStream:
     start = read_file(path, text_is_data=True, most_bytes=_START_OF_TEXT)
     columns, (mark, delimiter, *_) = find_click_columns(start, *wanted), start.attrs[STYLE]
-    used = columns.positions()
+    used = list(columns.roles.values())
 
     def pieces() -> Iterator[pd.DataFrame]:
         layout: dict[str, Any] = {"skiprows": start.index[0] - 1, "header": None, "comment": "#"}
@@ -147,7 +147,7 @@ def _from_long_text(path: Path, wanted: _Wanted, encoding: str) -> ClickStream:
             with pd.read_csv(path, usecols=used, chunksize=_STRETCH, **layout) as file:
                 for piece in file:
                     piece.index += start.index[0]  # the file's row numbers, for errors
-                    yield piece[used].set_axis(columns.roles(), axis=1)
+                    yield piece[used]
         except ValueError as error:
             raise InputError(f"{path} cannot be read to its end ({first_line(error)})") from error
 
@@ -198,14 +198,14 @@ class _Times:
 def _from_pieces(
     pieces: Iterable[pd.DataFrame], start: pd.DataFrame, columns: ClickColumns
 ) -> ClickStream:
-    """The pieces' columns are named by their roles."""
+    """The pieces have a column for each of the roles, in their order."""
     outcomes, networks, prefix = _Numbering(), _Numbering(), file_prefix(start)
     times = _Times(columns.time_header, start.attrs)
     totals, gaps = np.zeros((1, MOST_DETECTORS), np.int64), 0
 
     def stretches() -> Iterator[Stretch]:
         nonlocal totals, gaps
-        for piece in pieces:
+        for piece in (each.set_axis(list(columns.roles), axis=1) for each in pieces):
             outcome = outcomes.of(piece["detector"])
             if len(outcomes.labels) > MOST_DETECTORS:
                 raise InputError(
@@ -213,12 +213,9 @@ def _from_pieces(
                     f"so it holds no detectors: name another with {option('column')}"
                 )
             network = networks.of(piece["network"]) if "network" in piece else 0 * outcome
-            stretch = Stretch(
-                network, outcome, times.of(piece["time"]) if "time" in piece else None
-            )
-            whole = (
-                (outcome >= 0) & (network >= 0) & (stretch.time is None or ~np.isnan(stretch.time))
-            )
+            time = times.of(piece["time"]) if "time" in piece else None
+            stretch = Stretch(network, outcome, time)
+            whole = (outcome >= 0) & (network >= 0) & (time is None or ~np.isnan(time))
             gaps += int((~whole).sum())
             stretch = stretch if whole.all() else stretch.take(whole)
             totals = np.pad(totals, ((0, max(len(networks.labels) - len(totals), 0)), (0, 0)))

@@ -89,9 +89,7 @@ class StoredClicks:
         # Channels may stand one after another, but within one a long way back is a new start.
         channels = whole.network.astype(int) * (int(whole.outcome.max()) + 1) + whole.outcome
         if is_nearly_in_order and (Gaps().of(channels, whole.time) < -np.ptp(whole.time) / 2).any():
-            raise InputError(
-                f"{problem}: the clock starts again, as when it wraps. Unwrap it first"
-            )
+            raise InputError(f"{problem}: the clock starts again or wraps. Unwrap it first")
         note(f"{problem}, so they are sorted by it")
         parts = np.array_split(np.argsort(whole.time, kind="stable"), len(self._places))
         self._places = []

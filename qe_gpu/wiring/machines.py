@@ -249,6 +249,8 @@ def _is_sound(rule: Rule) -> bool:
             (given,) = arguments
             kinds[k] = kind_of_input[given] if operation == "input" else "n"
             Recording().number(given if operation == "number" else 0)
+        elif all(rule["steps"][index(each)][0] == "number" for each in arguments):
+            return False  # a recording has worked those out, and 1 / 0 would be Python's to do
         elif "".join(kinds[index(each)] for each in arguments) == SIGNATURES[operation][:-1]:
             kinds[k] = SIGNATURES[operation][-1]
         else:

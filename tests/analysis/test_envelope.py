@@ -19,7 +19,7 @@ def _misses(repeats, **slit):
     scans, truth = zip(*(double_slit(rng, **slit) for _ in range(repeats)), strict=True)
     found = analysed(scans)
     assert (found.status == "ok").all()
-    return found.visibility - truth, found.visibility_err
+    return found.visibility - np.array(truth), found.visibility_err
 
 
 @pytest.mark.slow

@@ -32,11 +32,12 @@ def test_an_imperfection_is_named_and_then_fitted(flaw, sigma, column, value, wi
     assert fitted[column] == pytest.approx(value, abs=within)
 
 
+@allow_status("apparatus or theory")
 def test_the_model_shows_only_against_a_known_background():
     table = measured(np.random.default_rng(0), gamma=0.99, dark=1000, offset=1, ratio=1.02)
-    with pytest.warns(qe.Notice, match="apparatus or theory"):
-        known = qe.compare(table, background=1000, allow=["efficiency", "phase"])
+    known = qe.compare(table, background=1000, allow=["efficiency", "phase"])
     assert abs(known.sigma[0] - 13) < 3.5 * 2**0.5
+    assert known.status[0] == "apparatus or theory"
     assert qe.compare(table.assign(dark=1000), background="dark", allow="efficiency,phase").equals(
         known
     )

@@ -141,12 +141,13 @@ def test_one_warning_sums_up_the_column_and_points_at_the_users_line(cli):
 
 
 @pytest.mark.slow
-def test_every_kind_of_result_ends_in_a_status_that_is_never_null():
+def test_every_kind_of_result_has_a_status_that_is_never_null():
     counts = simulated(1e4, hwp0=[0, 45], hwp1=[0, 45], **SHUTTERS)
     pairs = qe.simulate("epr-bohm", qe.grid(alice=[0, 45], bob=[22.5, 67.5]), 1e5, warmup="auto")
     fringes = qe.visibility(counts)
     for table in (fringes, qe.which_way(counts), qe.correlation(pairs), qe.chsh(pairs)):
-        assert table.columns[-1] == "status"
+        later = ["difference", "sigma"] if table is fringes else []
+        assert list(table.loc[:, "status":]) == ["status", *later]
         assert set(table.status) <= {"ok", "dark"}
     assert ((fringes.status == "dark") == fringes.visibility.isna()).all()
     assert set(qe.visibility(counts, ["d0", "d1"]).detector) == {"d0,d1"}

@@ -33,6 +33,15 @@ def test_each_facet_shows_its_own_rows_on_one_scale():
     assert all(part in panels[3].get_title() for part in ("90°", "none"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("is_cut", [False, True])
+def test_a_panel_that_reaches_less_far_gets_the_key_for_grey(is_cut):
+    table = _results(hwp0=range(5), hwp1=range(6), xi=[90, 45])
+    figure = qe.plot(table.query("xi == 90 or hwp1 < 4") if is_cut else table, facets="xi")
+    keys = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    assert any(key.startswith("no value") for key in keys) == is_cut
+
+
 def test_a_map_without_a_bar_has_nothing_beside_it():
     ax = Figure().subplots()
     qe.plot(FOUR, where={"xi": 45, "qwp": 0}, column="sigma", clim=(-1, 4), colorbar=False, ax=ax)

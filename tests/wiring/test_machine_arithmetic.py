@@ -23,6 +23,7 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
 from qe_gpu.optics.own_machine import FAILED
 from qe_gpu.sweep import batches
+from qe_gpu.wiring.machines import check_rule
 from tests.support import awkward_machines as awkward
 from tests.support.machines import paper
 from tests.support.networks import unshrunk
@@ -282,6 +283,14 @@ def test_a_damaged_machine_is_refused(sound, damaged):
     stored = pickle.dumps(awkward.mach_zehnder(second=paper))
     with pytest.raises(qe.InputError, match="damaged"):
         pickle.loads(stored.replace(sound, damaged).replace(b"uneven", b"forged"))
+
+
+def test_a_stored_machine_that_divides_plain_numbers_is_refused():
+    steps = paper.rule["steps"]
+    zero = len(steps)
+    with pytest.raises(qe.InputError, match="damaged"):
+        check_rule(paper.rule | {"steps": [*steps, ["number", 0.0], ["divide", zero, zero]]})
+    check_rule(paper.rule | {"steps": [*steps, ["number", 0.0], ["divide", 0, zero]]})
 
 
 @pytest.mark.slow

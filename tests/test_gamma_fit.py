@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import qe_gpu as qe
-from qe_gpu import gamma_limit
+from qe_gpu import gamma_fit
 from qe_gpu.errors import InputError, Notice
 from tests.support.apparatus import measured
 from tests.support.tools import allow_status, simulated
@@ -105,12 +105,12 @@ def test_a_users_experiment_is_named_without_its_digest_and_the_result_repeats(c
 def test_chi_squared_at_the_intervals_ends_is_the_best_plus_3_84(monkeypatch):
     profiles = []
 
-    class Kept(gamma_limit._Profile):
+    class Kept(gamma_fit._Profile):
         def interval(self, *arguments):
             profiles.append(self)
             return super().interval(*arguments)
 
-    monkeypatch.setattr(gamma_limit, "_Profile", Kept)
+    monkeypatch.setattr(gamma_fit, "_Profile", Kept)
     table = measured(np.random.default_rng(0), gamma=0.9, photons=3e5)
     (row,) = qe.fit_gamma(table, background=0).itertuples()
     for end in (row.gamma_low, row.gamma_high):

@@ -4,6 +4,9 @@ The model is simulated at the laboratory's settings, for a ladder of gammas. Its
 linear in g = (1 - gamma) / (1 + gamma), so they are interpolated in that. For each g the
 instrument is fitted to the counts, and the interval holds every g that fits nearly as well as the
 best. Nothing assumes that g = 0 is quantum theory, since for some set-ups it is not.
+
+A *setting* is a value of everything but the phase, and a *cell* is one phase of a setting, with its
+repeats pooled. The column `gamma_limit` is not fitted, and comes from `dark_fringes.py`.
 """
 
 from collections.abc import Callable
@@ -73,7 +76,8 @@ def fit_gamma(
         A row for each setting of everything but `phi`, `seed` and `gamma`, with the best `gamma`,
         the interval from `gamma_low` to `gamma_high`, the best fit's `chi2`, `dof` and `p_value`,
         and the `status` of those. Where there is only a lower limit, `gamma_high` is 1. Last comes
-        `gamma_limit`, which is NaN unless theory's fringe reaches zero at two detectors.
+        `gamma_limit`, which holds whatever the status. It is NaN unless theory's fringe reaches
+        zero at two detectors, and the counts there rule out some gamma.
 
     >>> configs = qe.grid(hwp1=20, gamma=0.9, phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
@@ -160,7 +164,7 @@ def _fit_setting(
     least_g, most_g = profile.interval(best_g, fit.deviance + allowance)
     counted = scan.observed()[scan.observed().sum(axis=1) > 0]
     free_shares = counted.size - len(counted)
-    fitted_numbers = fit.freedom_used + (1 if best_g > 0 else 0)
+    fitted_numbers = fit.freedom_used + (1 if best_g > 0 else 0)  # at its bound, g is not free
     dof = max(free_shares - fitted_numbers, 0)
     gamma, low, high = (float(gamma_from_g(g)) for g in (best_g, most_g, least_g))
     return _Fit(gamma, low, high, fit.deviance, dof, chdtrc(dof, fit.deviance) if dof else np.nan)
@@ -206,6 +210,7 @@ def _interpolated_model(
     chances, g = counts[..., : len(shares.detectors)] / ladder.events, g_from_gamma(gammas)
     if gammas[0] == LADDER[0]:
         # Float32 cannot run a longer memory, so the last step to g = 0 is a straight line.
+        # Its slope is taken over two rungs, since neighbouring ones differ mostly by noise.
         at_zero = chances[0] - g[0] * (chances[2] - chances[0]) / (g[2] - g[0])
         chances, g = np.concatenate([[at_zero], chances]), np.append(0, g)
     variance_factor = _variance_factor(shares, cells, ladder.central)
@@ -282,7 +287,10 @@ class _Profile:
         return self._gammas[max(near[0] - 2, 0) : near[-1] + 3]
 
     def interval(self, best: float, limit: float) -> tuple[float, float]:
-        """The least and the most g with a chi-squared within the limit; 1 if there is none."""
+        """The least and the most g with a chi-squared within the limit.
+
+        An end is 0 or 1 where no rung on that side lies outside the limit.
+        """
         inside = [best, *self._rungs[self._at_rungs <= limit]]
         below, above = (
             self._rungs[self._rungs < min(inside)],
