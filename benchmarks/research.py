@@ -1,5 +1,6 @@
 """A user's machine against the built-in one, and the time that a limit on gamma takes."""
 
+import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -39,7 +40,8 @@ def main() -> None:
     counts = measured(
         np.random.default_rng(0), photons=sized(2e7, 2e4), dark=1000, offset=1, ratio=1.02
     )
-    (fit,) = best_seconds({"": partial(qe.fit_gamma, counts, background=1000)}, 1).values()
+    with warnings.catch_warnings(action="ignore", category=qe.Notice):  # only the time matters
+        (fit,) = best_seconds({"": partial(qe.fit_gamma, counts, background=1000)}, 1).values()
     print(f"\n`fit_gamma` of 12 phases with a million clicks each takes {fit:.1f} s.")
 
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -138,7 +139,20 @@ class Graph:
             return a if mask.value else b
         if mask.op == "not":
             return self.where(mask.args[0], b, a)
-        return a if a is b else self.intern("where", kind, (mask, a, b))
+        if a is b:
+            return a
+        simpler = self._simplify_choice(mask, a, b) if self._is_as_written else None
+        return self.intern("where", kind, (mask, a, b)) if simpler is None else simpler
+
+    def _simplify_choice(self, mask: Node, a: Node, b: Node) -> Node | None:
+        """Users' machines make these choices, which our own physics avoids by hand."""
+        if a.op == "where" and a.args[0] is mask:
+            return self.where(mask, a.args[1], b)
+        if b.op == "where" and b.args[0] is mask:
+            return self.where(mask, a, b.args[2])
+        if mask.op != "less":
+            return None
+        return self._choose_last(lambda x, y, *sides: self.where(x < y, *sides), (*mask.args, a, b))
 
     def node(self, value: Any, kind: Kind) -> Node:
         if isinstance(value, Node):
@@ -149,8 +163,8 @@ class Graph:
         key = (op, kind, args, value)
         if key not in self._nodes:
             self._nodes[key] = Node(self, op, kind, args, value, len(self._nodes))
-            # Tabulating a user's choices could double the work with each of them.
-            if self._is_as_written and self._nodes[key].varies:
+            # Tabulating a user's nested choices could double the work with each of them.
+            if self._is_as_written and any(arg.varies for arg in args[1:]):
                 self._nodes[key].tabulated = False
         return self._nodes[key]
 
@@ -160,14 +174,14 @@ class Graph:
         kind: Kind = "mask" if op == "less" else args[0].kind
         if op in _FOLD and all(arg.op == "literal" for arg in args):
             return self.node(_FOLD[op](*(arg.value for arg in args)), kind)
-        if self._is_as_written and kind == "real":
-            return self.intern(op, kind, args)
-        simpler = self._simplify(op, *args)
-        if simpler is None and op in _COMMUTATIVE:
-            simpler = self._simplify(op, *reversed(args))
-            args = tuple(sorted(args, key=lambda arg: arg.number))
-        if simpler is None and kind == "real":
-            simpler = self._choose_last(op, args)
+        simpler = None
+        if not (self._is_as_written and kind == "real"):
+            simpler = self._simplify(op, *args)
+            if simpler is None and op in _COMMUTATIVE:
+                simpler = self._simplify(op, *reversed(args))
+                args = tuple(sorted(args, key=lambda arg: arg.number))
+        if simpler is None and kind == "real" and op != "neg":
+            simpler = self._choose_last(partial(self.apply, op), args)
         return self.intern(op, kind, args) if simpler is None else simpler
 
     def _simplify(self, op: str, a: Node, b: Node | None = None) -> Node | None:
@@ -196,13 +210,13 @@ class Graph:
                 return -(a * b.args[0])
         return None
 
-    def _choose_last(self, op: str, args: tuple[Node, ...]) -> Node | None:
+    def _choose_last(self, f: Callable[..., Node], args: tuple[Node, ...]) -> Node | None:
         """f(where(m, a, b)) is where(m, f(a), f(b)): for fixed a and b, f leaves the loop."""
         masks = {arg.args[0] for arg in args if arg.varies and arg.tabulated}
-        if op == "neg" or len(masks) != 1 or not all(arg.tabulated for arg in args):
+        if len(masks) != 1 or not all(arg.tabulated for arg in args):
             return None
         if_true, if_false = ([a.args[k] if a.varies else a for a in args] for k in (1, 2))
-        return self.where(masks.pop(), self.apply(op, *if_true), self.apply(op, *if_false))
+        return self.where(masks.pop(), f(*if_true), f(*if_false))
 
 
 def needed_for(

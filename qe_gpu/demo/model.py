@@ -13,7 +13,7 @@ from qe_gpu.demo.lookup import lookup_table
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.optics.own_machine import FAILED
+from qe_gpu.optics.own_machine import failures_in
 from qe_gpu.wave_theory.probabilities import probabilities
 from qe_gpu.wiring.experiment import Experiment
 from qe_gpu.wiring.parameters import as_arrays
@@ -41,7 +41,7 @@ def page_model(
         "beams": beams_of(experiment),
         "coins": coins_of(experiment),
         "realStateNames": program.rows["real_state"],
-        "failures": [name for name in program.rows["real_state"] if name.endswith(FAILED)],
+        "failures": [[name, low, high] for name, low, high, _ in failures_in(program.state)],
         "constants": [
             [lookup_table(values[name], controls) for name in following.rows[table]]
             for table in TABLES[:2]

@@ -7,7 +7,7 @@ import numpy as np
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks
 from qe_gpu.errors import InputError, first_line, unknown
-from qe_gpu.optics.own_machine import WAS_BRIGHT
+from qe_gpu.optics.own_machine import BRIGHTEST
 
 _ROUNDING = 1e-5  # by which two shares may miss a sum of 1
 
@@ -58,8 +58,8 @@ class ShareGuard:
 
 
 def public_names(networks: BackendNetworks) -> list[str]:
-    """All of the state but a flag that only serves to find a faint machine."""
-    return [name for name in networks.program.state if not name.endswith(WAS_BRIGHT)]
+    """All of the state but an entry that only serves to find a faint machine."""
+    return [name for name in networks.program.state if not name.endswith(BRIGHTEST)]
 
 
 class State(dict[str, Any]):

@@ -13,7 +13,8 @@ import numpy as np
 
 from qe_gpu.optics.arithmetic import Arithmetic, Mask, Real
 
-_TINY = 2.0**-60
+TINY = 2.0**-60
+_COARSE = 2.0**-6  # a sum with so large a term is zero or not tiny, even in float64
 _SMALL_FOR_ITS_KIND = 1 / 16  # of an addend's usual size
 # For each operation, whether each argument is a number (n) or a condition (c), and then its result.
 SIGNATURES = {
@@ -34,6 +35,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "not": operator.invert,
 }
 _CHOICES = ("where", "minimum", "maximum")  # each gives one of its last two arguments
+_SUMS = ("add", "subtract")
 # The names of a rule's inputs, besides its memory and the photon's message. BY0 is the condition
 # that the photon came by input 0. The last two are followed by a name that the user chose.
 BY0, GAMMA, PARAMETER, RANDOM = "given.by0", "given.gamma", "given.parameter.", "given.random."
@@ -55,10 +57,6 @@ def arguments_of(step: list[Any]) -> list[int]:
     return [] if step[0] in ("input", "number") else step[1:]
 
 
-def without_tiny(ops: Arithmetic, value: Real) -> Real:
-    return ops.where(abs(value) < _TINY, 0.0, value)
-
-
 def _is_nan(value: Real) -> Mask:
     return ~((value < 1) | (value > 0))
 
@@ -71,6 +69,7 @@ class Run:
         # As they come out. The rule for tiny numbers is applied when a value is used.
         self.raw: list[Any] = []
         self._cleared: dict[int, Real] = {}
+        self._may_be_tiny = _which_may_be_tiny(self._steps)
         self._is_given: list[bool] = []  # an input or a number, or a choice among those
         for step in self._steps:
             operation, arguments = step[0], arguments_of(step)
@@ -86,7 +85,8 @@ class Run:
             return _OPERATORS[operation](*(self.raw[k] for k in arguments))
         if operation == "where":
             return self._ops.where(*(self.raw[k] for k in arguments))
-        values = [self.value(k) for k in arguments]
+        read = self._term if operation in _SUMS else self.value
+        values = [read(k) for k in arguments]
         if operation == "sqrt":
             return self._ops.sqrt(*values)
         if operation in ("minimum", "maximum"):  # of which NaN is either, as in NumPy
@@ -96,20 +96,22 @@ class Run:
         return _OPERATORS[operation](*values)
 
     def value(self, step: int) -> Real:
-        if self._is_given[step] or self._steps[step][0] == "sqrt":  # which are never tiny
-            return self.raw[step]
-        if step not in self._cleared:
-            self._cleared[step] = without_tiny(self._ops, self.raw[step])
-        return self._cleared[step]
+        raw = self.raw[step]
+        if self._may_be_tiny[step] and step not in self._cleared:
+            self._cleared[step] = self._ops.where(abs(raw) < TINY, 0.0, raw)
+        return self._cleared.get(step, raw)
+
+    def _term(self, step: int) -> Real:
+        """A subnormal product is rounded away in a sum, or else leaves the sum tiny."""
+        return self.raw[step] if self._steps[step][0] == "multiply" else self.value(step)
 
     def _or_nan(self, condition: Mask, steps: list[int]) -> Mask:
         computed = (_is_nan(self.raw[k]) for k in steps if not self._is_given[k])
         return reduce(operator.or_, computed, condition)
 
-    def size_of_memory(self) -> Real:
-        """A number that is finite only if all that is stored is."""
-        stored = self._rule["stored"].values()
-        return sum((abs(self.raw[k]) for k in stored if not self._is_given[k]), 0.0)
+    def sizes_in_memory(self) -> list[Real]:
+        """Of the stored numbers that might not be finite."""
+        return [abs(self.raw[k]) for k in self._rule["stored"].values() if not self._is_given[k]]
 
     def hangs_on_a_nan(self) -> Mask:
         """Whether a result depends on comparing NaN by >=, <=, == or !=.
@@ -150,19 +152,20 @@ class Run:
 
         An addend that is small for its kind does not count: that is how a share settles.
         """
-        lost = self._ops.never
-        reach = 2 / float(np.finfo(self._ops.real).eps)  # a sum this many addends large stops
-        sizes = _usual_sizes(self._steps)
+        lost, where, eps = self._ops.never, self._ops.where, float(np.finfo(self._ops.real).eps)
+        reach = 2 / eps * (1 - eps)  # a sum of more addends than this stops growing
+        usual = _usual_sizes(self._steps)
         for name, start in self._rule["start"].items():
+            grown = min(1.0, 2 * abs(start))  # beyond any share, or doubled
             for is_taken, total, addend in self._additions_to(name):
-                sum_size, size = abs(self.value(total)), abs(self.value(addend))
-                has_grown = sum_size > min(1.0, 2 * abs(start))  # beyond any share, or doubled
-                is_lost = is_taken & has_grown & ~(sum_size < size * reach)
-                lost = lost | (is_lost & (size > sizes[addend] * _SMALL_FOR_ITS_KIND))
+                size = abs(self.value(addend))
+                limit = where(size * reach < grown, grown, size * reach)
+                limit = where(size > usual[addend] * _SMALL_FOR_ITS_KIND, limit, np.inf)
+                lost = lost | (is_taken & (abs(self.raw[total]) > limit))
         return lost
 
     def _additions_to(self, name: str) -> list[tuple[Mask, int, int]]:
-        """The sums that lead a stored number to its new value: (when taken, total, addend)."""
+        """The sums that lead a stored number to its new value: (when taken, sum, addend)."""
         carriers: dict[int, list[int]] = {}  # for each step on such a way, those that lead to it
         for k, step in enumerate(self._steps):
             passed_on = {"add": step[1:], "subtract": step[1:2]}.get(step[0], [])
@@ -179,11 +182,40 @@ class Run:
                 if operation == "where" and arguments[1] != arguments[2]:
                     condition = self.raw[arguments[0]]
                     is_taken = is_taken & (condition if before == arguments[1] else ~condition)
-                elif operation in ("add", "subtract") and len(carriers[k]) == 1:
+                elif operation in _SUMS and len(carriers[k]) == 1:
                     addend = arguments[1] if before == arguments[0] else arguments[0]
-                    additions.append((is_taken, before, addend))
+                    additions.append((is_taken, k, addend))
                 taken[before] = taken[before] | is_taken if before in taken else is_taken
         return additions
+
+
+def _which_may_be_tiny(steps: list[list[Any]]) -> list[bool]:
+    """Clearing a value costs three operations, so it is left out where it would do nothing."""
+    may_be_tiny: list[bool] = []
+    literals: list[set[float] | None] = []  # all that a step can give, if that is known
+
+    def is_coarse(k: int, or_zero: bool) -> bool:
+        known = literals[k]
+        return known is not None and all(abs(x) >= _COARSE or (or_zero and x == 0) for x in known)
+
+    def keeps_clear(term: int, other: int) -> bool:
+        return is_coarse(term, or_zero=not may_be_tiny[other])
+
+    for step in steps:
+        operation, known = step[0], None
+        if operation == "number":
+            known = {step[1]}
+        elif operation == "where" and (a := literals[step[2]]) and (b := literals[step[3]]):
+            known = a | b
+        if operation == "where":
+            is_open = any(may_be_tiny[k] for k in step[2:])
+        elif operation in _SUMS:
+            is_open = not (keeps_clear(step[1], step[2]) or keeps_clear(step[2], step[1]))
+        else:  # the other operations cannot shrink their arguments, which are cleared
+            is_open = operation in ("multiply", "divide")
+        may_be_tiny.append(is_open)
+        literals.append(known)
+    return may_be_tiny
 
 
 def _usual_sizes(steps: list[list[Any]]) -> list[float]:

@@ -21,7 +21,7 @@ from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.optics.own_machine import FAILED
+from qe_gpu.optics.own_machine import failures_in
 from qe_gpu.sweep import batches
 from qe_gpu.wiring.machines import check_rule
 from tests.support import awkward_machines as awkward
@@ -62,8 +62,11 @@ def _in_javascript(experiment, configs, events, **settings):
       return [tallies, tables[2]];
     }})));"""
     found = json.loads(subprocess.check_output(["node"], input=script, text=True))
-    flags = [k for k, name in enumerate(program.rows["real_state"]) if name.endswith(FAILED)]
-    has_failed = any(state[k] for _, state in found for k in flags)
+    has_failed = any(
+        low < state[program.rows["real_state"].index(name)] < high
+        for _, state in found
+        for name, low, high, _ in failures_in(program.state)
+    )
     return None if has_failed else [tallies for tallies, _ in found]
 
 
@@ -208,6 +211,28 @@ def test_what_is_sound_is_not_refused(update, start, end):
 def test_any_sum_that_loses_its_addend_is_refused(update):
     with pytest.raises(qe.InputError, match="what is added to it gets lost"):
         _after_some_photons(update, 1e5, events=3)
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize(
+    "update",
+    [
+        lambda x, by0: x * 1e-10 * 1e-10,
+        lambda x, by0: x * 1e-10 * 1e-10 + np.where(by0, 0, 1),
+        lambda x, by0: x * 2.5e-18 - 2e-18,
+        lambda x, by0: np.where(by0, 1e-10 * x / 1e10, 1),
+    ],
+)
+def test_a_tiny_result_counts_as_zero(update, precision):
+    @qe.machine(numbers={"x": 1})
+    def own(memory, message, by0, gamma):
+        memory.x = update(memory.x, by0)
+        return message, 0
+
+    experiment = awkward.mach_zehnder(first=own)
+    ensemble = qe.Ensemble(experiment, {"phi": 0}, backend="numpy", precision=precision)
+    ensemble.step()
+    assert ensemble.state["bs1.x"][0] == 0
 
 
 def test_the_operations_on_messages():

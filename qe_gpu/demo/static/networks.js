@@ -102,9 +102,11 @@ class Networks {
     };
   }
 
-  /** Whether a user's machine has left the real numbers, in any network. */
+  /** Whether a user's machine has failed, in any network. */
   haveFailed() {
-    return PAGE.model.failures.some((name) => this.each.some((_, k) => this.stateOf(k, name)));
+    return PAGE.model.failures.some(([name, low, high]) =>
+      this.each.some((_, k) => low < this.stateOf(k, name) && this.stateOf(k, name) < high),
+    );
   }
 
   stateOf(k, name) {
