@@ -28,6 +28,7 @@ def _assert_honest(found, truth, covers):
     assert not covers or 0.60 <= (pulls <= 1).mean() <= 0.80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phases", [3, 4, 5, 6, 12, pytest.param(60, marks=pytest.mark.slow)])
 def test_poisson_fringes_get_honest_bars(phases):
     rng = np.random.default_rng(phases)

@@ -31,6 +31,7 @@ def _noisy_readings(phases, visibility, repeats=4000):
     return table.assign(n_d0=1 + visibility * np.cos(np.radians(table.phi - 40)) + noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phases", [6, 12, 24])
 def test_the_bars_hold_the_truth_68_percent_of_the_time(phases):
     found = qe.visibility(_noisy_readings(phases, 0.2))

@@ -175,6 +175,7 @@ def test_independent_clicks_that_the_apparatus_orders_are_not_ok():
         assert (row.sigma > 5, row.status != "ok") == (True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("clicks", [5000, 40_000])
 def test_clock_times_pass_midnight_in_a_file_of_any_length(monkeypatch, clicks):
     monkeypatch.setattr(click_streams, "_STRETCH", 7000)

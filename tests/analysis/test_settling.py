@@ -39,6 +39,7 @@ def test_every_visibility_far_from_its_long_run_is_flagged(long_run, events, war
     assert 'warmup="auto"' in str(notice.message)
 
 
+@pytest.mark.slow
 def test_an_automatic_warm_up_gives_the_long_run(long_run):
     table = qe.visibility(simulated(10**4, warmup="auto", seed=range(30), **DIM))
     assert table.visibility_settled.all()

@@ -180,6 +180,7 @@ def test_random_networks_give_the_same_bits_on_every_backend(backend, request, e
     check()
 
 
+@pytest.mark.slow
 def test_a_row_depends_neither_on_the_other_rows_nor_on_slices(monkeypatch, every_kernel):
     done = watch_rounds(monkeypatch)
     with in_order():
@@ -216,6 +217,7 @@ def _stop_after(ticks, **options):
             qe.simulate("eraser", QUICK, 1000, warmup=300, out="c.parquet", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ticks", [0, 2, 30])
 def test_a_stopped_run_goes_on_in_the_warm_up_or_between_blocks(ticks):
     _stop_after(ticks, probabilities=True, backend="simd")

@@ -201,6 +201,7 @@ def test_six_networks_fill_a_card(card):
     assert max(launch.blocks * launch.threads for launch in card.launches) >= wave
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["simd", "numpy"])
 def test_a_run_that_is_stopped_within_a_round_goes_on_from_a_true_state(done, backend):
     job, ticks = ("eraser", qe.grid(phi=50, gamma=0.5, p_xi=[1, 0.5]), 3000), []

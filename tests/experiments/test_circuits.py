@@ -186,6 +186,7 @@ def test_initialize_on_fresh_qubits():
     np.testing.assert_allclose(_chances(source), abs(state) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", [["X", "Z"], ["XY", "ZY"]])
 def test_a_pauli_evolution_is_exact_or_says_that_it_is_not(terms):
     hamiltonian, qubits = SparsePauliOp(terms, [1, 0.7]), len(terms[0])

@@ -95,6 +95,7 @@ def _readings(rng, are_divided):
     return depth, pd.DataFrame({"phi": PHI, "signal": signal, "exposure": seconds})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"scan": "phi"}, {"period": "auto"}])
 @pytest.mark.parametrize("are_divided", [False, True])
 def test_readings_are_divided_by_their_exposures_only_once(are_divided, options):

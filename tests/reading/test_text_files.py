@@ -49,6 +49,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("verb", COMMANDS)
 def test_every_form_gives_the_clean_files_result(cli, verb, form):

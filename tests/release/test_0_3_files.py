@@ -17,6 +17,7 @@ DATA = ROOT / "tests/data/release-0.3.0"
 LABORATORY = json.loads((DATA / "laboratory.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "run"), cases.CASES)
 def test_the_counts_and_the_name_are_the_same(name, run):
     stored = pd.read_parquet(DATA / f"{name}-{run}.parquet")
