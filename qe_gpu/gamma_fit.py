@@ -63,7 +63,8 @@ def fit_gamma(
 
     Publish `gamma_limit` alone. It comes from the dark fringes, and a poorly aligned apparatus can
     only weaken it. The fitted range assumes an apparatus that is perfect, but for its detectors'
-    efficiencies, the zero of its phase and its background. The same counts give the same result.
+    efficiencies, the zero of its phase and its background. The same counts give the same result
+    on one machine. On another processor the range may move, within the simulation's own noise.
 
     Args:
         counts: as for `compare`.
