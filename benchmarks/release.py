@@ -32,12 +32,14 @@ _FEW_NETWORKS = {
     "counter": ("counting", 1, 1.5e7, "random"),
     "counters": ("counting", 12, 1.5e7, "random"),
     "dark": ("dark", 3, 2e6, "random"),
+    "on numpy": ("counting", 1, 300, "random"),
 }
 _JOBS = {
     **{
         job: f"`{name}`, {networks} of {events:.2g} events, {rule} rule"
         for job, (name, networks, events, rule) in _FEW_NETWORKS.items()
     },
+    "on numpy": "`counting`, 1 of 300 events, on the backend `numpy`",
     "simulate": "`simulate` of a million networks of one event, into a file",
     "warm fit": '`visibility` of a million rows with `warmup="auto"`',
     "warm map": "`plot` of those",
@@ -76,9 +78,10 @@ def _run_few_networks(job: str) -> tuple[float, pd.DataFrame]:
     settings = {"hwp0": 0, "phi": 270} if name == "dark" else {"phi": 50}
     experiment = counting if name == "counting" else "eraser"
     configs, seconds = qe.grid(**settings, seed=range(networks)), []
+    options = _OPTIONS | {"backend": "numpy"} if job == "on numpy" else _OPTIONS
     for _ in range(5):
         begun = perf_counter()
-        counts = qe.simulate(experiment, configs, events, output_rule=rule, **_OPTIONS)
+        counts = qe.simulate(experiment, configs, events, output_rule=rule, **options)
         seconds.append(perf_counter() - begun)
     return min(seconds), counts
 

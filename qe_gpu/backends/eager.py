@@ -27,12 +27,18 @@ class ArrayArithmetic:
     def sqrt(self, value: Any) -> Any:
         return self._xp.sqrt(value)
 
+    def at_least(self, value: Any, floor: float) -> Any:
+        return self._xp.maximum(value, self.real.type(floor))
+
     def where(self, mask: Any, if_true: Any, if_false: Any) -> Any:
         if mask is self.never and type(if_false) is type(mask):
             return if_false
         # Array libraries differ on whether a Python float widens float32.
-        a, b = (self.real.type(x) if type(x) is float else x for x in (if_true, if_false))
-        return self._xp.where(mask, a, b)
+        if type(if_true) is float:
+            if_true = self.real.type(if_true)
+        if type(if_false) is float:
+            if_false = self.real.type(if_false)
+        return self._xp.where(mask, if_true, if_false)
 
     def bits(self, value: Any, word: int) -> Any:
         whole = self._xp.ascontiguousarray(value).view(f"u{self.real.itemsize}")

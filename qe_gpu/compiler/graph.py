@@ -99,6 +99,9 @@ class Graph:
     def sqrt(self, value: Node) -> Node:
         return self.apply("sqrt", value)
 
+    def at_least(self, value: Node, floor: float) -> Node:
+        return self.where(value < floor, floor, value)
+
     def to_real(self, word: Node) -> Node:
         return self.intern("to_real", "real", (word,))
 

@@ -30,6 +30,9 @@ class Arithmetic(Protocol):
     def to_real(self, word: Word) -> Real:
         """Convert a word below 2^31."""
 
+    def at_least(self, value: Real, floor: float) -> Real:
+        """NaN stays NaN."""
+
     def as_written(self) -> AbstractContextManager[None]:
         """In this block no value is assumed to be finite, so x * 0 need not be 0."""
 

@@ -61,24 +61,43 @@ def _is_nan(value: Real) -> Mask:
     return ~((value < 1) | (value > 0))
 
 
+class Outline:
+    """What a rule's steps alone show. NumPy runs a rule anew for each event, so this is kept."""
+
+    def __init__(self, rule: Rule) -> None:
+        self.rule, steps = rule, rule["steps"]
+        self.is_given = _which_are_given(steps)
+        self.may_be_tiny = _which_may_be_tiny(steps)
+        self.usual_sizes = _usual_sizes(steps)
+        # Each step that may depend on comparing a NaN, with the steps that it compares itself.
+        self.doubtful: dict[int, list[int]] = {}
+        for k, step in enumerate(steps):
+            compared = [j for j in _compared_ambiguously(steps, step) if not self.is_given[j]]
+            if compared or any(j in self.doubtful for j in arguments_of(step)):
+                self.doubtful[k] = compared
+        # For each stored number that something is added to: the steps that carry it along.
+        carriers = {name: _carriers_of(name, steps) for name in rule["start"]}
+        self.carriers = {
+            name: own for name, own in carriers.items() if any(steps[k][0] in _SUMS for k in own)
+        }
+
+
 class Run:
     """The values of a rule's steps, in one event."""
 
-    def __init__(self, rule: Rule, ops: Arithmetic, inputs: dict[str, Any]) -> None:
-        self._rule, self._steps, self._ops = rule, rule["steps"], ops
+    def __init__(self, outline: Outline, ops: Arithmetic, inputs: dict[str, Any]) -> None:
+        self._outline, self._ops = outline, ops
+        self._rule, self._steps = outline.rule, outline.rule["steps"]
         # As they come out. The rule for tiny numbers is applied when a value is used.
         self.raw: list[Any] = []
         self._cleared: dict[int, Real] = {}
-        self._may_be_tiny = _which_may_be_tiny(self._steps)
-        self._is_given: list[bool] = []  # an input or a number, or a choice among those
-        for step in self._steps:
-            operation, arguments = step[0], arguments_of(step)
+        for operation, *arguments in self._steps:
             if operation == "input":
-                self.raw.append(inputs[step[1]])
+                self.raw.append(inputs[arguments[0]])
+            elif operation == "number":
+                self.raw.append(float(arguments[0]))
             else:
-                self.raw.append(self._apply(operation, arguments) if arguments else float(step[1]))
-            is_choice = operation in _CHOICES and all(self._is_given[k] for k in arguments[-2:])
-            self._is_given.append(is_choice or not arguments)
+                self.raw.append(self._apply(operation, arguments))
 
     def _apply(self, operation: str, arguments: list[int]) -> Any:
         if operation in ("and", "or", "not"):
@@ -97,7 +116,7 @@ class Run:
 
     def value(self, step: int) -> Real:
         raw = self.raw[step]
-        if self._may_be_tiny[step] and step not in self._cleared:
+        if self._outline.may_be_tiny[step] and step not in self._cleared:
             self._cleared[step] = self._ops.where(abs(raw) < TINY, 0.0, raw)
         return self._cleared.get(step, raw)
 
@@ -106,12 +125,13 @@ class Run:
         return self.raw[step] if self._steps[step][0] == "multiply" else self.value(step)
 
     def _or_nan(self, condition: Mask, steps: list[int]) -> Mask:
-        computed = (_is_nan(self.raw[k]) for k in steps if not self._is_given[k])
+        computed = (_is_nan(self.raw[k]) for k in steps if not self._outline.is_given[k])
         return reduce(operator.or_, computed, condition)
 
     def sizes_in_memory(self) -> list[Real]:
         """Of the stored numbers that might not be finite."""
-        return [abs(self.raw[k]) for k in self._rule["stored"].values() if not self._is_given[k]]
+        stored = self._rule["stored"].values()
+        return [abs(self.raw[k]) for k in stored if not self._outline.is_given[k]]
 
     def hangs_on_a_nan(self) -> Mask:
         """Whether a result depends on comparing NaN by >=, <=, == or !=.
@@ -119,10 +139,10 @@ class Run:
         A rule stores `a >= b` as `~(a < b)`, and the others likewise. For NaN the two differ, and
         the rule does not say which one was written. So neither answer may be used.
         """
-        never, in_doubt = self._ops.never, list[Mask]()
-        for step in self._steps:
-            operation, arguments = step[0], arguments_of(step)
-            doubts = [in_doubt[k] for k in arguments]
+        never, in_doubt = self._ops.never, dict[int, Mask]()
+        for step, compared in self._outline.doubtful.items():
+            operation, *arguments = self._steps[step]
+            doubts = [in_doubt.get(k, never) for k in arguments]
             if all(each is never for each in doubts):
                 doubt = never
             elif operation == "where":
@@ -133,19 +153,9 @@ class Run:
                 doubt = (doubts[0] & (b | doubts[1])) | (doubts[1] & a)
             else:
                 doubt = reduce(operator.or_, doubts)
-            in_doubt.append(self._or_nan(doubt, self._compared_ambiguously(step)))
+            in_doubt[step] = self._or_nan(doubt, compared)
         results = [*self._rule["stored"].values(), *self._rule["amplitudes"]]
-        return reduce(
-            operator.or_, (in_doubt[k] for k in results if in_doubt[k] is not never), never
-        )
-
-    def _compared_ambiguously(self, step: list[Any]) -> list[int]:
-        """The steps a and b, if this one is ~(a < b) or (a < b) | (b < a)."""
-        inner = [self._steps[k] for k in arguments_of(step)]
-        if step[0] not in ("not", "or") or any(each[0] != "less" for each in inner):
-            return []
-        _, a, b = inner[0]
-        return [a, b] if step[0] == "not" or inner[1] == ["less", b, a] else []
+        return reduce(operator.or_, (in_doubt[k] for k in results if k in in_doubt), never)
 
     def loses_an_addend(self) -> Mask:
         """Whether a stored number has grown so large that what is added to it is rounded away.
@@ -154,8 +164,9 @@ class Run:
         """
         lost, where, eps = self._ops.never, self._ops.where, float(np.finfo(self._ops.real).eps)
         reach = 2 / eps * (1 - eps)  # a sum of more addends than this stops growing
-        usual = _usual_sizes(self._steps)
-        for name, start in self._rule["start"].items():
+        usual = self._outline.usual_sizes
+        for name in self._outline.carriers:
+            start = self._rule["start"][name]
             grown = min(1.0, 2 * abs(start))  # beyond any share, or doubled
             for is_taken, total, addend in self._additions_to(name):
                 size = abs(self.value(addend))
@@ -166,12 +177,7 @@ class Run:
 
     def _additions_to(self, name: str) -> list[tuple[Mask, int, int]]:
         """The sums that lead a stored number to its new value: (when taken, sum, addend)."""
-        carriers: dict[int, list[int]] = {}  # for each step on such a way, those that lead to it
-        for k, step in enumerate(self._steps):
-            passed_on = {"add": step[1:], "subtract": step[1:2]}.get(step[0], [])
-            passed_on = step[-2:] if step[0] in _CHOICES else passed_on
-            if (earlier := [j for j in passed_on if j in carriers]) or step == ["input", name]:
-                carriers[k] = earlier
+        carriers = self._outline.carriers[name]
         taken, additions = {self._rule["stored"][name]: self._ops.always}, []
         for k in reversed(carriers):  # from the new value back to the old one
             if k not in taken:
@@ -187,6 +193,36 @@ class Run:
                     additions.append((is_taken, k, addend))
                 taken[before] = taken[before] | is_taken if before in taken else is_taken
         return additions
+
+
+def _which_are_given(steps: list[list[Any]]) -> list[bool]:
+    """An input or a number, or a choice among those. Such a value cannot be NaN."""
+    is_given: list[bool] = []
+    for step in steps:
+        arguments = arguments_of(step)
+        is_choice = step[0] in _CHOICES and all(is_given[k] for k in arguments[-2:])
+        is_given.append(is_choice or not arguments)
+    return is_given
+
+
+def _compared_ambiguously(steps: list[list[Any]], step: list[Any]) -> list[int]:
+    """The steps a and b, if this one is ~(a < b) or (a < b) | (b < a)."""
+    inner = [steps[k] for k in arguments_of(step)]
+    if step[0] not in ("not", "or") or any(each[0] != "less" for each in inner):
+        return []
+    _, a, b = inner[0]
+    return [a, b] if step[0] == "not" or inner[1] == ["less", b, a] else []
+
+
+def _carriers_of(name: str, steps: list[list[Any]]) -> dict[int, list[int]]:
+    """The sums and choices that pass a stored number on, each with those that lead to it."""
+    carriers: dict[int, list[int]] = {}
+    for k, step in enumerate(steps):
+        passed_on = {"add": step[1:], "subtract": step[1:2]}.get(step[0], [])
+        passed_on = step[-2:] if step[0] in _CHOICES else passed_on
+        if (earlier := [j for j in passed_on if j in carriers]) or step == ["input", name]:
+            carriers[k] = earlier
+    return carriers
 
 
 def _which_may_be_tiny(steps: list[list[Any]]) -> list[bool]:
