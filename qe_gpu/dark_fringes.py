@@ -101,9 +101,8 @@ def _gamma_that_leaks(
     """Goes up the ladder only as far as needed, since a longer memory takes a longer run."""
     offsets = np.add.outer(zeros, _BESIDE_A_ZERO).ravel()
     configs = shares.shifted(np.full(len(offsets), cells[0]), offsets)
-    configs = configs.assign(
-        seed=FIRST_SEED + np.arange(len(offsets)), gamma=0
-    )  # set for each rung
+    # Each rung of the ladder sets its own gamma, so the table's must not be part of the key.
+    configs = configs.assign(seed=FIRST_SEED + np.arange(len(offsets)), gamma=0)
     rows = _Rows(tuple(configs.columns), configs.to_numpy(float).tobytes())
     columns = tuple(COUNT + shares.detectors[k] for k in pair)
     ruled_out: tuple[float, float] | None = None  # the last such gamma, with its leak

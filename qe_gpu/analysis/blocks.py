@@ -34,9 +34,8 @@ class Block:
         self.firsts = firsts
         if whole.axis in whole.table:
             x = whole.table[whole.axis].to_numpy()[rows]
-            if (
-                collapse(x, axes=[1]).shape[1] > 1
-            ):  # the fringes of a shuffled grid then have the same scan again
+            scans_differ = collapse(x, axes=[1]).shape[1] > 1
+            if scans_differ:  # once sorted, the fringes of a shuffled grid have the same scan again
                 rows = np.take_along_axis(rows, np.argsort(x, axis=0, kind="stable"), axis=0)
         self.rows = rows
         self.data = whole.subset(self.flatten(rows))

@@ -59,6 +59,10 @@ class Estimate(NamedTuple):
     # Once a network has a shortcut, it keeps it.
     shortcuts: list[dict[str, float]]
 
+    @property
+    def every_shortcut(self) -> ShortcutSet:
+        return ShortcutSet(2 ** len(self.shortcuts) - 1)
+
     def assumed_values(self, shortcut_set: ShortcutSet) -> dict[str, float]:
         """The values of a network that has these shortcuts."""
         taken = [values for k, values in enumerate(self.shortcuts) if k in shortcut_set]

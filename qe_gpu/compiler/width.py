@@ -8,7 +8,7 @@ has enough of them. The limits lie between the built-in experiments that gain an
 from functools import lru_cache
 
 from qe_gpu.compiler.graph import needed_for
-from qe_gpu.compiler.program import TALLIES_ONLY, Program, ShortcutSet
+from qe_gpu.compiler.program import TALLIES_ONLY, Program
 from qe_gpu.compiler.trace import trace, trace_estimate
 
 _LONGEST_ESTIMATE = 60  # operations: the Mach-Zehnder's has 45 and gains, the eraser's 78 and not
@@ -22,7 +22,7 @@ def gains_from_two_vectors(program: Program) -> bool:
     if len(program.state) > _MOST_STATE:
         return False
     if program.estimate:
-        every_shortcut = ShortcutSet(2 ** len(program.estimate.shortcuts) - 1)
+        every_shortcut = program.estimate.every_shortcut
         return len(trace_estimate(program, every_shortcut, TALLIES_ONLY).loop) <= _LONGEST_ESTIMATE
     used = needed_for(trace(program, zero=program.fading).tallies)
     return sum(node.op == "state" and node.kind == "real" for node in used) <= _MOST_REMEMBERED

@@ -8,7 +8,6 @@ import numpy as np
 from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
-from qe_gpu.compiler.program import ShortcutSet
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
@@ -56,9 +55,8 @@ def events_per_second(backend: Backend) -> float:
     """Of the kernel that a sweep with a pure source uses, in a batch that fills the hardware."""
     settings = RunSettings(warmup=AUTO)
     program = program_for(eraser, settings)
-    every_shortcut = ShortcutSet(
-        2 ** len(program.estimate.shortcuts if program.estimate else []) - 1
-    )
+    assert program.estimate is not None
+    every_shortcut = program.estimate.every_shortcut
     networks = max(_FEWEST_TIMED, backend.batch_limits(program, (every_shortcut,))[0])
     configs = check_configs(eraser, {"phi": 15 * np.arange(networks), "hwp1": 10})
     running = Networks(eraser, configs, settings, backend, observed=False).on_backend

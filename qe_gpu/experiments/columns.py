@@ -8,7 +8,7 @@ import pandas as pd
 from qe_gpu.experiments.catalog import BUILT_IN, known
 from qe_gpu.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.wiring import RUN_SETTINGS
-from qe_gpu.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0
+from qe_gpu.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0, probability_columns_of
 
 # Each kind of table has its results after its settings, and one of these comes first. The others
 # are for tables of which a user has kept only a few columns.
@@ -59,8 +59,7 @@ def _parameters_of_experiments(table: pd.DataFrame) -> set[str]:
 def _result_columns(table: pd.DataFrame, parameters: set[str]) -> list[str]:
     names = [name for name in table.columns if name not in parameters]
     counted = [str(name).removeprefix(COUNT) for name in names if str(name).startswith(COUNT)]
-    chances = [CHANCE + outcome + end for outcome in counted for end in ("", "_err")]
-    chances += chance_columns(table)
+    chances = probability_columns_of(counted) + chance_columns(table)
     # A setting that has a result's name keeps it, and the result's then ends in _fit.
     results = [n for n in names if n in chances or _RESULT.fullmatch(str(n))]
     results = [name for name in results if f"{name}_fit" not in table]

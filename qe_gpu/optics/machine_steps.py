@@ -235,6 +235,7 @@ def _which_may_be_tiny(steps: list[list[Any]]) -> list[bool]:
         return known is not None and all(abs(x) >= _COARSE or (or_zero and x == 0) for x in known)
 
     def keeps_clear(term: int, other: int) -> bool:
+        """Whether the sum of these two steps cannot be tiny, thanks to the first."""
         return is_coarse(term, or_zero=not may_be_tiny[other])
 
     for step in steps:
@@ -244,12 +245,12 @@ def _which_may_be_tiny(steps: list[list[Any]]) -> list[bool]:
         elif operation == "where" and (a := literals[step[2]]) and (b := literals[step[3]]):
             known = a | b
         if operation == "where":
-            is_open = any(may_be_tiny[k] for k in step[2:])
+            can_be = any(may_be_tiny[k] for k in step[2:])
         elif operation in _SUMS:
-            is_open = not (keeps_clear(step[1], step[2]) or keeps_clear(step[2], step[1]))
+            can_be = not (keeps_clear(step[1], step[2]) or keeps_clear(step[2], step[1]))
         else:  # the other operations cannot shrink their arguments, which are cleared
-            is_open = operation in ("multiply", "divide")
-        may_be_tiny.append(is_open)
+            can_be = operation in ("multiply", "divide")
+        may_be_tiny.append(can_be)
         literals.append(known)
     return may_be_tiny
 

@@ -11,7 +11,7 @@ from qe_gpu.reading.request import Request, split_names
 from qe_gpu.reading.tidy import BAR, NOTE, TidyTable
 from qe_gpu.tables.compact import with_columns
 from qe_gpu.tables.messages import file_prefix
-from qe_gpu.wiring.experiment import CHANCE, COUNT, ERROR
+from qe_gpu.wiring.experiment import CHANCE, COUNT, ERROR, probability_columns_of
 from qe_gpu.wiring.parameters import convert_column
 
 _BARS_APART = 10
@@ -48,7 +48,7 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
         name.removeprefix(NOTE): name for name in data.table.columns if name not in parameters
     }
     outcomes = [k for k in data.outcomes if {CHANCE + k, CHANCE + k + ERROR} <= stored.keys()]
-    columns = [CHANCE + name + end for name in outcomes for end in ("", ERROR)]
+    columns = probability_columns_of(outcomes)
     if data.origin is not Origin.SIMULATED or not columns:
         return data
     table = data.table[[stored[name] for name in columns]].set_axis(columns, axis=1)

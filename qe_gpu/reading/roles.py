@@ -18,7 +18,7 @@ from qe_gpu.reading.request import Needs, Request, split_names
 from qe_gpu.reading.tidy import BACKGROUND, EXPOSURE, NOTE
 from qe_gpu.tables.frames import without_index
 from qe_gpu.tables.messages import SOURCE, cell_prefix, file_prefix, source_attrs
-from qe_gpu.tables.rows import row_ids
+from qe_gpu.tables.rows import count_groups, row_ids
 from qe_gpu.wiring.experiment import COUNT
 
 _MOST_NOTES = 20  # unused columns that are kept, in case they explain a misfit
@@ -86,7 +86,7 @@ def _moves_with_the_scan(lookup: Lookup, k: int, scan: int | None, parameters: l
     value = row_ids(table, [str(k)])
     distinct = value.max() + 1
     point = [str(column) for column in (scan, *parameters) if column != k]
-    follows_the_scan = row_ids(table, point).max() == row_ids(table, [*point, str(k)]).max()
+    follows_the_scan = count_groups(table, point) == count_groups(table, [*point, str(k)])
     # Phi may be scanned again and again. Any other value that comes back often is a setting.
     stretches = np.count_nonzero(np.diff(value)) + 1 if k == lookup.phi else distinct
     return bool(follows_the_scan and distinct >= 3 and len(table) < _ROWS_OF_A_SETTING * stretches)

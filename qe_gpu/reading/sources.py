@@ -22,7 +22,7 @@ from qe_gpu.reading.selection import NoRows, select_rows
 from qe_gpu.tables.compact import expand
 from qe_gpu.tables.frames import as_table, is_table
 from qe_gpu.tables.messages import SOURCE, file_prefix
-from qe_gpu.tables.rows import row_ids
+from qe_gpu.tables.rows import count_groups
 from qe_gpu.wiring.experiment import COUNT
 
 OneSource: TypeAlias = pd.DataFrame | PathLike
@@ -44,7 +44,7 @@ def load(path: PathLike, where: Where | None = None) -> pd.DataFrame:
     table, style = convert_text_columns(text), text.attrs.get(STYLE, Style())
     if style.block and not style.blocks_are_titled:
         settings = [c for c in table.columns if c != style.block and not is_count(c)]
-        if row_ids(table, [*settings, style.block]).max() == row_ids(table, settings).max():
+        if count_groups(table, [*settings, style.block]) == count_groups(table, settings):
             table = table.drop(columns=style.block)  # the blocks only continue each other
     if not any(str(name).startswith(COUNT) for name in table.columns):
         raise InputError(

@@ -7,7 +7,7 @@ import inspect
 import json
 import math
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from numbers import Real
 from typing import NamedTuple
 
@@ -54,7 +54,7 @@ class Experiment:
         self.has_pairs = any(KINDS[part.kind].emits == 2 for part in parts if part.kind in KINDS)
         self.count_columns = [COUNT + name for name in self.outcomes]
         self.count_columns += [PATH0 + name for name in self.detectors]
-        self.probability_columns = [CHANCE + k + end for k in self.outcomes for end in ("", ERROR)]
+        self.probability_columns = probability_columns_of(self.outcomes)
         self.wiring = json.dumps(
             [parameters, [part.as_stored() for part in parts]], separators=(",", ":")
         )
@@ -198,6 +198,10 @@ def _parameters_of_machines(parts: list[Part], known: Container[str]) -> dict[st
 def _refuse_if_reserved(name: str) -> None:
     if is_reserved(name):
         raise InputError(f"a parameter cannot be called {name}: a column or flag has that name")
+
+
+def probability_columns_of(outcomes: Iterable[str]) -> list[str]:
+    return [CHANCE + outcome + end for outcome in outcomes for end in ("", ERROR)]
 
 
 def is_reserved(name: str) -> bool:

@@ -1,9 +1,20 @@
-"""Comparing a table of results with the one that a release gave."""
+"""Comparing results and ensembles with those that a release gave."""
+
+import pickle
 
 import numpy as np
 import pandas as pd
 
+from tests.support.tools import bits
+
 _FROM_RESIDUALS = ("visibility_err", "phase_err", "period_err", "complementarity_err")
+
+
+def assert_pickle_goes_on_as(path, unbroken):
+    loaded = pickle.loads(path.read_bytes())
+    for ensemble in (loaded, unbroken):
+        ensemble.advance(200)
+    assert bits(loaded) == bits(unbroken)
 
 
 def assert_released_results(new, old, errors_within=1e-5):

@@ -1,6 +1,5 @@
 """Counts, results, a stopped run and pickles of release 0.2.0 (9621bd8). Never remake them."""
 
-import pickle
 import shutil
 import subprocess
 import sys
@@ -11,8 +10,8 @@ import pytest
 
 import qe_gpu as qe
 from tests.release import cases_0_2 as cases
-from tests.release.results import assert_released_results
-from tests.support.tools import ROOT, bits
+from tests.release.results import assert_pickle_goes_on_as, assert_released_results
+from tests.support.tools import ROOT
 
 DATA = ROOT / "tests/data/release-0.2.0"
 needs_pandas_3 = pytest.mark.skipif(
@@ -60,11 +59,7 @@ def test_a_stopped_run_goes_on():
 @needs_pandas_3
 @pytest.mark.parametrize("name", cases.PICKLED)
 def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
-    loaded = pickle.loads((DATA / f"{name}.pickle").read_bytes())
-    unbroken = cases.started_ensemble(name)
-    for ensemble in (loaded, unbroken):
-        ensemble.advance(200)
-    assert bits(loaded) == bits(unbroken)
+    assert_pickle_goes_on_as(DATA / f"{name}.pickle", cases.started_ensemble(name))
 
 
 @needs_pandas_3

@@ -1,7 +1,6 @@
 """Counts, results, a stopped run and pickles of release 0.3.0 (302858c). Never remake them."""
 
 import json
-import pickle
 import shutil
 
 import pandas as pd
@@ -9,9 +8,9 @@ import pytest
 
 import qe_gpu as qe
 from tests.release import cases_0_3 as cases
-from tests.release.results import assert_released_results
+from tests.release.results import assert_pickle_goes_on_as, assert_released_results
 from tests.release.test_0_2_files import needs_pandas_3
-from tests.support.tools import ROOT, bits
+from tests.support.tools import ROOT
 
 DATA = ROOT / "tests/data/release-0.3.0"
 LABORATORY = json.loads((DATA / "laboratory.json").read_text())
@@ -84,8 +83,4 @@ def test_a_stopped_run_goes_on():
 @needs_pandas_3
 @pytest.mark.parametrize("name", cases.PICKLED)
 def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
-    loaded = pickle.loads((DATA / f"{name}.pickle").read_bytes())
-    unbroken = cases.changed_ensemble(name)
-    for ensemble in (loaded, unbroken):
-        ensemble.advance(200)
-    assert bits(loaded) == bits(unbroken)
+    assert_pickle_goes_on_as(DATA / f"{name}.pickle", cases.changed_ensemble(name))

@@ -1,7 +1,6 @@
 """Counts, results, a stopped run and pickles of release 0.4.0 (4dbf95c). Never remake them."""
 
 import json
-import pickle
 import shutil
 import subprocess
 import sys
@@ -12,9 +11,9 @@ import pytest
 import qe_gpu as qe
 from tests.release import cases_0_4 as cases
 from tests.release.cases_0_2 import STOPPED
-from tests.release.results import assert_released_results
+from tests.release.results import assert_pickle_goes_on_as, assert_released_results
 from tests.release.test_0_2_files import needs_pandas_3
-from tests.support.tools import ROOT, bits
+from tests.support.tools import ROOT
 
 DATA = ROOT / "tests/data/release-0.4.0"
 MEASURED = json.loads((DATA / "measured.json").read_text())
@@ -63,8 +62,4 @@ def test_a_stopped_run_goes_on():
 @needs_pandas_3
 @pytest.mark.parametrize("name", cases.PICKLED)
 def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
-    loaded = pickle.loads((DATA / f"{name}.pickle").read_bytes())
-    unbroken = cases.started_ensemble(name)
-    for ensemble in (loaded, unbroken):
-        ensemble.advance(200)
-    assert bits(loaded) == bits(unbroken)
+    assert_pickle_goes_on_as(DATA / f"{name}.pickle", cases.started_ensemble(name))

@@ -85,7 +85,6 @@ def _expected_fringes(fringes: Fringes) -> Array:
         )
         if not is_short.any():
             return at_every_point
-    from_three = fringes.through_three_phases(partial(expected_counts_at, data, detectors)).clip(
-        min=0
-    )
+    expected_at = partial(expected_counts_at, data, detectors)
+    from_three = fringes.through_three_phases(expected_at).clip(min=0)
     return from_three if is_short.all() else np.where(is_short, from_three, at_every_point)
