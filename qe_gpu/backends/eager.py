@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ class ArrayArithmetic:
         self.real = real
         self.never = xp.zeros(networks, np.bool_)
         self.always = ~self.never
+        self.number = cache(lambda value: xp.full(networks, value, real))
 
     def as_written(self) -> AbstractContextManager[None]:
         return nullcontext()

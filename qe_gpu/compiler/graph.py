@@ -96,6 +96,9 @@ class Graph:
         finally:
             self._is_as_written = False
 
+    def number(self, value: float) -> Node:
+        return self.node(value, "real")
+
     def sqrt(self, value: Node) -> Node:
         return self.apply("sqrt", value)
 

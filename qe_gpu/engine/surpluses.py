@@ -148,8 +148,7 @@ def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Surplus]:
 
 def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Surplus:
     if choice.total is None:
-        weight = ops.where(ops.always, choice.weight, 0.0)  # so that a plain number is one for each
-        chance = ops.where(weight < 1, weight, 1.0)
+        chance = ops.where(choice.weight < 1, choice.weight, 1.0)
     else:
         chance = choice.weight / choice.total
     return _surplus(ops, kind, choice.met, choice.taken, chance)

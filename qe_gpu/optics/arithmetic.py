@@ -23,6 +23,9 @@ class Arithmetic(Protocol):
     always: Mask
     never: Mask
 
+    def number(self, value: float) -> Real:
+        """A plain number in the networks' precision, for which every operation is defined."""
+
     def sqrt(self, value: Real) -> Real: ...
 
     def where(self, mask: Mask, if_true: Any, if_false: Any) -> Any: ...

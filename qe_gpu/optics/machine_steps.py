@@ -83,7 +83,10 @@ class Outline:
 
 
 class Run:
-    """The values of a rule's steps, in one event."""
+    """The values of a rule's steps, in one event.
+
+    None of them is a plain Python number, so no operation or check has to allow for one.
+    """
 
     def __init__(self, outline: Outline, ops: Arithmetic, inputs: dict[str, Any]) -> None:
         self._outline, self._ops = outline, ops
@@ -95,7 +98,7 @@ class Run:
             if operation == "input":
                 self.raw.append(inputs[arguments[0]])
             elif operation == "number":
-                self.raw.append(float(arguments[0]))
+                self.raw.append(ops.number(arguments[0]))
             else:
                 self.raw.append(self._apply(operation, arguments))
 

@@ -58,7 +58,7 @@ class ExtendedSource(Element):
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
         ops = event.ops
-        slit0 = event.coins[self.place.name] = event.decide(ops.always, 0.5)  # for the live page
+        slit0 = event.coins[self.place.name] = event.decide(ops.always, ops.number(0.5))
         spread = _gaussian(event) if self.gaussian else event.stream.uniform() - 0.5
         y = ops.where(slit0, -0.5, 0.5) * memory["separation"] + spread * memory["width"]
 

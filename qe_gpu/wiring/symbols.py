@@ -40,6 +40,7 @@ class Recording:
         return Symbol(self, self._places[step], is_condition)
 
     def number(self, value: object) -> Symbol:
+        value = _unwrapped(value)
         if isinstance(value, Symbol) and value.is_condition:
             return self.add("where", value.step, self.number(1).step, self.number(0).step)
         if isinstance(value, Symbol):
@@ -54,10 +55,25 @@ class Recording:
 
     def message(self, value: object) -> MessageSymbol:
         """A plain 0 stands for no light."""
-        if isinstance(value, Real) and value == 0:
+        value = _unwrapped(value)
+        if isinstance(value, Real | np.bool_) and value == 0:
             return MessageSymbol([self.number(0)] * 4)
         if not isinstance(value, MessageSymbol):
             raise InputError(f"a message is needed, got {describe(value)}. {_ALLOWED}")
+        return value
+
+    def condition(self, value: object) -> Symbol:
+        value = _unwrapped(value)
+        if isinstance(value, bool | np.bool_):  # a rule has no step for a plain one
+            by0 = self.add("input", BY0, is_condition=True)
+            return self.combine("or" if value else "and", by0, ~by0)
+        if isinstance(value, Symbol) and value.choice:
+            mask, if_true, if_false = map(self.condition, value.choice)
+            return self.combine("or", mask & if_true, ~mask & if_false)
+        if not (isinstance(value, Symbol) and value.is_condition):
+            raise InputError(
+                f"a condition, such as by0 or x > 0.5, is needed, got {describe(value)}"
+            )
         return value
 
     def named_message(self, name: str) -> MessageSymbol:
@@ -71,14 +87,11 @@ class Recording:
         if all(map(self.is_plain, symbols)):  # every backend then gets the same number
             with np.errstate(all="ignore"):
                 value = getattr(np, operation)(*(self.steps[s.step][1] for s in symbols))
-            if operation == "less":
-                by0 = self.add("input", BY0, is_condition=True)
-                return by0 | ~by0 if value else by0 & ~by0  # type: ignore[no-any-return]
-            return self.number(value)
+            return self.condition(value) if operation == "less" else self.number(value)
         return self.add(operation, *(s.step for s in symbols), is_condition=operation == "less")
 
     def combine(self, operation: str, *conditions: object) -> Symbol:
-        return self.add(operation, *(_condition(c).step for c in conditions), is_condition=True)
+        return self.add(operation, *(self.condition(c).step for c in conditions), is_condition=True)
 
 
 def check_length(steps: int, most: int) -> None:
@@ -94,10 +107,15 @@ def describe(value: object) -> str:
     return "a message" if isinstance(value, MessageSymbol) else repr(value)[:60]
 
 
-def _condition(value: object) -> Symbol:
-    if not (isinstance(value, Symbol) and value.is_condition):
-        raise InputError(f"a condition, such as by0 or x > 0.5, is needed, got {describe(value)}")
-    return value
+def _unwrapped(value: object) -> object:
+    """NumPy gives an array without dimensions for np.where of plain values."""
+    return value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
+def _is_true_or_false(value: object) -> bool:
+    if isinstance(value, Symbol):
+        return value.is_condition or value.choice is not None
+    return isinstance(_unwrapped(value), bool | np.bool_)
 
 
 class _Recorded(NDArrayOperatorsMixin):
@@ -144,6 +162,10 @@ class _Recorded(NDArrayOperatorsMixin):
 
 class Symbol(_Recorded):
     """A number, or a condition."""
+
+    # The arguments of the np.where that made it, if that chose among conditions and plain bools.
+    # It is recorded as a number, which machines' digests depend on, but serves as a condition too.
+    choice: tuple[Any, Any, Any] | None = None
 
     def __init__(self, recording: Recording, step: int, is_condition: bool) -> None:
         self.recording, self.step, self.is_condition = recording, step, is_condition
@@ -222,12 +244,15 @@ def _apply_to_messages(recording: Recording, name: str, *arguments: Any) -> Mess
 
 
 def _where(recording: Recording, condition: Any, if_true: Any, if_false: Any) -> Any:
-    if isinstance(condition, bool | np.bool_):
+    if isinstance(_unwrapped(condition), Real | np.bool_):
         return if_true if condition else if_false
-    mask, sides = _condition(condition), (if_true, if_false)
+    mask, sides = recording.condition(condition), (if_true, if_false)
     if any(isinstance(side, MessageSymbol) for side in sides):
         pairs = zip(*(recording.message(side).parts for side in sides), strict=True)
         return MessageSymbol([_where(recording, mask, a, b) for a, b in pairs])
     if all(isinstance(side, Symbol) and side.is_condition for side in sides):
         return (mask & if_true) | (~mask & if_false)
-    return recording.add("where", mask.step, *(recording.number(side).step for side in sides))
+    chosen = recording.add("where", mask.step, *(recording.number(side).step for side in sides))
+    if all(map(_is_true_or_false, sides)):
+        chosen.choice = mask, if_true, if_false
+    return chosen

@@ -14,7 +14,7 @@ from playwright.sync_api import Error, sync_playwright
 import qe_gpu as qe
 from qe_gpu.demo.lectures import LECTURES
 from qe_gpu.experiments.catalog import BUILT_IN
-from tests.support.machines import averaging, mach_zehnder, paper
+from tests.support.machines import averaging, mach_zehnder, paper, plain_mean
 from tests.support.tools import ROOT, need
 
 pytestmark = pytest.mark.slow
@@ -155,7 +155,7 @@ def test_the_scripts_pass_the_type_checker():
     assert checked.returncode == 0, checked.stdout
 
 
-@pytest.mark.parametrize("machine", [paper, averaging], ids=["paper", "averaging"])
+@pytest.mark.parametrize("machine", [paper, averaging, plain_mean], ids=repr)
 def test_a_users_machine_gives_the_ensembles_counts(show, machine):
     experiment = mach_zehnder(second={"machine": machine})
     tab = show(qe.demo(experiment, qe.grid(r=0.2, phi=[0, 77, 180])))

@@ -12,6 +12,7 @@ import numpy as np
 import qe_gpu as qe
 from tests.release import cases_0_2, cases_0_3
 from tests.release.cases_0_3 import LABORATORY, quietly
+from tests.support import machines
 from tests.support.apparatus import measured, tagged
 from tests.support.tools import bits
 
@@ -93,6 +94,14 @@ def started_ensemble(name):
     return ensemble
 
 
+def plain_mean_ensemble(**options):
+    """Its machine adds a plain number to a stored one."""
+    experiment = machines.mach_zehnder(second={"machine": machines.plain_mean})
+    ensemble = qe.Ensemble(experiment, qe.grid(r=0.2, phi=[0, 77, 180]), **options)
+    ensemble.advance(300)
+    return ensemble
+
+
 def long_counts(name, **options):
     job = experiment_named(name), qe.grid(**LONG_RUNS[name]), LONG_EVENTS
     return qe.simulate(*job, **options).filter(regex="^(n|path0)_").to_dict("list")
@@ -141,4 +150,6 @@ if __name__ == "__main__":
         table.to_parquet(folder / f"{function}-of-{name}.parquet")
     for name in PICKLED:
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(started_ensemble(name)))
+    (folder / "plain_mean.pickle").write_bytes(pickle.dumps(plain_mean_ensemble()))
+    store("plain_mean", plain_mean_ensemble().counts().filter(regex="^(n|path0)_").to_dict("list"))
     cases_0_2.store_stopped_run(folder / "stopped.parquet")

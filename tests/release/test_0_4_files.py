@@ -63,3 +63,17 @@ def test_a_stopped_run_goes_on():
 @pytest.mark.parametrize("name", cases.PICKLED)
 def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
     assert_pickle_goes_on_as(DATA / f"{name}.pickle", cases.started_ensemble(name))
+
+
+@needs_pandas_3
+def test_a_pickled_machine_that_adds_a_plain_number_goes_on():
+    assert_pickle_goes_on_as(DATA / "plain_mean.pickle", cases.plain_mean_ensemble())
+
+
+@pytest.mark.parametrize("backend", ["numpy", "simd", "cupy-simulated", "cupy-eager-simulated"])
+def test_a_machine_that_adds_a_plain_number_keeps_its_counts(backend, request):
+    if backend.endswith("simulated"):
+        request.getfixturevalue("card")
+    counts = cases.plain_mean_ensemble(backend=backend.removesuffix("-simulated")).counts()
+    released = json.loads((DATA / "plain_mean.json").read_text())
+    assert counts[list(released)].to_dict("list") == released

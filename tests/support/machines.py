@@ -28,6 +28,15 @@ def noisy(memory, message, by0, gamma, flip, r):
     return np.sqrt(memory.x0) * memory.y0, np.sqrt(1 - memory.x0) * memory.y1
 
 
+@qe.machine(numbers={"n0": 1, "n": 2}, messages=["y0", "y1"])
+def plain_mean(memory, message, by0, gamma):
+    memory.y0 = np.where(by0, message, memory.y0)
+    memory.y1 = np.where(by0, memory.y1, message)
+    memory.n0, memory.n = memory.n0 + by0, memory.n + 1
+    x = memory.n0 / memory.n
+    return np.sqrt(x) * memory.y0, np.sqrt(1 - x) * memory.y1
+
+
 def mach_zehnder(first=None, second=None):
     """`first` and `second` are the keywords of the two splitters."""
 
