@@ -125,20 +125,23 @@ def flags():
     }
 
 
-def store_stopped_run(path):
+def store_stopped_run(path, job=STOPPED, ticks=0, **options):
     """Some rows are finished, and the others are interrupted in the middle of their events."""
     from qe_gpu.files.store import Store
     from qe_gpu.sweep.progress import Progress
 
-    def interrupt(*_):
-        raise KeyboardInterrupt
+    calls = iter(range(ticks))
 
-    experiment, configs, events = STOPPED
+    def interrupt(owner, *_):
+        if isinstance(owner, Store) or next(calls, None) is None:
+            raise KeyboardInterrupt
+
+    experiment, configs, events = job
     for owner, method, rows in ((Store, "finish", configs[:2]), (Progress, "add", configs)):
         original = getattr(owner, method)
         setattr(owner, method, interrupt)
         try:
-            qe.simulate(experiment, rows, events, warmup="auto", out=path)
+            qe.simulate(experiment, rows, events, warmup="auto", out=path, **options)
         except KeyboardInterrupt:
             setattr(owner, method, original)
 

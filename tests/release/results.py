@@ -17,6 +17,11 @@ def assert_pickle_goes_on_as(path, unbroken):
     assert bits(loaded) == bits(unbroken)
 
 
+def assert_same_run(new, old):
+    """Of two tables from `simulate`. Probabilities come from a fit, whose rounding may differ."""
+    pd.testing.assert_frame_equal(new, old, rtol=1e-9)
+
+
 def assert_released_results(new, old, errors_within=1e-5):
     """The same columns and values, but for corrections.
 

@@ -1,0 +1,71 @@
+"""Counts, results, a stopped run and pickles of release 0.5.0 (5c66cb1). Never remake them."""
+
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import qe_gpu as qe
+from tests.release import cases_0_5 as cases
+from tests.release.results import assert_pickle_goes_on_as, assert_same_run
+from tests.release.test_0_2_files import needs_pandas_3
+from tests.support.tools import ROOT
+
+DATA = ROOT / "tests/data/release-0.5.0"
+
+
+@pytest.mark.parametrize(("name", "run"), cases.CASES)
+def test_the_counts_and_the_digest_are_the_same(name, run):
+    assert_same_run(cases.simulated(name, run), pd.read_parquet(DATA / f"{name}-{run}.parquet"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", cases.GRIDS)
+def test_a_file_of_probabilities_is_extended_without_the_users_code(name):
+    old = pd.read_parquet(shutil.copy(DATA / f"{name}-probabilities.parquet", "counts.parquet"))
+    script = """import pandas as pd, qe_gpu as qe
+old = qe.load("counts.parquet")
+wider = pd.concat([old, old[:1].assign(seed=9)])
+assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["computed"] == 1"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    new = qe.load("counts.parquet")
+    pd.testing.assert_frame_equal(new[:-1], old, check_exact=True)
+    added = qe.simulate(cases.EXPERIMENTS[name], new[-1:])
+    pd.testing.assert_frame_equal(new[-1:].reset_index(drop=True), added)
+
+
+@pytest.mark.parametrize(("function", "name"), cases.RESULTS)
+def test_the_analysis_keeps_its_columns_and_their_values(function, name):
+    new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
+    old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
+    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
+
+
+def test_a_run_with_probabilities_that_was_stopped_between_its_blocks_goes_on():
+    shutil.copytree(DATA / "stopped.parquet.parts", "stopped.parquet.parts")
+    (state,) = (DATA / "stopped.parquet.parts").glob("state-*")
+    with np.load(state) as saved:
+        assert 0 < len(saved["blocks"]) < 64
+    resumed = qe.simulate(*cases.STOPPED, probabilities=True, out="stopped.parquet")
+    assert resumed.attrs["computed"] == 4
+    unbroken = qe.simulate(*cases.STOPPED, probabilities=True)
+    assert_same_run(unbroken[:2], resumed[:2])  # the release had finished these
+    pd.testing.assert_frame_equal(resumed[2:], unbroken[2:], rtol=1e-12)
+
+
+@needs_pandas_3
+@pytest.mark.parametrize("name", cases.GRIDS)
+def test_a_pickled_ensemble_goes_on_as_an_unbroken_one(name):
+    assert_pickle_goes_on_as(DATA / f"{name}.pickle", cases.started_ensemble(name))
+
+
+@pytest.mark.slow
+def test_a_pickled_varied_experiment_runs_without_the_users_code():
+    script = f"""import pathlib, pickle, pandas as pd, qe_gpu as qe
+experiment = pickle.loads(pathlib.Path({str(DATA / "experiment.pickle")!r}).read_bytes())
+old = pd.read_parquet({str(DATA / "fickle-in-turn.parquet")!r})
+assert qe.simulate(experiment, old).equals(old)"""
+    subprocess.run([sys.executable, "-c", script], check=True)
