@@ -8,6 +8,8 @@ from qe_gpu.analysis.fit.least_squares import LeastSquares
 from qe_gpu.arrays import Array, ratio
 from qe_gpu.optics.arithmetic import cos_sin
 
+_FLAT = 1e-12  # as a visibility
+
 
 class Coefficients(NamedTuple):
     """Of each fringe. Gradients are a result's derivatives by c, a and b."""
@@ -27,7 +29,8 @@ class Coefficients(NamedTuple):
         return np.asarray(degrees % 360 % 360)  # -1e-20 % 360 rounds to 360
 
     def visibility_gradient(self) -> Array:
-        angle = np.arctan2(self.b, self.a)
+        # A flat fringe has no phase, and rounding errors must not choose one for its error bar.
+        angle = np.where(self.visibility() < _FLAT, 0, np.arctan2(self.b, self.a))
         return ratio(np.stack([-self.visibility(), np.cos(angle), np.sin(angle)]), self.c)
 
     def phase_gradient(self) -> Array:
