@@ -1,12 +1,10 @@
-"""This code against release 0.4.0, which is taken from the git history and run in turn with it."""
+"""This code against the last release, which is taken from the git history. They run in turn."""
 
-import io
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 import warnings
 from pathlib import Path
@@ -20,7 +18,7 @@ from qe_gpu.experiments.catalog import BUILT_IN
 
 # As in timing.py, which a job cannot import: it has only the release, or this code, on its path.
 _IS_TINY = bool(os.environ.get("QE_GPU_BENCH_TINY"))
-_RELEASE, _ROUNDS = "4dbf95c", 1 if _IS_TINY else 3
+_ROUNDS = 1 if _IS_TINY else 3
 _ONE_OF_EACH_KIND = ["short", "cold fit", "demo", "watch all", "watch", "page", "tags", "bb84"]
 _OPTIONS = {"backend": "simd", "progress": False}
 # Runs of few networks: the experiment, its networks, their events, and the output rule.
@@ -88,16 +86,15 @@ def _run_few_networks(job: str) -> tuple[float, pd.DataFrame]:
 
 def main(*jobs: str) -> None:
     from benchmarks.timing import print_table
+    from tests.release import history
 
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", _RELEASE, "qe_gpu"], cwd=root, capture_output=True)
-    if archive.returncode:
-        print("\nThe comparison with the release needs the git history.")
-        return
-    rows = []
+    root, rows = history.ROOT, []
     with tempfile.TemporaryDirectory() as release:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(release, filter="data")
+        try:
+            history.install(history.COMMITS[history.LATEST], release)
+        except history.NoHistory:
+            print("\nThe comparison with the release needs the git history.")
+            return
         for job in jobs or (_ONE_OF_EACH_KIND if _IS_TINY else _JOBS):
             if job == "page" and not shutil.which("chromium"):
                 continue
@@ -112,7 +109,7 @@ def main(*jobs: str) -> None:
             cells = old, new, old / new, new_memory / old_memory
             rows.append([_JOBS[job], *(f"{value:.3g}" for value in cells)])
     header = ["", "release, s", "now, s", "times as fast", "times the memory"]
-    print_table("Against release 0.4.0", header, rows)
+    print_table(f"Against release {history.LATEST}", header, rows)
 
 
 def _timed(job: str, code: Path | str, folder: str) -> tuple[float, float, str]:

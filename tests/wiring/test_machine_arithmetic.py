@@ -24,6 +24,8 @@ from qe_gpu.engine.starting import initial_values
 from qe_gpu.optics.own_machine import failures_in
 from qe_gpu.sweep import batches
 from qe_gpu.wiring.machines import check_rule
+from tests.release.generated import machines as generated
+from tests.release.generated.dice import Dice
 from tests.support import awkward_machines as awkward
 from tests.support.machines import paper
 from tests.support.networks import unshrunk
@@ -91,48 +93,20 @@ def test_infinities_and_subnormals_give_the_same_counts_everywhere(card, functio
     assert _assert_same_everywhere(_experiment(function, place), qe.grid(phi=[0, 77]))
 
 
-UNARY = [np.negative, np.sqrt, abs, lambda x: x * 1e-17 * 1e-17 * 1e-5, lambda x: 1 / x]
-UNARY += [lambda x: 0 * x, lambda x: x * 1e29 * 1e29, lambda x: x**3, lambda x: np.clip(x, -1, 0.5)]
-BINARY = [np.add, np.subtract, np.multiply, np.divide, np.minimum, np.maximum]
-BINARY += [
-    lambda a, b: np.where(a <= b, a, b * b),
-    lambda a, b: np.where((a == 0) | ~(b > a), b, a),
-]
-PICKS = st.integers(0, 99)
-
-
-def _random_machine(steps, is_guarded):
-    @qe.machine({"a": 0.5, "t": 0}, ["y0", "y1"], parameters={"p": 0}, random=["u"])
-    def drawn(memory, message, by0, gamma, p, u):
-        numbers = [memory.a, memory.t, gamma, np.where(by0, 1, 0), message.overlap(memory.y0), p, u]
-        messages, tamed = [message, memory.y0, memory.y1], []
-        for kind, i, j in steps:
-            x, y = numbers[i % len(numbers)], numbers[j % len(numbers)]
-            result = UNARY[j % len(UNARY)](x) if kind % 3 == 0 else BINARY[kind % 8](x, y)
-            numbers.append(result)
-            tamed.append(np.where(abs(result) < 9, result / 9, 0.3) if is_guarded else result)
-            m, n = messages[i % len(messages)], messages[j % len(messages)]
-            choices = [tamed[-1] * m, (m - n) / 2, np.where(by0, m, n), m.h.times_i() + n.v]
-            messages.append(choices[kind // 3 % 4])
-        memory.a, memory.t = tamed[-1], gamma * tamed[-2]
-        memory.y0, memory.y1 = np.where(by0, message, gamma * memory.y0), messages[-1]
-        return messages[-2], np.where(by0, 0, messages[-3])
-
-    return drawn
-
-
 def test_random_machines_give_the_same_counts_or_error_everywhere(card):
     have_counts = []
 
     @unshrunk(max_examples=14)
     @given(
-        st.lists(st.tuples(PICKS, PICKS, PICKS), min_size=3, max_size=7),
-        st.booleans(),
+        st.integers(0, 10**6),
+        st.sampled_from([0, 0.6]),
         st.sampled_from(["float32", "float64"]),
         st.sampled_from(["random", "deterministic"]),
     )
-    def check(steps, is_guarded, precision, rule):
-        own = {"machine": _random_machine(steps, is_guarded)}
+    def check(seed, risk, precision, rule):
+        defined = {"np": np, "qe": qe}
+        exec(generated.machine(Dice(seed, release="0.6.0"), risk=risk), defined)
+        own = {"machine": defined["own"]}
 
         @qe.experiment
         def three_splitters(bench, phi=0, r=0.5):
@@ -141,7 +115,7 @@ def test_random_machines_give_the_same_counts_or_error_everywhere(card):
             for k, beam in enumerate(bench.polarising_beam_splitter(a, b, **own)):
                 bench.detector(beam, f"d{k}")
 
-        configs = qe.grid(phi=[77, 180], r=[0, 0.5], gamma=[0.05, 0.99], p=[0, 2])  # dark ports too
+        configs = qe.grid(phi=[77, 180], r=[0, 0.5], gamma=[0.05, 0.99])  # dark ports too
         settings = {"precision": precision, "output_rule": rule}
         have_counts.append(bool(_assert_same_everywhere(three_splitters, configs, **settings)))
 
@@ -202,6 +176,22 @@ def _after_some_photons(update, start, events=3000):
 )
 def test_what_is_sound_is_not_refused(update, start, end):
     assert _after_some_photons(update, start, events=300) == pytest.approx(end, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("update", "end"),
+    [
+        (lambda x, m: np.where((x > 0) & True, 5, 7), 5),
+        (lambda x, m: np.where(False | (x < 0), 5, 7), 7),
+        (lambda x, m: np.where(~np.where(x > 0, False, x > 9), 5, 7), 5),
+        (lambda x, m: np.where(np.where(x > 0, True, False) & (x < 9), 5, 7), 5),
+        (lambda x, m: np.where(0, x, 7), 7),
+        (lambda x, m: np.where(True, 5, 7) + 0 * x, 5),
+        (lambda x, m: (m + np.where(False, 1, 0)).intensity() + True, 2),
+    ],
+)
+def test_a_plain_value_serves_wherever_a_symbol_does(update, end):
+    assert _after_some_photons(update, 1, events=3) == end
 
 
 @pytest.mark.parametrize(
