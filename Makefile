@@ -3,7 +3,7 @@ PYTHON ?= python3
 CUDA ?= cuda13
 PIP_FLAGS ?= --quiet
 
-.PHONY: paper test quick lint test-gpu bench notebooks docs
+.PHONY: paper test quick check-release lint test-gpu bench notebooks docs
 
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
@@ -14,6 +14,10 @@ test: .venv-dev/ready
 
 quick: .venv-dev/ready
 	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal -m 'not slow and not gpu'
+
+# For a longer run: make check-release CHECK='--programs 2000 --release 0.4.0'
+check-release: .venv-dev/ready
+	.venv-dev/bin/python -m tests.release.generated $(CHECK)
 
 lint: .venv-dev/ready
 	.venv-dev/bin/ruff check
