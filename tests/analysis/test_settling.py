@@ -107,3 +107,9 @@ def test_cycles_of_the_deterministic_rule_keep_their_counts_and_are_named():
     assert set((6 * counts.n_d0 / counts.events).round(2)) == {1, 2}
     with pytest.warns(Notice, match="locked into cycles"):
         qe.visibility(simulated(30_000, warmup=100, **settings))
+
+
+def test_detectors_that_get_every_photon_are_never_unsettled():
+    configs = qe.grid(phi=np.linspace(-90, 225, 8), gamma=[0.5, 0.9, 0.99], seed=range(2))
+    counts = qe.simulate("mach-zehnder", configs, 300, warmup=100)
+    assert set(qe.visibility(counts, ["d0", "d1"]).status) == {"ok"}

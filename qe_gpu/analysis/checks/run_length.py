@@ -24,6 +24,7 @@ from qe_gpu.wiring.memory import largest_gamma
 FEWEST_GROUPS = 10
 # An error bar that comes from a dozen residuals is often too large by a half.
 _ROUGH_ERROR = 1.5
+_ROUNDING = 1e-12  # detectors that get every photon between them have no error, and no shift
 _SHORT_RUN = 1.5  # in units of a machine's memory, 1 / (1 - gamma) photons
 
 
@@ -34,7 +35,7 @@ def unsettled(
 
     `from_residuals` says that `error` was estimated from the points' scatter, and so is rough.
     """
-    rows = abs(shift) * (_ROUGH_ERROR if from_residuals else 1) > error
+    rows = abs(shift) * (_ROUGH_ERROR if from_residuals else 1) > np.maximum(error, _ROUNDING)
     advice = f"simulate with {option('warmup', 'auto')}"
     if np.isinf(warm_ups(settings)[rows]).all():  # those rows had an automatic one already
         advice = f"give {option('warmup')} a large number"
