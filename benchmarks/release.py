@@ -44,6 +44,7 @@ _JOBS = {
     "cold fit": "`visibility` of 250,000 rows without a warm-up",
     "mixed fit": "`visibility` of 250,000 rows of mixed light",
     "shuffled fit": "`visibility` of 250,000 shuffled rows",
+    "blocks": "20,000 networks of 12,800 events, with probabilities",
     "demo": "`demo` of the eraser",
     "watch all": "`watch` of a whole state, for 10 photons in 1000 networks",
     "watch": "`watch` of 100,000 photons",
@@ -170,6 +171,10 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
     if job == "demo":
         result = pd.DataFrame()
         qe.demo("eraser").save("page.html", overwrite=True)
+    elif job == "blocks":
+        configs = qe.grid(hwp1=10, phi=50, seed=range(20 if _IS_TINY else 20_000))
+        table = qe.simulate("eraser", configs, 12_800, probabilities=True, **_OPTIONS)
+        result = table.filter(regex="^n_")
     elif job == "watch all":
         ensemble, begun = qe.Ensemble("eraser", qe.grid(phi=range(1000))), perf_counter()
         result = ensemble.watch(list(ensemble.state), 10)

@@ -38,3 +38,20 @@ def main() -> None:
     ]
     header = ["", "networks", "million events a second", f"against {_MANY} networks"]
     print_table("Slices of time, on all cores", header, rows)
+    _with_probabilities()
+
+
+def _with_probabilities() -> None:
+    events = sized(1e7, 12_800)  # of each network
+    run = partial(qe.simulate, "eraser", probabilities=True, backend="simd", progress=False)
+
+    def seconds(networks: int, rounds: int) -> float:
+        configs = qe.grid(**_SETTINGS["eraser"], seed=range(networks))
+        return best_seconds({"": partial(run, configs, events)}, rounds)[""]
+
+    rates = {n: n * events / seconds(n, 2 if n == _MANY else 20) for n in (_MANY, 1, 3)}
+    rows = [
+        [str(n), f"{rate / 1e6:.0f}", f"{rate / rates[_MANY]:.2f}"] for n, rate in rates.items()
+    ]
+    header = ["networks", "million events a second", f"against {_MANY} networks"]
+    print_table(f"Slices with probabilities, {events:.0e} events a network", header, rows)

@@ -10,7 +10,7 @@ to forget that it began with the wrong memories:
 
 Slice 0 starts from the true state, so its lead counts too. A join holds if the later slice begins,
 bit for bit, in the state in which the earlier one ends. Only slices up to the first join that does
-not hold are counted.
+not hold are counted. In a run with probabilities, the end of every block is the end of a slice.
 """
 
 from collections.abc import Callable
@@ -20,19 +20,42 @@ import numpy as np
 
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.engine.blocks import Blocks
 from qe_gpu.engine.guesses import Guesser
 from qe_gpu.interrupts import uninterrupted
 
 
 class Plan(NamedTuple):
-    slices: int  # for each network
-    length: int
+    """Events are counted from the round's start. No lead reaches back beyond that."""
+
+    ends: Array  # of each network's slices
     lead: int
 
     @property
-    def events(self) -> int:
-        """By how many the networks advance, if every join holds."""
-        return self.lead + self.slices * self.length
+    def slices(self) -> int:
+        return len(self.ends)
+
+    @property
+    def starts(self) -> Array:
+        return np.concatenate([[0], self.ends[:-1]])
+
+    @property
+    def leads(self) -> Array:
+        return np.minimum(self.starts, self.lead)
+
+    @property
+    def lengths(self) -> Array:
+        return np.asarray(self.ends - self.starts)
+
+    @property
+    def duration(self) -> int:
+        """The most events that any copy runs."""
+        return int((self.leads + self.lengths).max())
+
+
+class _Snapshot(NamedTuple):
+    state: dict[str, Array]
+    tallies: Array
 
 
 class Round:
@@ -60,18 +83,35 @@ class Round:
         """Run all slices. The copies take after `example`, and are returned as the next one."""
         networks, plan = self._networks, self._plan
         row, number = np.divmod(np.arange(networks.size * plan.slices), plan.slices)
+        leads, self._lengths = plan.leads[number], plan.lengths[number]
         present = networks.host_state(list(networks.program.cells))
-        self._values = guesser.copies(present, row, number * plan.length)
+        self._values = guesser.copies(present, row, plan.starts[number] - leads)
         self._copies = copies = self._backend.start(networks.program, self._values)
         copies.take_after(example)
 
-        copies.advance(plan.lead, self._tick)
-        self._beginnings = copies.host_state()
-        copies.restart_counting(0, np.where(number == 0, copies.totals(), 0))
-        copies.advance(plan.length, self._tick)
-        self._ends, self._tallies = copies.host_state(), copies.totals()
+        before, after = self._look_at(copies, leads, leads + self._lengths)
+        self._beginnings, self._ends = before.state, after.state
+        self._tallies = after.tallies - before.tallies
         self._check_joins()
         return copies
+
+    def _look_at(self, copies: BackendNetworks, *times: Array) -> list[_Snapshot]:
+        """Run the copies. Each array of `times` says after how many events to look at each copy.
+
+        They run in lock-step, so all stop whenever one is looked at. Few of the times differ.
+        """
+        found: dict[int, _Snapshot] = {}
+        for now in np.unique(times).tolist():
+            copies.advance(now - copies.events, self._tick)
+            state, tallies = copies.host_state(), copies.totals()
+            for k, own in enumerate(times):
+                if (is_due := own == now).any():
+                    earlier = found.get(k, _Snapshot(state, tallies))
+                    found[k] = _Snapshot(
+                        {n: np.where(is_due, state[n], v) for n, v in earlier.state.items()},
+                        np.where(is_due, tallies, earlier.tallies),
+                    )
+        return [found[k] for k in range(len(times))]
 
     def _check_joins(self) -> None:
         """`_is_joined` is [network, slice]: whether a slice begins where the one before it ends."""
@@ -104,25 +144,29 @@ class Round:
             values = {name: value[wrong] for name, value in self._values.items()}
             again = self._backend.start(self._networks.program, values | beginnings)
             again.take_after(self._copies)
-            again.advance(self._plan.length, self._tick)
+            (repaired,) = self._look_at(again, self._lengths[wrong])
             self._ends = {name: ends.copy() for name, ends in self._ends.items()}
-            for name, ends in again.host_state().items():
+            for name, ends in repaired.state.items():
                 self._beginnings[name][wrong], self._ends[name][wrong] = beginnings[name], ends
-            self._tallies[:, wrong] = again.totals()
+            self._tallies[:, wrong] = repaired.tallies
             self.repaired.append(len(wrong))
             self._check_joins()
         if self.repaired:
             has_forgotten = self._agree(self._ends, guessed_ends)[:, 1:]
             self.all_forget = bool(has_forgotten.mean(axis=1).min() > 0.5)
 
-    def commit(self) -> int:
+    def commit(self, blocks: Blocks | None) -> int:
         """Advance the networks over the slices that are true in all of them. Gives the events."""
         networks, plan = self._networks, self._plan
         true_slices = int(np.logical_and.accumulate(self._is_joined.all(axis=0)).sum())
-        tallies = self._tallies.reshape(-1, *self._is_joined.shape)[:, :, :true_slices].sum(axis=2)
-        events = plan._replace(slices=true_slices).events
+        in_slices = self._tallies.reshape(-1, *self._is_joined.shape)[:, :, :true_slices]
+        tallies = networks.totals()[:, :, None] + in_slices.cumsum(axis=2)
+        events = networks.events + plan.ends[:true_slices]
         with uninterrupted():  # what is saved after an interrupt must be from before or after
+            if blocks:
+                for last in np.flatnonzero(np.isin(events, blocks.ends_to_come)):
+                    blocks.finish_next(tallies[:, :, last])
             for name, ends in self._ends.items():
                 networks.assign(name, ends[true_slices - 1 :: plan.slices].copy())
-            networks.restart_counting(networks.events + events, networks.totals() + tallies)
-        return events
+            networks.restart_counting(int(events[-1]), tallies[:, :, -1])
+        return int(plan.ends[true_slices - 1])

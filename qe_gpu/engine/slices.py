@@ -8,12 +8,14 @@ import math
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.compiler.program import Program
 from qe_gpu.engine.assembly import assemble
+from qe_gpu.engine.blocks import BLOCKS, Blocks, advance_in_order, cut_evenly
 from qe_gpu.engine.guesses import Guesser
 from qe_gpu.engine.rounds import Plan, Round
 from qe_gpu.engine.settings import RunSettings
@@ -36,6 +38,8 @@ PATIENCE = 32
 _LEADS_TO_FADE = 8  # for an empty input's share, behind a port that gets a tenth of the photons
 _LEADS_PER_TRIAL = 8
 _MOST_WAVES = 4
+# A round that is likely to succeed gets no trial, unless it takes so many times the host's cost.
+_TRIAL_PAYS = 8
 
 
 def is_long_enough(events: int) -> bool:
@@ -80,16 +84,19 @@ class Slicer:
         elif not self._has_faded():
             self._pause = max(FIRST_EVENTS, _LEADS_TO_FADE * self._lead)
 
-    def advance(self, events: int, tick: Callable[[int], None] | None) -> None:
+    def advance(
+        self, events: int, blocks: Blocks | None, tick: Callable[[int], None] | None
+    ) -> None:
+        """With `blocks`, these events are the rest of the run."""
         networks = self._networks
         end = networks.events + events
         while left := end - networks.events:
-            plan = None if self._pause else self._plan_round(left)
+            plan = None if self._pause else self._plan_round(left, blocks)
             if plan:
-                self._run_round(plan, tick)
+                self._run_round(plan, blocks, tick)
                 continue
             in_order = int(min(self._pause or left, left))
-            networks.advance(in_order, tick)
+            advance_in_order(networks, in_order, blocks, tick)
             self._pause = max(0, self._pause - in_order)
             self._pace = max(self._pace, networks.pace * self._waves(networks.size))
 
@@ -104,34 +111,53 @@ class Slicer:
         return self._waves(copies) * events + HOST_COST + HOST_COST_PER_COPY * copies
 
     def _cost(self, plan: Plan) -> int:
-        return self._cost_of_copies(self._networks.size * plan.slices, plan.lead + plan.length)
+        return self._cost_of_copies(self._networks.size * plan.slices, plan.duration)
 
     def _gain(self, plan: Plan) -> float:
-        return self._cost_in_order(plan.events) / self._cost(plan)
+        return self._cost_in_order(int(plan.ends[-1])) / self._cost(plan)
 
-    def _plan_round(self, left: int) -> Plan | None:
+    def _plan_round(self, left: int, blocks: Blocks | None) -> Plan | None:
         """None if the events that are `left` had better run in order."""
-        plans = [self._plan_waves(waves, left) for waves in range(1, _MOST_WAVES + 1)]
+        choices = set(range(1, _MOST_WAVES + 1))
+        if blocks:  # a slice ends with its block, so more waves may be needed for a long round
+            choices.add(self._waves(self._networks.size * len(blocks.ends_to_come)))
+        plans = [self._plan_waves(waves, left, blocks) for waves in sorted(choices)]
         best = max(filter(None, plans), key=self._gain, default=None)
         if best is None or self._gain(best) < LEAST_GAIN:
             return None
         if self._is_proven:
             return best
-        is_short = best.length <= self._trial_length
-        trial = best if is_short else Plan(best.slices, self._trial_length, self._lead)
+        if self._cost(best) <= _TRIAL_PAYS * HOST_COST and self._should_forget():
+            return best
+        trial = best
+        if best.lengths[-1] > self._trial_length:
+            slices = min(best.slices, max(2, self._networks.width // self._networks.size))
+            trial = self._cut(slices, self._trial_length, self._lead, left, blocks)
         cost_of_failure = 2 * self._cost(trial)  # with its repair
         is_affordable = PATIENCE * cost_of_failure <= self._cost_in_order(left)
         return trial if is_affordable or self._should_forget() else None
 
-    def _plan_waves(self, waves: int, left: int) -> Plan | None:
+    def _plan_waves(self, waves: int, left: int, blocks: Blocks | None) -> Plan | None:
         """The longest round that takes so many waves, if there can be one."""
         networks = self._networks
         slices = min(waves * networks.width // networks.size, left // self._lead - 1)
         in_time = int(ROUND_SECONDS * self._pace / waves)
         if slices < 2 or in_time <= self._lead:
             return None
-        lead = max(self._lead, min(left // slices, in_time) // LENGTH_PER_LEAD)
-        return Plan(slices, min((left - lead) // slices, in_time - lead), lead)
+        longest = min(left // slices, in_time, blocks.events // BLOCKS if blocks else left)
+        lead = max(self._lead, longest // LENGTH_PER_LEAD)
+        return self._cut(slices, in_time - lead, lead, left, blocks)
+
+    def _cut(self, slices: int, longest: int, lead: int, left: int, blocks: Blocks | None) -> Plan:
+        """So many slices, or fewer, of as many of the events that are `left` as they can hold."""
+        if blocks is None:
+            length = min((left - lead) // slices, longest)
+            return Plan(lead + length * np.arange(1, slices + 1), lead)
+        now, events = self._networks.events, blocks.events
+        per_block = max(slices * events // (left * BLOCKS), -(-events // (BLOCKS * longest)))
+        pieces = BLOCKS * per_block
+        finished = ((now + 1) * pieces - 1) // events
+        return Plan(cut_evenly(events, pieces, finished, slices) - now, lead)
 
     def _should_forget(self) -> bool:
         """The paper's machines do, except that a share which is fading counts its photons."""
@@ -141,7 +167,9 @@ class Slicer:
         shares = [f"{name}.x{empty}" for name, empty in self._network.one_sided.items()]
         return not any(share.any() for share in self._networks.host_state(shares).values())
 
-    def _run_round(self, plan: Plan, tick: Callable[[int], None] | None) -> None:
+    def _run_round(
+        self, plan: Plan, blocks: Blocks | None, tick: Callable[[int], None] | None
+    ) -> None:
         current = Round(self._networks, self._backend, plan, self._idle_state, tick)
         try:
             self._example = current.run(self._guesser, self._example)
@@ -149,10 +177,10 @@ class Slicer:
         except MemoryError:  # the networks themselves fit, so the run can go on
             self._pause = math.inf
             return
-        events = current.commit()
+        events = current.commit(blocks)
         self._pace = self._example.pace * self._waves(self._example.size)
 
-        repairs = (self._cost_of_copies(copies, plan.length) for copies in current.repaired)
+        repairs = (self._cost_of_copies(copies, plan.duration) for copies in current.repaired)
         cost = self._cost(plan) + sum(repairs)
         has_passed_trial = not self._is_proven and current.all_forget
         self._is_proven = has_passed_trial or cost <= self._cost_in_order(events)

@@ -24,10 +24,16 @@ def held_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Arr
         yield values["hold"], element.rarest_chance(values)
 
 
-def largest_continuous_group(experiment: Experiment, configs: pd.DataFrame) -> Array:
+def discrete_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Array, Array]]:
+    """The same, with the chances of all results as [result, row]. A continuous draw has one."""
+    for element, values in _holders(experiment, parameters):
+        yield values["hold"], np.array(element.chances(values))
+
+
+def largest_continuous_group(experiment: Experiment, parameters: Values) -> Array:
     """For each row: the most pairs that share one random polarisation."""
-    most = np.ones(len(configs))
-    for element, values in _holders(experiment, as_arrays(configs)):
+    most = np.ones(len(parameters["seed"]))
+    for element, values in _holders(experiment, parameters):
         most = np.maximum(most, np.where(element.is_continuous(values), values["hold"], 1))
     return most
 

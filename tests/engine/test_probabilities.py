@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.engine.assembly import assemble
+from qe_gpu.engine.blocks import BLOCKS
+from qe_gpu.engine.control_variates import corrected_counts
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.surpluses import MOST_SURPLUSES, kinds_of_surpluses
 from qe_gpu.errors import InputError
@@ -20,7 +22,8 @@ from qe_gpu.experiments.catalog import BUILT_IN, find
 from qe_gpu.sweep.progress import Progress
 from tests.release.cases_0_2 import experiment_named
 from tests.release.cases_0_4 import LONG_RUNS, own_machine
-from tests.support.machines import mach_zehnder, paper
+from tests.release.results import assert_same_run
+from tests.support.machines import glitch, mach_zehnder, paper
 from tests.support.networks import CHANGING, STEADY, steps_of, unshrunk, wired
 from tests.support.slices import in_order, watch_rounds, with_short_slices
 from tests.support.tools import ROOT, wait_for
@@ -80,6 +83,7 @@ CALIBRATED = [
     # Few clicks.
     *(("eraser", {"hwp0": 0, "hwp1": k, "phi": 90}, 128_000) for k in (44.5, 44.7, 44.85, 44.95)),
     *(("eraser", {"hwp1": 22.5, "phi": 270}, events) for events in (12_800, 64_000)),
+    ("double-slit", {"theta": 5.7, "gamma": 0.999}, 128_000),
     # Blocks that are short beside a memory, or beside a group.
     *(("eraser", _FRINGE | {"p_xi": p}, n) for p in (1, 0.6) for n in (12_800, 32_000)),
     *(("neutron", {"phi": 40, "reflectivity": 0.01}, events) for events in (12_800, 128_000)),
@@ -106,11 +110,39 @@ def test_the_bars_hold_the_truth_and_the_values_are_no_worse_than_counts(name, s
         assert (error**2).mean() <= 1.2**2 * (error_of_counts**2).mean(), outcome
 
 
-def test_with_few_clicks_the_value_and_the_bar_are_those_of_counting():
+def test_with_few_clicks_the_error_is_at_least_that_of_counting():
     table = sharp("eraser", qe.grid(hwp0=0, hwp1=44.8, phi=90, seed=range(20)), 128_000)
     assert table.n_d0.between(1, 20).all()
-    np.testing.assert_array_equal(table.p_d0, table.n_d0 / table.events)
     assert (table.p_d0_err * table.events >= np.sqrt(table.n_d0)).all()
+
+
+def test_the_settings_alone_say_whether_a_held_draw_is_too_rare_to_be_fitted():
+    table = sharp(glitch, qe.grid(chance=[0.099, 0.101], seed=range(30)), 1e5)
+    assert (table.p_d0 == table.n_d0 / table.events).tolist() == [True] * 30 + [False] * 30
+    # Each of the 100 groups moves the dark detector by a hundredth.
+    assert (table.p_d0_err[:30] >= np.sqrt(0.099 * 0.901 / 100)).all()
+
+
+@given(st.integers(0, 2**32), st.integers(0, 6), st.sampled_from([0.01, 1, 300]))
+def test_the_corrected_counts_are_those_of_64_separate_fits(seed, variates, size):
+    rng = np.random.default_rng(seed)
+    surpluses = size * rng.normal(size=(BLOCKS, variates)) * (rng.random((BLOCKS, variates)) < 0.5)
+    counts = surpluses @ rng.normal(size=(variates, 2)) + rng.normal(size=(BLOCKS, 2))
+    design, expected = np.column_stack([np.ones(BLOCKS), surpluses]), []
+    for block in range(BLOCKS):
+        others = np.delete(np.arange(BLOCKS), [block - 1, block, (block + 1) % BLOCKS])
+        moments = design[others].T @ design[others] + np.diag([0] + [1] * variates)
+        slopes = np.linalg.solve(moments, design[others].T @ counts[others])[1:]
+        expected.append(counts[block] - surpluses[block] @ slopes)
+    np.testing.assert_allclose(
+        corrected_counts(counts[None], surpluses[None])[0], expected, atol=1e-5
+    )
+
+
+def test_huge_surpluses_that_depend_on_each_other_are_fitted():
+    luck = 1e9 * np.random.default_rng(0).normal(size=(1, BLOCKS, 2))
+    surpluses = np.concatenate([luck, -luck.sum(axis=2, keepdims=True)], axis=2)
+    assert abs(corrected_counts(luck[:, :, :1], surpluses)).max() < 1e-5 * abs(luck).max()
 
 
 def test_without_any_random_choice_the_bar_is_that_of_counting():
@@ -121,7 +153,7 @@ def test_without_any_random_choice_the_bar_is_that_of_counting():
 
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
-def test_choices_with_fixed_chances_give_the_exact_value(precision):
+def test_choices_with_fixed_chances_leave_only_what_the_ridge_does(precision):
     @qe.experiment
     def filters(bench, passing=0.3, axis=None):
         light = bench.mixed_source([(1, 0, 0), (2, 50, 0), (3, 90, 0)], 5)
@@ -129,8 +161,11 @@ def test_choices_with_fixed_chances_give_the_exact_value(precision):
 
     configs = qe.grid(passing=[0.3, 1], axis=[20, None])
     table = sharp(filters, configs, 6400, precision=precision)
-    np.testing.assert_allclose(table.p_d0, qe.theory(filters, configs).p_d0, atol=3e-7)
-    assert (table.p_d0_err[:3] < 3e-7).all()
+    error, counting = abs(table.p_d0 - qe.theory(filters, configs).p_d0), 0.5 / np.sqrt(6400)
+    assert (error < 4 * table.p_d0_err).all()
+    # The ridge leaves 1 / v of a choice's luck, where v is its variance. The least v here is that
+    # of the polariser for H light, 6400 x 1/6 x 0.3 x 0.10 = 33.
+    assert (table.p_d0_err[:3] < counting / 33).all()
 
 
 @pytest.mark.slow
@@ -189,6 +224,19 @@ def test_a_row_depends_neither_on_the_other_rows_nor_on_slices(monkeypatch, ever
         alone = [sharp("eraser", QUICK[k : k + 1], 30_000, backend="simd") for k in range(4)]
     assert any(each.wrong_guesses for each in done)
     pd.testing.assert_frame_equal(pd.concat(alone, ignore_index=True), together, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("networks", "threads"), [(1, 2), (3, 2), (1, 64)])
+def test_the_blocks_of_few_networks_run_side_by_side(monkeypatch, networks, threads):
+    job, done = (
+        ("eraser", qe.grid(phi=50, seed=range(networks)), 3_000_017),
+        watch_rounds(monkeypatch),
+    )
+    sliced = sharp(*job, backend="simd", threads=threads)
+    assert sum(each.events for each in done) > 0.9 * job[2]
+    assert len(done) < 6
+    with in_order():
+        pd.testing.assert_frame_equal(sliced, sharp(*job), check_exact=True)
 
 
 def test_a_launch_is_never_so_long_that_a_sum_overflows(monkeypatch):
@@ -269,6 +317,6 @@ def test_clicks_can_be_recorded_beside_them():
     assert qe.load("k.parquet").n_d0.tolist() == expected.n_d0.tolist()
 
 
-def test_a_stored_file_of_probabilities_is_still_made_the_same():
+def test_a_stored_file_of_probabilities_is_made_again_within_its_errors():
     stored = qe.load(ROOT / "tests/data/format-1/probabilities.parquet")
-    pd.testing.assert_frame_equal(qe.simulate("eraser", stored), stored, rtol=1e-9)
+    assert_same_run(qe.simulate("eraser", stored), stored)

@@ -62,3 +62,13 @@ def lossy_eraser(first_rule):
         bench.detector(h, "d1")
 
     return lossy
+
+
+@qe.experiment
+def glitch(bench, phi=0, chance=0.01, hold=1000):
+    """A Mach-Zehnder whose phase is now and then off by 180 degrees."""
+    a, b = bench.beam_splitter(bench.source())
+    b = bench.phase_shifter(b, 180, when=bench.coin(chance=chance, hold=hold))
+    a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi))
+    bench.detector(a, "d0")
+    bench.detector(b, "d1")

@@ -36,9 +36,9 @@ def watch_rounds(monkeypatch):
     """A list that gains a `Done` for every round."""
     done, commit = [], rounds.Round.commit
 
-    def commit_and_note(self):
+    def commit_and_note(self, blocks):
         guesses = self._networks.size * (self._plan.slices - 1)
-        done.append(Done(commit(self), sum(self.repaired[:1]) / guesses))
+        done.append(Done(commit(self, blocks), sum(self.repaired[:1]) / max(guesses, 1)))
         return done[-1].events
 
     monkeypatch.setattr(rounds.Round, "commit", commit_and_note)

@@ -66,7 +66,9 @@ def _judge(release, corrections, old, new):
         return Verdict(FAILED, f"an error that is no InputError\n{new.crash}")
     for (line, released), (_, value) in zip(old.printed, new.printed, strict=False):
         try:
-            _assert_same(released, value, line, corrections)
+            _assert_same(
+                released, value, line, partial(allow_corrections, corrections, old.printed[0][1])
+            )
         except AssertionError as difference:
             return Verdict(FAILED, f"{line} gives another result\n{difference}")
     got_further = not (old.refusal or old.crash) or len(old.printed) > len(new.printed)
@@ -75,14 +77,14 @@ def _judge(release, corrections, old, new):
     return Verdict(REFUSED if old.refusal or new.refusal else MENDED if old.crash else ALIKE)
 
 
-def _assert_same(old, new, line, corrections):
+def _assert_same(old, new, line, corrected):
     if not isinstance(old, pd.DataFrame):
         assert old == new, f"{old!r} has become {new!r}"
         return
     assert list(new)[: old.shape[1]] == list(old), f"{list(old)} have become {list(new)}"
     assert len(new) == len(old), f"{len(old)} rows have become {len(new)}"
     new = new[old.columns]
-    old = allow_corrections(old, new, line, corrections)
+    old = corrected(line, old, new)
     for name in old:
         is_exact = old[name].dtype.kind != "f" or "ensemble" in line
         tolerance = {"check_exact": True} if is_exact else _ROUNDING

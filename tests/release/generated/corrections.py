@@ -7,10 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tests.release.history import is_at_least
+from tests.release.results import corrected_probabilities
 
 
 class Correction(NamedTuple):
-    """`allowed(old, new)` gives the columns that may differ, each with the rows in which it may."""
+    """`allowed(old, new, first)` gives the columns that may differ, each with the rows that may.
+
+    `first` is what the script printed first, which in a sequel is the table that it analyses.
+    """
 
     version: str  # the first that is right
     reason: str
@@ -31,21 +35,35 @@ def _without_advice(status):
     return status.str.replace(r": try envelope=True| \(it has several peaks[^)]*\)", "", regex=True)
 
 
-def _only_the_advice(old, new):
+def _only_the_advice(old, new, _):
     return {"status": _without_advice(old.status) == _without_advice(new.status)}
 
 
-def _all_results(old, new):
+def _all_results(old, new, _):
     return dict.fromkeys(old.loc[:, "visibility":], True)
 
 
-def _wider_chsh_error(old, new):
+def _wider_chsh_error(old, new, _):
     return {"chsh_err": new.chsh_err > old.chsh_err}
 
 
-def _errors_of_flat_fringes(old, new):
-    names = {"visibility_err", "sigma"} & set(old)
+def _doubts_of_flat_fringes(old, new, _):
+    names = {"visibility_err", "sigma", "visibility_settled", "status"} & set(old)
     return dict.fromkeys(names, old.visibility < 1e-12)
+
+
+def _probabilities(old, new, _):
+    return corrected_probabilities(old, new)
+
+
+def _errors_of_plain_counts(old, new, counts):
+    outcomes = old.detector[0].split(",")
+    if all(
+        np.allclose(counts[f"p_{k}"], counts[f"n_{k}"] / counts.events, 1e-12, 0) for k in outcomes
+    ):
+        names = {"visibility_err", "phase", "phase_err", "sigma", "visibility_settled", "status"}
+        return dict.fromkeys(names & set(old), True)
+    return {}
 
 
 CORRECTIONS = [
@@ -70,9 +88,22 @@ CORRECTIONS = [
     ),
     Correction(
         "0.6.0",
-        "Rounding errors chose the phase at which the error of a flat fringe was worked out.",
+        "Rounding errors decided the error of a wholly flat fringe, and whether it was unsettled.",
         "visibility|which_way",
-        _errors_of_flat_fringes,
+        _doubts_of_flat_fringes,
+    ),
+    Correction(
+        "0.6.0",
+        "A run's luck chose how its probabilities were estimated, which biased their mean.",
+        r"qe\.(simulate|load)\(",
+        _probabilities,
+    ),
+    Correction(
+        "0.6.0",
+        "Probabilities that were plain counts gave a fringe a wider error than those counts did.",
+        "visibility",
+        _errors_of_plain_counts,
+        script="probabilities=True",
     ),
 ]
 REFUSALS = []
@@ -83,12 +114,12 @@ def corrections_for(script, release):
     return [each for each in later if re.search(each.script, script)]
 
 
-def allow_corrections(old, new, line, corrections):
+def allow_corrections(corrections, first, line, old, new):
     """The release's table, with the new values wherever a correction explains them."""
     corrected = old.copy()
     for correction in corrections:
         if re.search(correction.call, line):
-            for name, rows in correction.allowed(old, new).items():
+            for name, rows in correction.allowed(old, new, first).items():
                 corrected[name] = corrected[name].mask(np.broadcast_to(rows, len(old)), new[name])
     return corrected
 

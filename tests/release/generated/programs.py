@@ -83,10 +83,13 @@ def _one_run(dice, set_up):
         _configs(dice, set_up),
         "print(getattr(experiment, 'name', experiment))",
         f"print({_simulate('events=40', 'backend=' + repr('numpy'), *arithmetic)})",
-        f"counts = {_simulate(*settings)}",
-        "print(counts)",
+        f"print(counts := {_simulate(*settings)})",
     ]
-    return [lines + _analyses(dice, set_up)]
+    if "probabilities=True" not in settings:
+        return [lines + _analyses(dice, set_up)]
+    # Probabilities may differ within their errors, so both versions analyse one and the same table.
+    sequel = [lines[0], "counts = pd.read_parquet('table.parquet')", "print(counts)"]
+    return [[*lines, "counts.to_parquet('table.parquet')"], sequel + _analyses(dice, set_up)]
 
 
 def _extended_file(dice, set_up):
