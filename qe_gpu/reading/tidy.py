@@ -11,7 +11,7 @@ from qe_gpu.arrays import Array
 from qe_gpu.errors import unknown
 from qe_gpu.optics.pairs import coincident_among
 from qe_gpu.reading.origin import Origin
-from qe_gpu.tables.compact import take_rows
+from qe_gpu.tables.compact import take_rows, with_columns
 from qe_gpu.tables.rows import row_ids, rows_by_id
 from qe_gpu.wiring.experiment import COUNT, Experiment
 from qe_gpu.wiring.parameters import convert_column
@@ -20,6 +20,7 @@ BACKGROUND = " background"  # no header keeps a leading space, so this name is a
 EXPOSURE = " exposure"
 ROLE_OF_EXPOSURE = "each row's exposure"
 BAR = " bar "  # begins the name of a probability's standard error, in counts
+COUNTED = " counted "  # begins the name of a count in whose place a probability stands
 NOTE = " note "  # begins the name of a column that is not used, but may explain a misfit
 # The analysis takes about so many rows at a time, so that its memory does not grow with the table.
 PIECE_ROWS = 2**18
@@ -103,6 +104,18 @@ class TidyTable:
         """The standard errors that came with probabilities: [detector, row]. NaN if none did."""
         missing = np.full(len(self.table), np.nan)
         return np.array([self.table.get(BAR + name, missing) for name in detectors], float)
+
+    def with_plain_counts(self) -> Self | None:
+        """Of a table of probabilities: the same rows as they were counted, if that is known."""
+        stored = [name for name in self.table.columns if name.startswith(COUNTED)]
+        if not stored:
+            return None
+        counts = {
+            COUNT + name.removeprefix(COUNTED): self.table[name].to_numpy() for name in stored
+        }
+        bars = [name for name in self.table.columns if name.startswith(BAR)]
+        table = with_columns(self.table.drop(columns=[*stored, *bars]), counts)
+        return replace(self, table=table, origin=Origin.SIMULATED)
 
     def header_of_detector(self, name: str) -> str:
         return self.labels.get(COUNT + name, name)

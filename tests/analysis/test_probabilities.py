@@ -6,6 +6,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import Note
+from tests.support.machines import glitch, paper
 from tests.support.tools import PHASES, SHUTTERS
 
 
@@ -78,6 +79,88 @@ def test_counts_that_were_changed_or_mixed_in_are_used_and_that_is_said(table):
         with pytest.warns(Note, match=cause):
             found = qe.visibility(changed)
         pd.testing.assert_frame_equal(found, qe.visibility(counts_of(changed)))
+
+
+def _with_swapped(table, share, first="n_d0", second="n_d1"):
+    moved = (share * (table[first] - table[second])).round().astype(int)
+    return table.assign(**{first: table[first] - moved, second: table[second] + moved})
+
+
+@pytest.mark.parametrize(
+    ("axes", "change"),
+    [
+        ({"hwp1": 10, "events": 2e4}, lambda table: _with_swapped(table, 0.2)),
+        ({"hwp1": 10, "events": 2e4}, lambda table: table.assign(n_d0=table.n_d0 + 200)),
+        ({"hwp1": 30}, lambda table: table.assign(n_unused=table.n_unused - 1)),
+        ({"hwp1": 15, "p_xi": 0.6}, lambda table: _with_swapped(table, 0.2)),
+        ({"experiment": "mach-zehnder"}, lambda table: _with_swapped(table, 0.02)),
+        ({"hwp1": 10}, lambda table: _with_swapped(table, 0.1).drop(columns="p_unused")),
+    ],
+)
+def test_each_outcome_is_compared_with_its_probability(axes, change):
+    changed = change(sharp(**axes))
+    with pytest.warns(Note, match="as if one of them had been changed"):
+        found = qe.visibility(changed)
+    pd.testing.assert_frame_equal(found, qe.visibility(counts_of(changed)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not ok", "ignore:.*counts give a smaller error")
+@pytest.mark.parametrize(
+    ("experiment", "axes"),
+    [
+        ("eraser", {"hwp0": [0, 3, 22.5], "hwp1": [0, 45, 90], "p_xi": [1, 0.5, 0.99]}),
+        ("eraser", {"hwp1": [0, 22.5], "p_xi": 0.5, "group_size": [1, 4000], "gamma": [0.5, 0.99]}),
+        (qe.vary("eraser", bs2={"machine": paper}), {"hwp1": [0, 22.5], "p_xi": [1, 0.5]}),
+        ("neutron", {"absorber": [1e-4, 0.02, 1], "chopper": [1, 0.5], "hold": [1, 3000]}),
+        ("switched-phase", {"hold": [1, 50], "jump": [90, 180]}),
+        (glitch, {"chance": [0.001, 0.3], "hold": [1, 100, 50_000]}),
+    ],
+)
+def test_sound_runs_are_never_taken_for_changed_ones(experiment, axes):
+    table = sharp(experiment=experiment, **axes, seed=range(16))
+    averaged = table.groupby([*axes, "phi"], as_index=False).mean(numeric_only=True)
+    averaged = averaged.assign(experiment=table.experiment[0], output_rule="random")
+    for form in (table, averaged):  # a note would be an error here
+        assert len(qe.visibility(form, table.filter(regex="^n_d0").columns[0]))
+
+
+def test_probabilities_that_are_plain_counts_get_the_errors_of_counts():
+    table = qe.simulate(
+        "mach-zehnder", qe.grid(phi=PHASES), 2e4, probabilities=True, output_rule="deterministic"
+    )
+    pd.testing.assert_frame_equal(qe.visibility(table), qe.visibility(counts_of(table)))
+
+
+def test_a_note_says_where_the_counts_are_sharper():
+    table = sharp(hwp1=10, p_xi=[1, 0.5], group_size=50_000, hwp0=45, xi=45)
+    with pytest.warns(Note, match="in 1 of 2 fringes the counts give a smaller error"):
+        qe.visibility(table)
+
+
+_MIXED = {"hwp0": 22.5, "hwp1": 22.5, "xi": 45, "p_xi": 0.9, "group_size": 20_000}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("experiment", "axes", "true", "rounding"),
+    [
+        (glitch, {}, 0.978, 5e-4),
+        (glitch, {"chance": 0.1, "hold": 50_000}, 0.80, 5e-3),
+        ("eraser", _MIXED, 0.23, 5e-3),
+    ],
+)
+def test_many_seeds_of_a_rare_draw_give_the_true_visibility(experiment, axes, true, rounding):
+    (found,) = qe.visibility(sharp(experiment=experiment, **axes, seed=range(256))).itertuples()
+    assert abs(found.visibility - true) < 3 * found.visibility_err + rounding
+    assert found.status == "ok"
+
+
+def test_a_target_error_reaches_the_true_value_of_a_rare_draw():
+    table = qe.simulate(glitch, qe.grid(phi=PHASES), 1e5, probabilities=True, target_error=0.002)
+    (found,) = qe.visibility(table).itertuples()
+    assert found.visibility_err <= 0.002
+    assert abs(found.visibility - 0.978) < 3 * found.visibility_err
 
 
 @pytest.mark.filterwarnings("ignore:.*not ok")  # the statuses are compared too
