@@ -49,7 +49,7 @@ def _with_probabilities() -> None:
         configs = qe.grid(**_SETTINGS["eraser"], seed=range(networks))
         return best_seconds({"": partial(run, configs, events)}, rounds)[""]
 
-    rates = {n: n * events / seconds(n, 2 if n == _MANY else 20) for n in (_MANY, 1, 3)}
+    rates = {n: n * events / seconds(n, 2 if n == _MANY else 40) for n in (_MANY, 1, 3)}
     rows = [
         [str(n), f"{rate / 1e6:.0f}", f"{rate / rates[_MANY]:.2f}"] for n, rate in rates.items()
     ]

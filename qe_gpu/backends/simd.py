@@ -96,13 +96,14 @@ class SimdNetworks(BackendNetworks):
 
         for table in self.tables.values():  # a user may have changed the last network's state
             table[:, self.size :] = table[:, self.size - 1, None]
-        each = shortcut_bits(program, self.values, self.size)
-        common = np.bitwise_and.reduceat(each, np.arange(0, self.size, self._lanes))
-        for shortcut_set in distinct_shortcut_sets(common):
-            vectors = common == shortcut_set.bits
-            networks = int(vectors.sum()) * self._lanes
-            estimate = kernels.estimate(shortcut_set, events * networks, events_to_come * networks)
-            use(estimate, vectors, _ESTIMATE)
+        if program.estimate:
+            each = shortcut_bits(program, self.values, self.size)
+            common = np.bitwise_and.reduceat(each, np.arange(0, self.size, self._lanes))
+            for shortcut_set in distinct_shortcut_sets(common):
+                vectors = common == shortcut_set.bits
+                networks = int(vectors.sum()) * self._lanes
+                work = events * networks, events_to_come * networks
+                use(kernels.estimate(shortcut_set, *work), vectors, _ESTIMATE)
         # Once a fading state is zero, part of the step folds away. The bits are the same.
         fading = [] if program.estimate else program.fading
         zero = frozenset(name for name in fading if not self.values[name].any())

@@ -43,7 +43,7 @@ _FEWEST_GROUPS = 16  # whose scatter shows how much groups differ
 # Independent blocks have a larger correlation with their neighbours once in 50 times.
 _CORRELATION_BY_CHANCE = 0.25
 _LARGEST_CORRELATION = 0.95
-_NETWORKS_AT_ONCE = 128
+_NETWORKS_AT_ONCE = 64  # larger arrays would each get fresh pages from the system
 
 
 class CountedRun(NamedTuple):
@@ -112,7 +112,7 @@ def _estimate(
     counts: Array, surpluses: Array, lengths: Array, is_fitted: Array, memories: Array
 ) -> tuple[Array, Array]:
     """Each outcome's probability and its variance."""
-    events, clicks = lengths.sum(), counts.sum(axis=1)
+    events, clicks = lengths.sum(), _sum_of_blocks(counts)
     to_mean_length = (lengths.mean() / lengths)[:, None]
     # Departures from the whole run, so that a count of none or all of the photons stays exact.
     departures = counts * to_mean_length - clicks[:, None] / BLOCKS
@@ -125,6 +125,11 @@ def _estimate(
     return value, np.maximum(BLOCKS * _variance_of_a_block(blocks, memories), least) / events**2
 
 
+def _sum_of_blocks(values: Array) -> Array:
+    """Several times as fast as NumPy's sum over a middle axis."""
+    return np.asarray(np.ones(BLOCKS) @ values)
+
+
 def _variance_of_counting(rarer: Array, events: int) -> Array:
     """`rarer` is the number of photons with the outcome, or without it if those are fewer."""
     # With few clicks, the upper end of Poisson's interval lies 1 + sqrt(n + 3/4) above n (Gehrels).
@@ -134,7 +139,7 @@ def _variance_of_counting(rarer: Array, events: int) -> Array:
 
 def _variance_of_a_block(blocks: Array, memories: Array) -> Array:
     """Enlarged for what neighbours share: as much as a memory explains, or as they show."""
-    residuals = blocks - blocks.mean(axis=1, keepdims=True)
+    residuals = blocks - _sum_of_blocks(blocks)[:, None] / BLOCKS
     squares = np.einsum("nbc,nbc->nc", residuals, residuals)
     products = np.einsum("nbc,nbc->nc", residuals[:, 1:], residuals[:, :-1])
     correlation = np.minimum(products / np.where(squares > 0, squares, 1), _LARGEST_CORRELATION)
@@ -161,8 +166,9 @@ def _variance_of_rare_draws(experiment: Experiment, parameters: Values, events: 
 
 def _doubtful_luck(surpluses: Array, largest_slopes: Array) -> Array:
     """In clicks: all that surpluses can have done whose rarer sign came up in few blocks."""
-    with_rarer_sign = np.minimum((surpluses > 0).sum(axis=1), (surpluses < 0).sum(axis=1))
-    luck = surpluses.sum(axis=1) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
+    signs = np.sign(surpluses)
+    with_rarer_sign = (_sum_of_blocks(abs(signs)) - abs(_sum_of_blocks(signs))) / 2
+    luck = _sum_of_blocks(surpluses) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
     return np.asarray(np.linalg.norm(luck, axis=1))
 
 

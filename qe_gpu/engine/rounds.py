@@ -57,6 +57,10 @@ class _Snapshot(NamedTuple):
     state: dict[str, Array]
     tallies: Array
 
+    def where(self, is_taken: Array, other: "_Snapshot") -> "_Snapshot":
+        state = {k: np.where(is_taken, own, other.state[k]) for k, own in self.state.items()}
+        return _Snapshot(state, np.where(is_taken, self.tallies, other.tallies))
+
 
 class Round:
     """Its arrays have an entry for each slice of each network, and a network's lie together.
@@ -103,19 +107,16 @@ class Round:
         found: dict[int, _Snapshot] = {}
         for now in np.unique(times).tolist():
             copies.advance(now - copies.events, self._tick)
-            state, tallies = copies.host_state(), copies.totals()
+            seen = _Snapshot(copies.host_state(), copies.totals())
             for k, own in enumerate(times):
                 if (is_due := own == now).any():
-                    earlier = found.get(k, _Snapshot(state, tallies))
-                    found[k] = _Snapshot(
-                        {n: np.where(is_due, state[n], v) for n, v in earlier.state.items()},
-                        np.where(is_due, tallies, earlier.tallies),
-                    )
+                    found[k] = seen.where(is_due, found[k]) if k in found else seen
         return [found[k] for k in range(len(times))]
 
     def _check_joins(self) -> None:
         """`_is_joined` is [network, slice]: whether a slice begins where the one before it ends."""
-        ends_before = {name: np.roll(ends, 1) for name, ends in self._ends.items()}
+        before = np.arange(self._tallies.shape[1]) - 1
+        ends_before = {name: ends[before] for name, ends in self._ends.items()}
         self._is_joined = self._agree(self._beginnings, ends_before)
         self._is_joined[:, 0] = True
 

@@ -74,4 +74,6 @@ class Part(NamedTuple):
         """
         own = {k: evaluate(formula, parameters) for k, (formula, _) in self.settings.items()}
         own.setdefault("gamma", parameters["gamma"])
+        if len({values.shape for values in own.values()}) == 1:
+            return own
         return dict(zip(own, np.broadcast_arrays(*own.values()), strict=True))
