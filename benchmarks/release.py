@@ -14,11 +14,13 @@ import numpy as np
 import pandas as pd
 
 import qe_gpu as qe
-from qe_gpu.experiments.catalog import BUILT_IN
 
 # As in timing.py, which a job cannot import: it has only the release, or this code, on its path.
 _IS_TINY = bool(os.environ.get("QE_GPU_BENCH_TINY"))
 _ROUNDS = 1 if _IS_TINY else 3
+# A job may use only public names, since the release keeps its modules elsewhere.
+_WITH_A_PHASE = "eraser mach-zehnder delayed-choice switched-phase pair-eraser neutron".split()
+_BUILT_IN = [*_WITH_A_PHASE, "epr-bohm", "bb84", "double-slit", "two-beam"]
 _ONE_OF_EACH_KIND = ["short", "cold fit", "demo", "watch all", "watch", "page", "tags", "bb84"]
 _OPTIONS = {"backend": "simd", "progress": False}
 # Runs of few networks: the experiment, its networks, their events, and the output rule.
@@ -50,7 +52,7 @@ _JOBS = {
     "watch": "`watch` of 100,000 photons",
     "page": "the eraser's live page at full rate, for 500,000 photons a point",
     "tags": "`independence` of ten million time tags in a CSV",
-    **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in BUILT_IN},
+    **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in _BUILT_IN},
 }
 
 
@@ -191,7 +193,7 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
     elif job == "tags":
         result = qe.independence("tags.csv")[["photons", "sigma"]].round(6)
     else:
-        phase = {"phi": 50} if "phi" in BUILT_IN[job].parameters else {}
+        phase = {"phi": 50} if job in _WITH_A_PHASE else {}
         configs = qe.grid(**phase, seed=range(128))
         ensemble, seconds = qe.Ensemble(job, configs, backend="simd", threads=1, warmup="auto"), []
         for _ in range(8):  # the first ones compile
