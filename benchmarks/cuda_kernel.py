@@ -6,11 +6,11 @@ import tempfile
 from itertools import product
 
 from benchmarks.timing import print_table
-from qe_gpu.compiler.cuda_source import cuda_source
-from qe_gpu.compiler.program import ShortcutSet
+from qe_gpu.backends.compiler.cuda_source import cuda_source
+from qe_gpu.backends.compiler.program import ShortcutSet
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.experiments.eraser import eraser
 from tests.support.nvrtc import ARCHITECTURES, compile_cuda, wheel_file
 
 

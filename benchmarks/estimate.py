@@ -2,7 +2,7 @@
 
 from benchmarks.timing import print_table, sized
 from qe_gpu.engine.settings import PRECISIONS
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.experiments.eraser import eraser
 from tests.support.estimates import both_ways, differing, largest_error, random_rows
 
 _EVENTS = sized(10**9, 10**6)

@@ -7,15 +7,15 @@ from functools import partial
 import qe_gpu as qe
 from benchmarks.timing import best_seconds, print_table, sized
 from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.backends.compiler.trace import trace
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.compiler.program import Program
-from qe_gpu.compiler.trace import trace
 from qe_gpu.engine.assembly import program_for
-from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.configs import check_configs
+from qe_gpu.model.experiments.catalog import BUILT_IN
+from qe_gpu.model.wiring.experiment import Experiment
 
 _NETWORKS, EVENTS = 128, sized(100_000, 100)
 

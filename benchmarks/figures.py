@@ -13,7 +13,7 @@ import pandas as pd
 
 import qe_gpu as qe
 from benchmarks.timing import print_table
-from tests.experiments.test_circuits import grover, shor, twice
+from tests.model.experiments.test_circuits import grover, shor, twice
 
 Figures = Iterator[tuple[str, Any]]
 _PHASES = range(0, 360, 30)

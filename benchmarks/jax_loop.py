@@ -11,10 +11,10 @@ import pandas as pd
 
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine.assembly import program_for
-from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.configs import check_configs
+from qe_gpu.model.experiments.eraser import eraser
 
 jax.config.update("jax_platforms", "cpu")
 

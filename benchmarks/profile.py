@@ -6,14 +6,14 @@ from functools import partial
 
 from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, compiled, configs
+from qe_gpu.backends.compiler.program import ShortcutSet, StepOptions
+from qe_gpu.backends.compiler.trace import shortcut_bits, trace_estimate
 from qe_gpu.backends.jit import host
 from qe_gpu.backends.simd import SimdBackend, lanes
-from qe_gpu.compiler.program import ShortcutSet, StepOptions
-from qe_gpu.compiler.trace import shortcut_bits, trace_estimate
-from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.configs import check_configs
+from qe_gpu.model.experiments.eraser import eraser
 
 _EVENTS, _OPERATIONS = 20_000, 10**7
 

@@ -41,50 +41,50 @@ if _TYPE_CHECKING:
     from qe_gpu.analysis.chsh import chsh
     from qe_gpu.analysis.compare import compare
     from qe_gpu.analysis.correlation import correlation
+    from qe_gpu.analysis.gamma_fit import fit_gamma
     from qe_gpu.analysis.independence import independence
+    from qe_gpu.analysis.reading.sources import load
+    from qe_gpu.analysis.surfaces import to_xarray
     from qe_gpu.analysis.visibility import visibility
     from qe_gpu.analysis.which_way import which_way
     from qe_gpu.demo.page import demo
     from qe_gpu.engine.ensemble import Ensemble
+    from qe_gpu.engine.sweep.grids import grid
     from qe_gpu.errors import InputError, Notice
-    from qe_gpu.experiments.circuits import circuit
-    from qe_gpu.experiments.variations import vary
-    from qe_gpu.gamma_fit import fit_gamma
+    from qe_gpu.model.experiments.circuits import circuit
+    from qe_gpu.model.experiments.variations import vary
+    from qe_gpu.model.wave_theory.probabilities import theory
+    from qe_gpu.model.wiring.bench import Bench
+    from qe_gpu.model.wiring.experiment import Experiment, experiment
+    from qe_gpu.model.wiring.machines import machine
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
-    from qe_gpu.reading.sources import load
     from qe_gpu.simulation import simulate
-    from qe_gpu.surfaces import to_xarray
-    from qe_gpu.sweep.grids import grid
-    from qe_gpu.wave_theory.probabilities import theory
-    from qe_gpu.wiring.bench import Bench
-    from qe_gpu.wiring.experiment import Experiment, experiment
-    from qe_gpu.wiring.machines import machine
 else:
     # Loaded on first use, so that `qe-gpu --help` does not wait for pandas and matplotlib.
     _HOMES = {
-        "Bench": "wiring.bench",
+        "Bench": "model.wiring.bench",
         "Ensemble": "engine.ensemble",
-        "Experiment": "wiring.experiment",
+        "Experiment": "model.wiring.experiment",
         "InputError": "errors",
         "Notice": "errors",
         "chsh": "analysis.chsh",
-        "circuit": "experiments.circuits",
+        "circuit": "model.experiments.circuits",
         "compare": "analysis.compare",
         "correlation": "analysis.correlation",
         "demo": "demo.page",
         "draw": "plots.diagram",
-        "experiment": "wiring.experiment",
-        "fit_gamma": "gamma_fit",
-        "grid": "sweep.grids",
+        "experiment": "model.wiring.experiment",
+        "fit_gamma": "analysis.gamma_fit",
+        "grid": "engine.sweep.grids",
         "independence": "analysis.independence",
-        "load": "reading.sources",
-        "machine": "wiring.machines",
+        "load": "analysis.reading.sources",
+        "machine": "model.wiring.machines",
         "plot": "plots.choice",
         "simulate": "simulation",
-        "theory": "wave_theory.probabilities",
-        "to_xarray": "surfaces",
-        "vary": "experiments.variations",
+        "theory": "model.wave_theory.probabilities",
+        "to_xarray": "analysis.surfaces",
+        "vary": "model.experiments.variations",
         "visibility": "analysis.visibility",
         "which_way": "analysis.which_way",
     }

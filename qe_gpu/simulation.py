@@ -7,28 +7,28 @@ from typing import Any
 import pandas as pd
 
 from qe_gpu.backends.gpu import seems_to_have_a_card
-from qe_gpu.engine.configs import (
+from qe_gpu.base.interrupts import terminating_late
+from qe_gpu.base.tables.compact import expand
+from qe_gpu.base.tables.frames import as_table
+from qe_gpu.engine.cycles import warn_of_cycles
+from qe_gpu.engine.files.parquet import SUFFIXES
+from qe_gpu.engine.files.store import Store, stored_settings
+from qe_gpu.engine.files.workspace import Workspace
+from qe_gpu.engine.files.writing import PathLike, has_content, refuse_same_file, writable
+from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
+from qe_gpu.engine.sweep.cluster import connect
+from qe_gpu.engine.sweep.grids import check_size
+from qe_gpu.engine.sweep.runner import Runner
+from qe_gpu.errors import InputError
+from qe_gpu.model.configs import (
     Configs,
     check_configs,
     check_runnable,
     has_probabilities,
     run_settings,
 )
-from qe_gpu.engine.cycles import warn_of_cycles
-from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
-from qe_gpu.errors import InputError
-from qe_gpu.experiments.catalog import find
-from qe_gpu.files.parquet import SUFFIXES
-from qe_gpu.files.store import Store, stored_settings
-from qe_gpu.files.workspace import Workspace
-from qe_gpu.files.writing import PathLike, has_content, refuse_same_file, writable
-from qe_gpu.interrupts import terminating_late
-from qe_gpu.sweep.cluster import connect
-from qe_gpu.sweep.grids import check_size
-from qe_gpu.sweep.runner import Runner
-from qe_gpu.tables.compact import expand
-from qe_gpu.tables.frames import as_table
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.experiments.catalog import find
+from qe_gpu.model.wiring.experiment import Experiment
 
 
 def simulate(
@@ -141,7 +141,7 @@ def simulate_compactly(
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
     if target_error is not None:
         # Only this needs the analysis, and with it wave theory, which stays out of all other runs.
-        from qe_gpu.refinement import refining
+        from qe_gpu.analysis.refinement import refining
 
         run = refining(lambda rows: expand(runner.counts(rows)), configs, target_error, max_seeds)
     clicks = None if clicks is None else writable(clicks, SUFFIXES, "clicks")

@@ -112,8 +112,8 @@ def test_the_manual_lists_every_layer():
 def test_a_simulation_never_loads_wave_theory():
     script = "import sys, qe_gpu; qe_gpu.simulate('eraser', {'phi': 0}, 9); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True)
-    assert "qe_gpu.optics" in loaded
-    assert "qe_gpu.wave_theory" not in loaded
+    assert "qe_gpu.model.optics" in loaded
+    assert "qe_gpu.model.wave_theory" not in loaded
 
 
 def test_the_scalar_reference_shares_no_code():

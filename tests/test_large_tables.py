@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.analysis.checks import run_length
+from qe_gpu.analysis.reading.loading import read_file
+from qe_gpu.base.tables import compact
+from qe_gpu.base.tables.rows import first_rows, row_ids
+from qe_gpu.engine.sweep import progress
 from qe_gpu.errors import InputError
-from qe_gpu.optics.arithmetic import cos_sin
-from qe_gpu.reading.loading import read_file
-from qe_gpu.sweep import progress
-from qe_gpu.tables import compact
-from qe_gpu.tables.rows import first_rows, row_ids
+from qe_gpu.model.optics.arithmetic import cos_sin
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
 CONFIGS = qe.grid(hwp0=[10, 20, 30], hwp1=[0, 15], phi=range(0, 360, 60))

@@ -13,12 +13,12 @@ import numpy as np
 
 from qe_gpu.analysis.expectation import theory_settings
 from qe_gpu.analysis.noise.groups import rarest_groups
-from qe_gpu.arrays import Array
-from qe_gpu.reading import tidy
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.product import Product, collapse
-from qe_gpu.tables.rows import groups_by_size, product_of, row_ids
-from qe_gpu.wiring.roles import is_plain_phase
+from qe_gpu.analysis.reading import tidy
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.product import Product, collapse
+from qe_gpu.base.tables.rows import groups_by_size, product_of, row_ids
+from qe_gpu.model.wiring.roles import is_plain_phase
 
 
 class Block:

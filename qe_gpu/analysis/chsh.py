@@ -9,15 +9,15 @@ from scipy.special import ndtri
 from qe_gpu.analysis.checks import bell
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
 from qe_gpu.analysis.correlation import compute_correlations
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.crossed_angles import FOUR, VARIANCES
+from qe_gpu.analysis.reading.pair_tables import read_pairs
+from qe_gpu.analysis.reading.request import Column, Columns, Request, Where
+from qe_gpu.analysis.reading.sources import Counts
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.messages import format_settings, format_value, format_where
+from qe_gpu.base.tables.rows import first_rows, row_ids
 from qe_gpu.errors import InputError, option
-from qe_gpu.reading.crossed_angles import FOUR, VARIANCES
-from qe_gpu.reading.pair_tables import read_pairs
-from qe_gpu.reading.request import Column, Columns, Request, Where
-from qe_gpu.reading.sources import Counts
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.messages import format_settings, format_value, format_where
-from qe_gpu.tables.rows import first_rows, row_ids
 
 _MOST_ANGLES_TRIED = 200
 _ONE_SIGMA = 0.683

@@ -14,14 +14,14 @@ from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.variance import binomial_variance
+from qe_gpu.analysis.reading.counts import read_counts
+from qe_gpu.analysis.reading.request import Column, Columns, Needs, Request, Where
+from qe_gpu.analysis.reading.sources import Counts
+from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
 from qe_gpu.analysis.shares import Shares
 from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import option, unknown
-from qe_gpu.reading.counts import read_counts
-from qe_gpu.reading.request import Column, Columns, Needs, Request, Where
-from qe_gpu.reading.sources import Counts
-from qe_gpu.reading.tidy import BACKGROUND, TidyTable
 
 DISCOVERY = 5  # sigma
 FORBIDDEN = "forbidden clicks"

@@ -10,16 +10,16 @@ from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.fit.error_bars import student_factor
 from qe_gpu.analysis.noise.groups import pair_group_sizes, rarest_groups
 from qe_gpu.analysis.noise.start_up import first_state_remembered, tells_of_its_start
-from qe_gpu.arrays import Array, ratio
-from qe_gpu.optics.pairs import APART
-from qe_gpu.reading.crossed_angles import FOUR, VARIANCES
-from qe_gpu.reading.origin import Origin
-from qe_gpu.reading.pair_tables import read_pairs
-from qe_gpu.reading.request import Column, Columns, Request, Where
-from qe_gpu.reading.sources import Counts
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wiring.experiment import COUNT
+from qe_gpu.analysis.reading.crossed_angles import FOUR, VARIANCES
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.analysis.reading.pair_tables import read_pairs
+from qe_gpu.analysis.reading.request import Column, Columns, Request, Where
+from qe_gpu.analysis.reading.sources import Counts
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.tables.rows import first_rows, row_ids
+from qe_gpu.model.optics.pairs import APART
+from qe_gpu.model.wiring.experiment import COUNT
 
 _SIGNS = np.array([1, -1, -1, 1])
 _FEWEST_PAIRS = 10  # with fewer, an error bar from the counts themselves means little

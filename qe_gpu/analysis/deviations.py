@@ -13,7 +13,7 @@ import numpy as np
 
 from qe_gpu.analysis.expectation import DARK
 from qe_gpu.analysis.significance import binomial_sigma
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 # With this many expected, the Gaussian approximation is good to 0.3 sigma at 5 sigma.
 _MANY = 100

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.arrays import Array
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.compact import is_stored_once, take_rows
-from qe_gpu.tables.product import Product, as_product
-from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wave_theory.probabilities import summed_chances
-from qe_gpu.wiring.parameters import with_defaults
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.compact import is_stored_once, take_rows
+from qe_gpu.base.tables.product import Product, as_product
+from qe_gpu.base.tables.rows import first_rows, row_ids
+from qe_gpu.model.wave_theory.probabilities import summed_chances
+from qe_gpu.model.wiring.parameters import with_defaults
 
 # Rounding leaves a dark detector a probability near 1e-32.
 DARK = 1e-24

@@ -10,11 +10,11 @@ import numpy as np
 
 from qe_gpu.analysis.blocks import blocks_of
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.arrays import Array, are_whole_counts, ratio
+from qe_gpu.analysis.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE, TidyTable
+from qe_gpu.base.arrays import Array, are_whole_counts, ratio
+from qe_gpu.base.tables.messages import file_prefix, note_role
+from qe_gpu.base.tables.rows import row_ids, rows_by_id
 from qe_gpu.errors import option, warn
-from qe_gpu.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE, TidyTable
-from qe_gpu.tables.messages import file_prefix, note_role
-from qe_gpu.tables.rows import row_ids, rows_by_id
 
 
 def with_settled_exposure(data: TidyTable) -> TidyTable:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_gpu.analysis.fit.repeats import Repeats
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 
 
 class Knowledge(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_gpu.analysis.sequences import Sequences
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 
 _LONGEST = 2**12
 

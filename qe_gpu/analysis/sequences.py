@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.arrays import Array
-from qe_gpu.optics.absorbers import BLOCKED, UNUSED
-from qe_gpu.optics.detectors import MISSED
-from qe_gpu.optics.pairs import APART
-from qe_gpu.reading.click_streams import ClickStream
-from qe_gpu.reading.time_order import Gaps, Stretch
+from qe_gpu.analysis.reading.click_streams import ClickStream
+from qe_gpu.analysis.reading.time_order import Gaps, Stretch
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.optics.absorbers import BLOCKED, UNUSED
+from qe_gpu.model.optics.detectors import MISSED
+from qe_gpu.model.optics.pairs import APART
 
 _NO_CLICK = (UNUSED, BLOCKED, MISSED, APART)
 _MOST_CLASSES = 6  # the time grows with their number, and rare ones add little evidence

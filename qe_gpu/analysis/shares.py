@@ -9,15 +9,15 @@ from qe_gpu.analysis.checks.values import refuse_background_above
 from qe_gpu.analysis.expectation import DARK, theory_configs
 from qe_gpu.analysis.fit.instrument import Ideal, Scan
 from qe_gpu.analysis.noise.groups import pair_group_sizes
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.tables.messages import file_prefix
+from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.errors import InputError
-from qe_gpu.optics.pairs import coincident_among
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.messages import file_prefix
-from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
-from qe_gpu.wave_theory.held_draws import group_covariance
-from qe_gpu.wave_theory.probabilities import summed_chances
-from qe_gpu.wiring.parameters import product_of_parameters
+from qe_gpu.model.optics.pairs import coincident_among
+from qe_gpu.model.wave_theory.held_draws import group_covariance
+from qe_gpu.model.wave_theory.probabilities import summed_chances
+from qe_gpu.model.wiring.parameters import product_of_parameters
 
 _OFFSETS = np.arange(-200, 201, 4.0)  # a spline through these is good to 1e-7
 

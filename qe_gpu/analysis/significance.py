@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, chdtrc, gammaln, ndtri, ndtri_exp, xlogy
 
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 
 SMALLEST_PROBABILITY = 1e-290  # below this, float64 has no digits left
 

@@ -14,11 +14,11 @@ from qe_gpu.analysis.fit.carrier import FEWEST_FRINGES, has_enough_fringes, has_
 from qe_gpu.analysis.fit.envelope import FEWEST_POINTS, EnvelopeFit, fit_under_envelope
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.noise.variance import least_variance
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.errors import option
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids, rows_by_id
-from qe_gpu.wiring.roles import is_angle_from_slits
+from qe_gpu.model.wiring.roles import is_angle_from_slits
 
 _RESULTS = ("visibility", "visibility_err", "phase", "phase_err", "period", "period_err")
 

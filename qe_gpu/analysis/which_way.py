@@ -16,16 +16,16 @@ from qe_gpu.analysis.exposure import with_settled_exposure
 from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.knowledge import Knowledge, from_blocked_runs, from_true_paths
 from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.reading.counts import read_counts
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
+from qe_gpu.analysis.reading.sources import Counts
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.visibility import fit_fringes
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import first_rows, row_ids
 from qe_gpu.errors import InputError
-from qe_gpu.reading.counts import read_counts
-from qe_gpu.reading.origin import Origin
-from qe_gpu.reading.request import Columns, Needs, Request, Where
-from qe_gpu.reading.sources import Counts
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import first_rows, row_ids
-from qe_gpu.wiring.experiment import PATH0
+from qe_gpu.model.wiring.experiment import PATH0
 
 # A knowledge that is off by less than this, in the fourth digit of V^2 + D^2, needs no warning.
 _NEGLIGIBLE = 0.002

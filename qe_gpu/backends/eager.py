@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks, Device
-from qe_gpu.compiler.program import NO_SHORTCUTS, Program, ShortcutSet
+from qe_gpu.backends.compiler.program import NO_SHORTCUTS, Program, ShortcutSet
+from qe_gpu.base.arrays import Array
 
 # Arrays this long hide Python's overhead, and an element's worth of them still fits in the cache.
 BLOCK_BYTES = 2**15

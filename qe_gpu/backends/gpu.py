@@ -15,16 +15,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from qe_gpu.activity import report_activity
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
+from qe_gpu.backends.compiler.program import (
+    NO_SHORTCUTS,
+    TALLIES_ONLY,
+    Program,
+    ShortcutSet,
+    StepOptions,
+)
+from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits
 from qe_gpu.backends.eager import EagerNetworks
 from qe_gpu.backends.gpu_faults import explain, import_cupy
 from qe_gpu.backends.threads import usable_cores
-from qe_gpu.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
-from qe_gpu.compiler.program import NO_SHORTCUTS, TALLIES_ONLY, Program, ShortcutSet, StepOptions
-from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
-from qe_gpu.interrupts import COMPILER_THREAD
+from qe_gpu.base.activity import report_activity
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.interrupts import COMPILER_THREAD
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_NETWORKS = 2**18

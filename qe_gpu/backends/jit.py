@@ -5,9 +5,9 @@ import threading
 from functools import cache
 from typing import Any, NamedTuple
 
-from qe_gpu.activity import report_activity
 from qe_gpu.backends.base import Unavailable
-from qe_gpu.compiler.llvm_text import with_opaque_pointers
+from qe_gpu.backends.compiler.llvm_text import with_opaque_pointers
+from qe_gpu.base.activity import report_activity
 from qe_gpu.errors import first_line
 
 _ONLY_OPAQUE_POINTERS = 17  # from this version of LLVM

@@ -5,10 +5,10 @@ from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from qe_gpu.backends.compiler.llvm_source import llvm_source
+from qe_gpu.backends.compiler.program import Program, ShortcutSet, StepOptions
+from qe_gpu.backends.compiler.trace import Trace, trace, trace_estimate
 from qe_gpu.backends.jit import Compiled, Target
-from qe_gpu.compiler.llvm_source import llvm_source
-from qe_gpu.compiler.program import Program, ShortcutSet, StepOptions
-from qe_gpu.compiler.trace import Trace, trace, trace_estimate
 
 # Compiling a step takes about as long as running it for this many network-events.
 COMPILE_COST = 10**7

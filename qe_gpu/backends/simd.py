@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.compiler.llvm_driver import driver_source
+from qe_gpu.backends.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
+from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits
+from qe_gpu.backends.compiler.width import gains_from_two_vectors
 from qe_gpu.backends.eager import run_eagerly
 from qe_gpu.backends.jit import Compiled, Target, host
 from qe_gpu.backends.kernels import Step, kernels_for
 from qe_gpu.backends.threads import share, usable_cores
-from qe_gpu.compiler.llvm_driver import driver_source
-from qe_gpu.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
-from qe_gpu.compiler.trace import distinct_shortcut_sets, shortcut_bits
-from qe_gpu.compiler.width import gains_from_two_vectors
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import warn
 
 # Below this many network-steps, waking another thread costs more than it saves.

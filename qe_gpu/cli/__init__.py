@@ -14,6 +14,7 @@ from typing import NoReturn
 
 import click
 
+from qe_gpu.base.interrupts import Terminated, exit_promptly, terminate
 from qe_gpu.cli.check import check
 from qe_gpu.cli.chsh import chsh
 from qe_gpu.cli.compare import compare
@@ -29,7 +30,6 @@ from qe_gpu.cli.run import run
 from qe_gpu.cli.visibility import visibility
 from qe_gpu.cli.which_way import which_way
 from qe_gpu.errors import InputError, Note, first_line, speaking_of_flags
-from qe_gpu.interrupts import Terminated, exit_promptly, terminate
 from qe_gpu.versions import __version__
 
 

@@ -21,7 +21,7 @@ def demo(found: Any, /, output: str, overwrite: bool, **rest: Any) -> None:
     """
     from qe_gpu.demo import page
     from qe_gpu.demo.controls import check_grid_size
-    from qe_gpu.sweep.grids import grid
+    from qe_gpu.engine.sweep.grids import grid
 
     texts = take_parameter_texts(found, rest)
     axes = parse_parameters(found, texts)

@@ -18,6 +18,6 @@ from qe_gpu.cli import options
 @options.overwrite
 def fit_gamma(**arguments: Any) -> None:
     """Simulate the model at the settings in FILE, and find every gamma that fits its counts."""
-    from qe_gpu import gamma_fit
+    from qe_gpu.analysis import gamma_fit
 
     options.report("fit-gamma", gamma_fit.fit_gamma, **arguments)

@@ -24,7 +24,7 @@ def _count(context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 def _parse_where(text: str) -> tuple[str, Any]:
-    from qe_gpu.reading.selection import Steps, Typed
+    from qe_gpu.analysis.reading.selection import Steps, Typed
 
     name, _, wanted = text.partition("=")
     if not wanted:
@@ -47,7 +47,7 @@ def _parse_where(text: str) -> tuple[str, Any]:
 
 def _define_experiment(context: click.Context, option: click.Parameter, text: str | None) -> None:
     if text is not None:
-        from qe_gpu.experiments.catalog import find
+        from qe_gpu.model.experiments.catalog import find
 
         find(text)
 
@@ -164,7 +164,7 @@ def report(
     **arguments: Any,
 ) -> None:
     """Send a table of results to a file, or as CSV to a pipe, or aligned to a terminal."""
-    from qe_gpu.files.export import as_csv, export, export_path
+    from qe_gpu.engine.files.export import as_csv, export, export_path
 
     path = None
     if output is not None:
@@ -184,16 +184,16 @@ def as_counts(files: tuple[str, ...]) -> str | list[str]:
 
 
 def refuse_input_as_output(output: str, files: tuple[str, ...]) -> None:
-    from qe_gpu.files.writing import refuse_same_file
-    from qe_gpu.reading.sources import list_sources
+    from qe_gpu.analysis.reading.sources import list_sources
+    from qe_gpu.engine.files.writing import refuse_same_file
 
     for source in list_sources(files):
         refuse_same_file(output, str(source), "the input")
 
 
 def _without_fixed_settings(table: "pd.DataFrame", kind: str) -> "pd.DataFrame":
-    from qe_gpu.files.export import first_result_column
-    from qe_gpu.tables.rows import varying_columns
+    from qe_gpu.base.tables.rows import varying_columns
+    from qe_gpu.engine.files.export import first_result_column
 
     names = list(table.columns)
     first = first_result_column(kind, names)

@@ -18,7 +18,7 @@ from qe_gpu.cli import options
 @options.overwrite
 def paper(output: str, events: int, **rest: Any) -> None:
     """Make the result figures of arXiv:0908.1036, and list their deviations from wave theory."""
-    from qe_gpu.paper import run_curves, write_results
+    from qe_gpu.cli.paper_figures import run_curves, write_results
 
     folder, begun = Path(output).expanduser(), perf_counter()
     counts = run_curves(folder, events, **rest)

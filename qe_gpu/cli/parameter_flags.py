@@ -37,7 +37,7 @@ class WithParameters(click.Command):
         return super().parse_args(ctx, args)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        from qe_gpu.experiments.catalog import BUILT_IN
+        from qe_gpu.model.experiments.catalog import BUILT_IN
 
         if ctx.obj is None:
             listing = [(name, experiment.summary) for name, experiment in BUILT_IN.items()]
@@ -46,8 +46,8 @@ class WithParameters(click.Command):
                 formatter.write_dl([*listing, *own])
 
     def _add_flags(self, ctx: click.Context, name: str) -> None:
-        from qe_gpu.experiments.catalog import default_scans, find
-        from qe_gpu.wiring.domains import DOMAINS
+        from qe_gpu.model.experiments.catalog import default_scans, find
+        from qe_gpu.model.wiring.domains import DOMAINS
 
         ctx.obj = find(name)
         scans = default_scans(ctx.obj)
@@ -71,7 +71,7 @@ def take_parameter_texts(experiment: Any, arguments: dict[str, Any]) -> dict[str
 
 
 def parse_parameters(experiment: Any, texts: dict[str, str]) -> dict[str, Values]:
-    from qe_gpu.wiring.roles import units_of
+    from qe_gpu.model.wiring.roles import units_of
 
     units = units_of(experiment)
     return {k: parse_values(flag_for(k), text, units.get(k, "")) for k, text in texts.items()}

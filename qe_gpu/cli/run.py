@@ -50,13 +50,13 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     combination of the flags' values and the rows of --table is run. Run the same again to resume,
     or to add to the grid.
     """
-    from qe_gpu.engine.configs import check_names, drop_remarks, refuse_repeats
-    from qe_gpu.experiments.catalog import default_scans
-    from qe_gpu.files.writing import refuse_same_file
-    from qe_gpu.reading.loading import read_settings
+    from qe_gpu.analysis.reading.loading import read_settings
+    from qe_gpu.engine.files.writing import refuse_same_file
+    from qe_gpu.engine.sweep.grids import check_size, cross_tables, grid
+    from qe_gpu.model.configs import check_names, drop_remarks, refuse_repeats
+    from qe_gpu.model.experiments.catalog import default_scans
+    from qe_gpu.model.wiring.parameters import convert_parameters
     from qe_gpu.simulation import simulate_compactly
-    from qe_gpu.sweep.grids import check_size, cross_tables, grid
-    from qe_gpu.wiring.parameters import convert_parameters
 
     texts = take_parameter_texts(found, rest)
     for written in (output, rest["clicks"]):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from qe_gpu.base.tables.numerals import parse_numeral
 from qe_gpu.errors import InputError
-from qe_gpu.tables.numerals import parse_numeral
 
 _MOST_FACTORS = 2000
 _WORDS = {"true": True, "false": False, "none": math.nan, "null": math.nan, "nan": math.nan}

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.frames import as_table
 from qe_gpu.demo.lectures import LECTURES, PHASES, SCANS, Lecture, Scene
-from qe_gpu.engine.configs import Configs, check_configs
+from qe_gpu.engine.sweep.grids import cross_tables, grid
 from qe_gpu.errors import InputError, note
-from qe_gpu.experiments.catalog import default_scans, original_name
-from qe_gpu.sweep.grids import cross_tables, grid
-from qe_gpu.tables.frames import as_table
-from qe_gpu.wave_theory.probabilities import needed_parameters
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.configs import Configs, check_configs
+from qe_gpu.model.experiments.catalog import default_scans, original_name
+from qe_gpu.model.wave_theory.probabilities import needed_parameters
+from qe_gpu.model.wiring.experiment import Experiment
 
 MOST_NETWORKS, MOST_COMBINATIONS = 500, 100_000
 _MOST_OF_MACHINES = 2  # parameters that get a control unasked: each multiplies the combinations

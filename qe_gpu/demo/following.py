@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from qe_gpu.arrays import Array
-from qe_gpu.compiler.program import Program
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.base.arrays import Array
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.optics.element import Element, Event, Memory
-from qe_gpu.optics.message import Beam
-from qe_gpu.optics.plates import Plate, stacked
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.part import Part
+from qe_gpu.model.optics.element import Element, Event, Memory
+from qe_gpu.model.optics.message import Beam
+from qe_gpu.model.optics.plates import Plate, stacked
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.part import Part
 
 
 def beams_of(experiment: Experiment) -> list[str]:

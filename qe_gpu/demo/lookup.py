@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.demo.controls import Controls
 
 

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.compiler.javascript_source import javascript_source
-from qe_gpu.compiler.program import TABLES
+from qe_gpu.backends.compiler.javascript_source import javascript_source
+from qe_gpu.backends.compiler.program import TABLES
 from qe_gpu.demo.controls import Controls
 from qe_gpu.demo.following import beams_of, coins_of, following_program, inner_constants
 from qe_gpu.demo.lookup import lookup_table
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.optics.own_machine import failures_in
-from qe_gpu.wave_theory.probabilities import probabilities
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.parameters import as_arrays
+from qe_gpu.model.optics.own_machine import failures_in
+from qe_gpu.model.wave_theory.probabilities import probabilities
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.parameters import as_arrays
 
 
 class Model(NamedTuple):

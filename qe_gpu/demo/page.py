@@ -9,19 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from qe_gpu.base.tables.frames import as_table
 from qe_gpu.demo.chart import chart_data
 from qe_gpu.demo.controls import Controls, choose_controls, lecture_for, usable_scenes
 from qe_gpu.demo.lectures import SHORT_MEMORY, TITLES
 from qe_gpu.demo.model import page_model
 from qe_gpu.demo.scene import bench_data
-from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.engine.files.writing import PathLike, refuse_foreign, replacing, writable
 from qe_gpu.errors import InputError
-from qe_gpu.experiments.catalog import find
-from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
+from qe_gpu.model.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.model.experiments.catalog import find
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.parameters import as_arrays
 from qe_gpu.plots.words import Words
-from qe_gpu.tables.frames import as_table
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.parameters import as_arrays
 
 MOST_PARTS, MOST_MEGABYTES = 150, 10
 _SCRIPTS = "elements networks statistics gauges screen photons bench chart controls page"

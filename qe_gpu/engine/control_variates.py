@@ -15,7 +15,7 @@ The corrected count of block b is that a, plus e_b. Arrays are [network, block, 
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 # In photons squared. A choice that hardly ever goes the other way then gets hardly any slope.
 _RIDGE = 1.0

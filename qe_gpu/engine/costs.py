@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from qe_gpu.engine.assembly import count_splitters, program_for
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.wiring.experiment import Experiment
 
 # Events a second on one core with AVX-512, in float32, from `make bench`: by whether the network
 # has an estimate. Float64 has half as many lanes.

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.messages import format_varying_settings
+from qe_gpu.base.tables.rows import row_ids
 from qe_gpu.errors import warn
-from qe_gpu.tables.messages import format_varying_settings
-from qe_gpu.tables.rows import row_ids
-from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.memory import largest_gamma, uses_deterministic_rule
-from qe_gpu.wiring.scatter import largest_group
+from qe_gpu.model.wiring.experiment import COUNT, Experiment
+from qe_gpu.model.wiring.memory import largest_gamma, uses_deterministic_rule
+from qe_gpu.model.wiring.scatter import largest_group
 
 
 def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:

@@ -11,8 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.base.tables.compact import expand
+from qe_gpu.base.tables.frames import as_table
+from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.engine.assembly import counts_table
-from qe_gpu.engine.configs import Configs, check_configs, check_runnable, run_settings
 from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.selection import choose_backend
@@ -20,11 +22,9 @@ from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.engine.state import ShareGuard, State, public_names
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.experiments.catalog import find
-from qe_gpu.tables.compact import expand
-from qe_gpu.tables.frames import as_table
-from qe_gpu.tables.rows import varying_columns
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.model.experiments.catalog import find
+from qe_gpu.model.wiring.experiment import Experiment
 
 
 class Ensemble:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.eager import ArrayArithmetic
+from qe_gpu.base.arrays import Array
 from qe_gpu.engine.jumps import skip_draws
-from qe_gpu.optics.element import Element, Event, Memory
-from qe_gpu.optics.message import Beam
-from qe_gpu.optics.sources import HeldDraw
-from qe_gpu.optics.stream import Stream
-from qe_gpu.wiring.network import STREAM, Network, stream_of
+from qe_gpu.model.optics.element import Element, Event, Memory
+from qe_gpu.model.optics.message import Beam
+from qe_gpu.model.optics.sources import HeldDraw
+from qe_gpu.model.optics.stream import Stream
+from qe_gpu.model.wiring.network import STREAM, Network, stream_of
 
 _SOON = 256  # events
 

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
-from qe_gpu.arrays import Array
-from qe_gpu.optics.stream import Stream
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.optics.stream import Stream
 
 _BYTES = 16  # of a state
 _WORD = "<u4"

@@ -20,19 +20,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.threads import share as share_among_threads
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.messages import format_value
 from qe_gpu.engine.blocks import BLOCKS, block_ends
 from qe_gpu.engine.control_variates import corrected_counts
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.surpluses import UNIT, Kind
 from qe_gpu.errors import InputError, option
-from qe_gpu.optics.element import Values
-from qe_gpu.tables.messages import format_value
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.memory import gammas_of, has_memory, largest_gamma
-from qe_gpu.wiring.parameters import as_arrays
-from qe_gpu.wiring.scatter import discrete_draws, held_draws, largest_continuous_group
+from qe_gpu.model.optics.element import Values
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.memory import gammas_of, has_memory, largest_gamma
+from qe_gpu.model.wiring.parameters import as_arrays
+from qe_gpu.model.wiring.scatter import discrete_draws, held_draws, largest_continuous_group
 
 _MEMORIES_PER_BLOCK = 2
 _FEWEST_PER_BLOCK = 2  # photons

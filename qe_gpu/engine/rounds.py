@@ -18,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.engine.blocks import Blocks
 from qe_gpu.engine.guesses import Guesser
-from qe_gpu.interrupts import uninterrupted
 
 
 class Plan(NamedTuple):

@@ -14,7 +14,7 @@ from qe_gpu.engine.assembly import check_size
 from qe_gpu.engine.costs import Work
 from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
-from qe_gpu.wiring.experiment import Experiment
+from qe_gpu.model.wiring.experiment import Experiment
 
 # The experiments that this process has compiled for a card, with their precision.
 _ON_A_CARD: set[tuple[Experiment, str]] = set()

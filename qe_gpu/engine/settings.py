@@ -5,8 +5,8 @@ from numbers import Real
 from typing import Any, Self
 
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.wiring import OUTPUT_RULES as OUTPUT_RULES
-from qe_gpu.wiring import RUN_SETTINGS as RUN_SETTINGS
+from qe_gpu.model.wiring import OUTPUT_RULES as OUTPUT_RULES
+from qe_gpu.model.wiring import RUN_SETTINGS as RUN_SETTINGS
 
 PRECISIONS = ("float32", "float64")
 AUTO = "auto"

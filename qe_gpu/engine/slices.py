@@ -11,17 +11,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
-from qe_gpu.compiler.program import Program
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.base.arrays import Array
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.blocks import BLOCKS, Blocks, advance_in_order, cut_evenly
 from qe_gpu.engine.guesses import Guesser
 from qe_gpu.engine.rounds import Plan, Round
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.memory import largest_gamma
-from qe_gpu.wiring.network import Network
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.memory import largest_gamma
+from qe_gpu.model.wiring.network import Network
 
 ROUND_SECONDS = 1.0
 # What the host spends on starting and checking some copies, in event-times: in all, and for each.

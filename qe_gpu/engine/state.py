@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError, first_line, unknown
-from qe_gpu.optics.own_machine import BRIGHTEST
+from qe_gpu.model.optics.own_machine import BRIGHTEST
 
 _ROUNDING = 1e-5  # by which two shares may miss a sum of 1
 

@@ -20,13 +20,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qe_gpu.arrays import Array
-from qe_gpu.compiler.program import Program
-from qe_gpu.compiler.trace import Loop
-from qe_gpu.optics.arithmetic import Mask, Real, Word
-from qe_gpu.optics.element import Choice, Element, Event, HeldChoice, Memory
-from qe_gpu.optics.message import Beam
-from qe_gpu.wiring.network import STREAM, Network, stream_of
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.backends.compiler.trace import Loop
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.optics.arithmetic import Mask, Real, Word
+from qe_gpu.model.optics.element import Choice, Element, Event, HeldChoice, Memory
+from qe_gpu.model.optics.message import Beam
+from qe_gpu.model.wiring.network import STREAM, Network, stream_of
 
 _BITS, _LOW_BITS = 23, 12
 UNIT = 2.0**-_BITS  # the step between two random numbers in float32

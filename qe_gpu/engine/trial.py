@@ -9,10 +9,10 @@ from qe_gpu.backends.base import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
 from qe_gpu.engine.assembly import program_for
-from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import AUTO, RunSettings
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.configs import check_configs
+from qe_gpu.model.experiments.eraser import eraser
 
 _TRIAL_EVENTS = 64  # an eager backend on a card makes some 400 launches for each
 _ESTIMATE_EVENTS = 500  # the estimate takes over only once the machines have been fed

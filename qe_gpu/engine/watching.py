@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
 from qe_gpu.backends.base import Backend, BackendNetworks
-from qe_gpu.compiler.program import Program
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.errors import InputError
-from qe_gpu.interrupts import uninterrupted
-from qe_gpu.wiring.network import read_clicks
+from qe_gpu.model.wiring.network import read_clicks
 
 OUTCOME = "outcome"
 MOST_VALUES = 200_000_000  # of a table, which then takes a gigabyte or two

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_gpu.optics.pairs import coincident_among
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.plots import style
 from qe_gpu.plots.quantities import are_coincidences, mean_counts
 from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import TidyTable
 
 _MOST_BARS = 64
 

@@ -12,16 +12,16 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from qe_gpu.analysis.expectation import theory_chance
-from qe_gpu.arrays import Array
-from qe_gpu.files.clicks import ClickFile
-from qe_gpu.optics.pairs import APART, coincident_among
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.engine.files.clicks import ClickFile
+from qe_gpu.model.optics.pairs import APART, coincident_among
 from qe_gpu.plots import style
 from qe_gpu.plots.bars import outcome_labels
 from qe_gpu.plots.quantities import are_coincidences
 from qe_gpu.plots.saving import MARK
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import TidyTable
 
 _DOTS = 100  # events shown one by one
 _FRAMES = 36

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 _PIXELS = 240
 _SPAN_OF_MAIN_LINE = 0.75  # a line that crosses less of the map may be part of a refinement

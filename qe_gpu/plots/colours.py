@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots.differences import describe_largest, least_significant_sigma
 from qe_gpu.plots.quantities import Quantity

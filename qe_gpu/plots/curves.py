@@ -14,8 +14,10 @@ from qe_gpu.analysis.checks.status import OK, Results, warn_of_doubts
 from qe_gpu.analysis.expectation import with_unit_of_axis
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.visibility import fit_fringes
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import count_groups, row_ids
 from qe_gpu.plots import style
 from qe_gpu.plots.differences import as_power_laws
 from qe_gpu.plots.quantities import (
@@ -28,8 +30,6 @@ from qe_gpu.plots.quantities import (
 from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import count_groups, row_ids
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}
 _MOST_ERROR_BARS = 5000

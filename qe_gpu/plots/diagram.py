@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from qe_gpu.arrays import Array
-from qe_gpu.experiments.catalog import find
-from qe_gpu.optics.element import KINDS
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.experiments.catalog import find
+from qe_gpu.model.optics.element import KINDS
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
+from qe_gpu.model.wiring.part import Part
 from qe_gpu.plots import style
 from qe_gpu.plots.bench.drawing import Stand, is_absent, lay_out
 from qe_gpu.plots.bench.labels import DETAIL_SIZE, TITLE_SIZE, describe_coin
 from qe_gpu.plots.bench.symbols import BEAM, Shape, arc
 from qe_gpu.plots.words import plain
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.parameters import as_arrays, with_defaults
-from qe_gpu.wiring.part import Part
 
 _PIXELS_PER_INCH, _MOST_INCHES = 110, 60
 _LEAST_WIDTH, _HEADING, _NOTE = 440, 36, 17  # in pixels

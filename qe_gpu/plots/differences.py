@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qe_gpu.analysis.significance import in_error_bars, two_sided_sigma
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.plots.quantities import Quantity
 

@@ -18,7 +18,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots import style
 from qe_gpu.plots.cells import find_cells
@@ -30,7 +31,6 @@ from qe_gpu.plots.scales import Scale
 from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import Words
-from qe_gpu.tables.rows import count_groups
 
 _FORBIDDEN, _MUTED = "#d55e00", "#EFEADC"
 _MOST_PANELS = 64

@@ -8,13 +8,13 @@ import pandas as pd
 
 from qe_gpu.analysis.analyser import find_roles, ideal_knowledge
 from qe_gpu.analysis.correlation import ideal_correlation
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.visibility import theory_curve
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError
+from qe_gpu.model.wiring.experiment import COUNT, Experiment
 from qe_gpu.plots.quantities import Quantity, TheoryAlong, along
-from qe_gpu.reading.origin import Origin
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wiring.experiment import COUNT, Experiment
 
 _PHASES, _ROWS_CHECKED = 12, 8
 

@@ -11,11 +11,16 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.checks.status import Results, warn_of_doubts
 from qe_gpu.analysis.chsh import compute_chsh
 from qe_gpu.analysis.correlation import compute_correlations, ideal_correlation
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.crossed_angles import SIDES
+from qe_gpu.analysis.reading.drawable import DrawableResults
+from qe_gpu.analysis.reading.request import Column
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import count_groups, varying_columns
+from qe_gpu.engine.files.export import result_column
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.experiments.columns import setting_columns
-from qe_gpu.files.export import result_column
+from qe_gpu.model.experiments.columns import setting_columns
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.differences import PANELS, panel_of
 from qe_gpu.plots.maps import maps
@@ -24,11 +29,6 @@ from qe_gpu.plots.result_theory import add_smooth_theory
 from qe_gpu.plots.sweeps import FEW, Sweep, find_sweep
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import BETWEEN, Words
-from qe_gpu.reading.crossed_angles import SIDES
-from qe_gpu.reading.drawable import DrawableResults
-from qe_gpu.reading.request import Column
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.rows import count_groups, varying_columns
 
 
 def plot_results(given: DrawableResults, column: Column | None, view: View) -> Figure:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from qe_gpu.files.writing import PathLike, refuse_foreign, replacing, writable
+from qe_gpu.engine.files.writing import PathLike, refuse_foreign, replacing, writable
 
 SUFFIXES = (".png", ".pdf", ".svg")
 MARK = "drawn by qe_gpu"

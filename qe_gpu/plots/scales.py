@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.plots.words import Words, tick_text
-from qe_gpu.tables.spelling import remove_rounding_errors
 
 _BY_FACTORS = ("photons", "window", "distance")  # the domains that are swept by factors
 _SHORT = 6

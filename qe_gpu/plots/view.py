@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from matplotlib.axes import Axes
 
+from qe_gpu.analysis.reading import request
 from qe_gpu.errors import InputError, option, unknown
-from qe_gpu.reading import request
 
 KINDS = ("fringe", "curves", "map", "bars", "build-up", "lags")
 

@@ -8,16 +8,16 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.tables.compact import is_constant
+from qe_gpu.base.tables.messages import format_value
+from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.engine.settings import RUN_SETTINGS
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.reading.origin import Origin
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.compact import is_constant
-from qe_gpu.tables.messages import format_value
-from qe_gpu.tables.rows import count_groups
-from qe_gpu.wave_theory.probabilities import needed_parameters
-from qe_gpu.wiring.experiment import COUNT, Experiment
-from qe_gpu.wiring.roles import units_of
+from qe_gpu.model.experiments.catalog import BUILT_IN
+from qe_gpu.model.wave_theory.probabilities import needed_parameters
+from qe_gpu.model.wiring.experiment import COUNT, Experiment
+from qe_gpu.model.wiring.roles import units_of
 
 VISIBILITY = r"visibility $\mathcal{V}$"
 BETWEEN = "bob − alice"

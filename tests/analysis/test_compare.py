@@ -9,7 +9,7 @@ from scipy import stats
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError, Notice
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.statistics import assert_cautious, assert_uniform
 from tests.support.tools import PHASES, allow_status, simulated
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.analysis.reading import click_streams
 from qe_gpu.errors import InputError, Notice
-from qe_gpu.reading import click_streams
 from tests.support.statistics import assert_cautious, assert_uniform
 from tests.support.tools import allow_status
 

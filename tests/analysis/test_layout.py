@@ -9,7 +9,7 @@ from scipy.special import ndtr, stdtrit
 
 import qe_gpu as qe
 from qe_gpu.analysis.fit.error_bars import student_factor
-from qe_gpu.reading import tidy
+from qe_gpu.analysis.reading import tidy
 from tests.release.cases_0_3 import quietly
 
 KEYS = ["hwp0", "hwp1", "p_xi", "gamma"]

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.cli.paper_figures import CURVES
 from qe_gpu.errors import Notice
-from qe_gpu.paper import CURVES
 from tests.support.tools import PHASES, simulated
 
 DIM = {"hwp0": [1, 10, 45], "hwp1": [22.5, 40, 45.5], "gamma": [0.9, 0.99, 0.999]}

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.analysis.reading import tidy
 from qe_gpu.errors import Notice
-from qe_gpu.reading import tidy
 from tests.support.spoiled import NOISES, SPOILS, fringe
 from tests.support.tools import PHASES, SHUTTERS, simulated
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.analysis.reading import click_streams, time_order
 from qe_gpu.errors import InputError, Note, Notice
-from qe_gpu.reading import click_streams, time_order
 from tests.support.apparatus import tagged
 from tests.support.statistics import assert_cautious
 from tests.support.tools import LABORATORY

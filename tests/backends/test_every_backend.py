@@ -10,7 +10,7 @@ import qe_gpu as qe
 from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.gpu import Card
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.machines import averaging, mach_zehnder, paper
 from tests.support.tools import bits, swept
 

@@ -13,8 +13,8 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.backends import base, gpu
 from qe_gpu.engine import trial
+from qe_gpu.engine.sweep import batches
 from qe_gpu.errors import InputError, Notice
-from qe_gpu.sweep import batches
 from tests.support.card import MULTIPROCESSORS
 from tests.support.estimates import random_rows
 from tests.support.tools import ROOT

@@ -7,18 +7,18 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.backends import simd
 from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.compiler.llvm_source import llvm_source
+from qe_gpu.backends.compiler.program import NO_SHORTCUTS, StepOptions
+from qe_gpu.backends.compiler.trace import trace, trace_estimate
 from qe_gpu.backends.jit import Target, host, machine_for, parse_module
 from qe_gpu.backends.kernels import Kernels
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.compiler.llvm_source import llvm_source
-from qe_gpu.compiler.program import NO_SHORTCUTS, StepOptions
-from qe_gpu.compiler.trace import trace, trace_estimate
 from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.errors import InputError, Notice
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.experiments.eraser import eraser
+from qe_gpu.model.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.eraser import eraser
 from tests.support.tools import bits
 
 CONFIGS = qe.grid(phi=range(0, 360, 20), hwp0=[0, 30], qwp=12, p_xi=0.6, gamma=0.6, group_size=5)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.cli.values import parse_values
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.tools import COMMAND, need
 
 RUN = "run eraser --events 10 -o counts.parquet"

@@ -13,7 +13,7 @@ from playwright.sync_api import Error, sync_playwright
 
 import qe_gpu as qe
 from qe_gpu.demo.lectures import LECTURES
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.machines import averaging, mach_zehnder, paper, plain_mean
 from tests.support.tools import ROOT, need
 

@@ -8,7 +8,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
-from qe_gpu.optics.element import KINDS
+from qe_gpu.model.optics.element import KINDS
 from qe_gpu.plots.bench.symbols import LOOKS
 
 

@@ -17,9 +17,9 @@ from qe_gpu.engine.blocks import BLOCKS
 from qe_gpu.engine.control_variates import corrected_counts
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.surpluses import MOST_SURPLUSES, kinds_of_surpluses
+from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.errors import InputError
-from qe_gpu.experiments.catalog import BUILT_IN, find
-from qe_gpu.sweep.progress import Progress
+from qe_gpu.model.experiments.catalog import BUILT_IN, find
 from tests.release.cases_0_2 import experiment_named
 from tests.release.cases_0_4 import LONG_RUNS, own_machine
 from tests.release.results import assert_same_run
@@ -278,7 +278,8 @@ def test_a_stopped_run_goes_on_in_the_warm_up_or_between_blocks(ticks):
 @pytest.mark.slow
 def test_a_run_that_is_killed_within_a_block_goes_on():
     script = """import pathlib, qe_gpu as qe
-from qe_gpu.sweep import batches, progress
+from qe_gpu.engine.sweep import batches
+from qe_gpu.engine.sweep import progress
 batches.CHECKPOINT_SECONDS, ticks = 0, []
 def tick(_, events):
     ticks.append(events)

@@ -16,9 +16,9 @@ import qe_gpu as qe
 from qe_gpu.backends.simd import SimdNetworks
 from qe_gpu.engine import rounds, slices
 from qe_gpu.engine.jumps import skip_draws
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.optics.stream import Stream
-from qe_gpu.sweep.progress import Progress
+from qe_gpu.engine.sweep.progress import Progress
+from qe_gpu.model.experiments.catalog import BUILT_IN
+from qe_gpu.model.optics.stream import Stream
 from tests.release import cases_0_4
 from tests.support.card import MULTIPROCESSORS
 from tests.support.machines import mach_zehnder
@@ -225,7 +225,8 @@ def test_a_run_that_is_stopped_within_a_round_goes_on_from_a_true_state(done, ba
 def test_a_sliced_run_that_is_killed_and_resumed_equals_an_unbroken_one():
     script = """import pathlib, qe_gpu as qe
 from qe_gpu.engine import slices
-from qe_gpu.sweep import batches, progress
+from qe_gpu.engine.sweep import batches
+from qe_gpu.engine.sweep import progress
 batches.CHECKPOINT_SECONDS, slices.ROUND_SECONDS = 0, 0.02
 def mark(_, events):
     mark.events += events

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.engine import starting
-from qe_gpu.engine.configs import check_configs
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.experiments.catalog import find
+from qe_gpu.model.configs import check_configs
+from qe_gpu.model.experiments.catalog import find
 from tests.release.cases_0_2 import GRIDS
 from tests.release.cases_0_4 import GRIDS as OWN_GRIDS
 from tests.release.cases_0_4 import experiment_named

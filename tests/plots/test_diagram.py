@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
+from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
 from qe_gpu.plots.bench.drawing import Box, lay_out
-from qe_gpu.wiring.parameters import as_arrays, with_defaults
-from tests.experiments.test_circuits import shor
+from tests.model.experiments.test_circuits import shor
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, "a large circuit"])

@@ -11,7 +11,7 @@ from PIL import Image
 
 import qe_gpu as qe
 from qe_gpu.errors import InputError
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from qe_gpu.plots.view import KINDS
 from tests.support.networks import unshrunk
 from tests.support.tools import PHASES, ROOT, SHUTTERS, allow_status, simulated

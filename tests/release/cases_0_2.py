@@ -127,8 +127,8 @@ def flags():
 
 def store_stopped_run(path, job=STOPPED, ticks=0, **options):
     """Some rows are finished, and the others are interrupted in the middle of their events."""
-    from qe_gpu.files.store import Store
-    from qe_gpu.sweep.progress import Progress
+    from qe_gpu.engine.files.store import Store
+    from qe_gpu.engine.sweep.progress import Progress
 
     calls = iter(range(ticks))
 

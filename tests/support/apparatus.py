@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import qe_gpu as qe
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.tools import PHASES
 
 ALL_THREE = "efficiency,phase,background"

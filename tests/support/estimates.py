@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qe_gpu.backends.compiler.graph import needed_for
+from qe_gpu.backends.compiler.program import StepOptions
+from qe_gpu.backends.compiler.trace import Loop
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.compiler.graph import needed_for
-from qe_gpu.compiler.program import StepOptions
-from qe_gpu.compiler.trace import Loop
 from qe_gpu.engine.assembly import assemble
-from qe_gpu.engine.configs import check_configs
+from qe_gpu.engine.fast_step.decision import margin
+from qe_gpu.engine.fast_step.sketch import Sketch
+from qe_gpu.engine.fast_step.step import trace_step
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
-from qe_gpu.estimate.decision import margin
-from qe_gpu.estimate.sketch import Sketch
-from qe_gpu.estimate.step import trace_step
+from qe_gpu.model.configs import check_configs
 
 _OPERATIONS = {
     **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs", "xor")},

@@ -12,7 +12,7 @@ import pandas as pd
 import qe_gpu as qe
 from qe_gpu.backends import kernels
 from qe_gpu.cli import cli
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 
 DATA = Path(__file__).resolve().parents[1] / "data"
 

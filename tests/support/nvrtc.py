@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from qe_gpu.compiler.cuda_source import OPTIONS
+from qe_gpu.backends.compiler.cuda_source import OPTIONS
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90", "sm_120")
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.experiments.catalog import BUILT_IN
+from qe_gpu.model.experiments.catalog import BUILT_IN
 
 ROOT = Path(__file__).parents[2]
 LABORATORY = ROOT / "tests/data/laboratory"

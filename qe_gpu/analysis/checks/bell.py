@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from qe_gpu.analysis.checks.status import Doubt
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import option
 
 QUANTUM_LIMIT = 2 * 2**0.5

@@ -8,12 +8,12 @@ from qe_gpu.analysis.checks.time_tags import GapStatistics, detector_effects, fi
 from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.noise.groups import rarest_groups
+from qe_gpu.analysis.reading.click_streams import ClickStream
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.sequences import Sequences
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import option
-from qe_gpu.reading.click_streams import ClickStream
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wiring.memory import largest_gamma
+from qe_gpu.model.wiring.memory import largest_gamma
 
 _EVIDENCE = 3  # sigma; less needs no explanation
 _CLICKS_FOR_A_CLOCK = 50_000

@@ -7,11 +7,11 @@ from qe_gpu.analysis.checks.values import few_residuals, stuck
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD
 from qe_gpu.analysis.fit.sinusoid import within_a_turn
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.errors import option
-from qe_gpu.experiments.catalog import BUILT_IN
-from qe_gpu.reading.origin import Origin
-from qe_gpu.tables.rows import varying_columns
+from qe_gpu.model.experiments.catalog import BUILT_IN
 
 SHORT_SCAN = "short scan"
 _RADIANS = 7  # a span of phases that is a whole fringe in radians, and nothing in degrees

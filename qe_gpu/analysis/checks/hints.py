@@ -18,11 +18,11 @@ from qe_gpu.analysis.fit.period import (
     sinusoid_terms,
 )
 from qe_gpu.analysis.noise.variance import is_fully_known
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import option
-from qe_gpu.optics.pairs import APART, COINCIDENT
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wiring.memory import uses_deterministic_rule
+from qe_gpu.model.optics.pairs import APART, COINCIDENT
+from qe_gpu.model.wiring.memory import uses_deterministic_rule
 
 _MOST_HINTS = 1000  # each takes some milliseconds
 _MOST_POINTS = 50_000

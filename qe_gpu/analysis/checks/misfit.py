@@ -28,7 +28,7 @@ from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import sum_of_products
 from qe_gpu.analysis.noise.variance import is_fully_known
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 
 if TYPE_CHECKING:  # SciPy's search is slow to load
     from qe_gpu.analysis.fit.envelope import EnvelopeFit

@@ -10,7 +10,7 @@ from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import LeastSquares, sum_of_products
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.significance import chance_of_gain
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, ratio
 
 # Added to the brightness, which is 1 on average, so that no dark point outweighs all others.
 _DARK_NOISE = 0.3

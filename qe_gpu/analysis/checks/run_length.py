@@ -16,9 +16,9 @@ from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.noise.start_up import expected_counts, expected_counts_at
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 from qe_gpu.errors import option
-from qe_gpu.wiring.memory import largest_gamma
+from qe_gpu.model.wiring.memory import largest_gamma
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
 FEWEST_GROUPS = 10

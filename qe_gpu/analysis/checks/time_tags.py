@@ -8,9 +8,9 @@ the detectors are at fault if clicks after short gaps are more alike, or less, t
 import numpy as np
 
 from qe_gpu.analysis.checks.status import Doubt
-from qe_gpu.arrays import Array, ratio
+from qe_gpu.analysis.reading.time_order import Gaps
+from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import option
-from qe_gpu.reading.time_order import Gaps
 
 _BINS_PER_OCTAVE, _OCTAVES = 4, 128  # from 2^-64 to 2^64, which suits any unit of time
 # About 30 independent cuts between short and long gaps are tried. Noise passes this in 1 of 5000.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from qe_gpu.analysis.checks.status import Doubt, Weight
-from qe_gpu.arrays import Array
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.messages import file_prefix
 from qe_gpu.errors import InputError, option
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.tables.messages import file_prefix
 
 # Noise takes a value this many error bars beyond its true limit once in 30,000 times.
 ERRORS_BEYOND_CHANCE = 4

@@ -7,7 +7,7 @@ envelope's shape is, and with any floor under it.
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 FEWEST_FRINGES = 2.5  # in the scan; fewer merge with the envelope's own peak
 _PADDING = 8  # frequencies tried for each fringe more in the scan

@@ -24,7 +24,7 @@ from qe_gpu.analysis.fit.carrier import find_period, on_even_steps
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.least_squares import LeastSquares
 from qe_gpu.analysis.significance import chance_of_gain
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 FEWEST_POINTS = 20
 _NARROWEST, _WIDENING = 1.5, 1.5  # the first window's half-width in periods, and its growth

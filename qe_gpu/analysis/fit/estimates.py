@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 # The radius that holds 68% of a two-dimensional Gaussian, in standard deviations.
 _RAYLEIGH_68 = 1.515

@@ -5,8 +5,8 @@ import numpy as np
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.noise.variance import least_variance
-from qe_gpu.arrays import Array, ratio
-from qe_gpu.reading.tidy import TidyTable
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array, ratio
 
 
 def fit_extremes(data: TidyTable, setting: Array) -> tuple[Estimates, Array]:

@@ -12,10 +12,10 @@ from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids
 from qe_gpu.analysis.noise.variance import Noise, chances_in
-from qe_gpu.arrays import Array, ratio
-from qe_gpu.tables.product import Product, collapse
-from qe_gpu.wave_theory.probabilities import summed_chances
-from qe_gpu.wiring.roles import is_plain_phase
+from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.tables.product import Product, collapse
+from qe_gpu.model.wave_theory.probabilities import summed_chances
+from qe_gpu.model.wiring.roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
 _FALSE_PERIODS = 0.01

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import xlogy
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 IMPERFECTIONS = ("efficiency", "phase", "background")
 Ideal: TypeAlias = Callable[[float], Array]  # p, for an offset in degrees

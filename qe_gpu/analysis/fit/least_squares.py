@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 # A combination of terms that the points fix so much less well than the best one is left at zero.
 _UNFIXED = 1e-12

@@ -7,7 +7,7 @@ import numpy as np
 
 from qe_gpu.analysis.fit.least_squares import LeastSquares, squares_left
 from qe_gpu.analysis.significance import chance_of_gain
-from qe_gpu.arrays import Array
+from qe_gpu.base.arrays import Array
 
 MOST_FRINGES = 2**13
 FEWEST_FOR_A_PERIOD, FEWEST_FOR_A_DRIFT = 5, 14  # points

@@ -4,8 +4,8 @@ import numpy as np
 
 from qe_gpu.analysis.fit.error_bars import student_factor
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
-from qe_gpu.arrays import Array, ratio
-from qe_gpu.tables.rows import groups_by_size
+from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.tables.rows import groups_by_size
 
 
 class Repeats:

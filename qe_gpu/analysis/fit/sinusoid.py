@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qe_gpu.analysis.fit.least_squares import LeastSquares
-from qe_gpu.arrays import Array, ratio
-from qe_gpu.optics.arithmetic import cos_sin
+from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.model.optics.arithmetic import cos_sin
 
 _FLAT = 1e-12  # as a visibility
 

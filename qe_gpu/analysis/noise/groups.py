@@ -10,10 +10,10 @@ That is so in quantum theory too: `wave_theory/held_draws.py` has the formula.
 import numpy as np
 
 from qe_gpu.analysis.expectation import theory_configs, theory_settings
-from qe_gpu.arrays import Array
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wave_theory.held_draws import group_covariance
-from qe_gpu.wiring.scatter import held_draws, largest_group
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.wave_theory.held_draws import group_covariance
+from qe_gpu.model.wiring.scatter import held_draws, largest_group
 
 
 def group_variance(data: TidyTable, detectors: list[str]) -> Array:

@@ -22,10 +22,10 @@ from qe_gpu.analysis.blocks import Block, blocks_of
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
 from qe_gpu.analysis.noise.start_up import cold_start_variance
-from qe_gpu.arrays import Array, are_whole_counts, ratio
-from qe_gpu.reading.origin import Origin
-from qe_gpu.reading.tidy import TidyTable
-from qe_gpu.wiring.memory import uses_deterministic_rule
+from qe_gpu.analysis.reading.origin import Origin
+from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.base.arrays import Array, are_whole_counts, ratio
+from qe_gpu.model.wiring.memory import uses_deterministic_rule
 
 # The machines' wandering memory gives a detector's count up to about twice the variance that
 # independent photons would have (docs/testing-theory.md). The rest of the factor is a margin.

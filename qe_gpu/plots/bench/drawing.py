@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.arrays import Array
-from qe_gpu.experiments.catalog import original_name
-from qe_gpu.optics.absorbers import UNUSED
-from qe_gpu.optics.element import KINDS
-from qe_gpu.optics.splitters import Splitter
+from qe_gpu.base.arrays import Array
+from qe_gpu.model.experiments.catalog import original_name
+from qe_gpu.model.optics.absorbers import UNUSED
+from qe_gpu.model.optics.element import KINDS
+from qe_gpu.model.optics.splitters import Splitter
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.part import Part
 from qe_gpu.plots.bench import symbols
 from qe_gpu.plots.bench.labels import TITLE_SIZE, Line, describe_part, wrapped
 from qe_gpu.plots.bench.plan import Cell, Plan, automatic_plan, end_of
 from qe_gpu.plots.bench.stated import PLANS, TITLES
 from qe_gpu.plots.bench.symbols import LOOKS, RADIUS, Look, Pose, Settings, Shape
-from qe_gpu.wiring.experiment import Experiment
-from qe_gpu.wiring.part import Part
 
 MOST_LABELLED = 60  # parts; in a larger set-up only the detectors get labels
 PHOTON_RADIUS = 13

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Collection
 from typing import NamedTuple
 
-from qe_gpu.optics.absorbers import UNUSED
-from qe_gpu.optics.plates import Mirror
-from qe_gpu.optics.sources import Source
-from qe_gpu.wiring.formula import Formula, names_in
-from qe_gpu.wiring.part import Part
+from qe_gpu.model.optics.absorbers import UNUSED
+from qe_gpu.model.optics.plates import Mirror
+from qe_gpu.model.optics.sources import Source
+from qe_gpu.model.wiring.formula import Formula, names_in
+from qe_gpu.model.wiring.part import Part
 
 TITLE_SIZE, DETAIL_SIZE = 14, 11.5  # in pixels
 _CHARACTERS = {TITLE_SIZE: 14, DETAIL_SIZE: 17}  # in a line

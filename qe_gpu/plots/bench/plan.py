@@ -9,9 +9,9 @@ import math
 from itertools import count
 from typing import NamedTuple, TypeAlias
 
-from qe_gpu.optics.element import KINDS
-from qe_gpu.optics.splitters import Splitter
-from qe_gpu.wiring.part import Part
+from qe_gpu.model.optics.element import KINDS
+from qe_gpu.model.optics.splitters import Splitter
+from qe_gpu.model.wiring.part import Part
 
 Cell: TypeAlias = tuple[float, float]  # column and row; rows go downwards
 

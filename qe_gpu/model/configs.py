@@ -1,0 +1,137 @@
+"""Checking a table of configurations, and bringing it into one form."""
+
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.frames import as_table
+from qe_gpu.base.tables.messages import file_prefix, format_settings, format_value
+from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
+from qe_gpu.engine.probabilities import check_request
+from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
+from qe_gpu.errors import InputError, closest, note, unknown
+from qe_gpu.model.wiring.domains import DOMAINS
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.formula import names_in
+from qe_gpu.model.wiring.memory import largest_gamma
+from qe_gpu.model.wiring.parameters import (
+    convert_parameters,
+    holds_remarks,
+    product_of_parameters,
+    with_defaults,
+)
+
+Configs: TypeAlias = pd.DataFrame | Mapping[str, Any]
+
+_FLOAT32_GAMMA_LIMIT = 0.9999
+_CHECKED_AT_ONCE = 2**17
+
+
+def check_configs(experiment: Experiment, configs: Configs) -> pd.DataFrame:
+    """A column per parameter, in range and of its own dtype. A counts table also serves."""
+    table = drop_remarks(experiment, as_table(configs))
+    check_names(experiment, table)
+    if not len(table):
+        raise InputError("configs has no rows")
+    table = with_defaults(experiment, convert_parameters(experiment, table))
+    for _, parameters in product_of_parameters(table).pieces(_CHECKED_AT_ONCE):
+        _check_settings(experiment, parameters)
+    return table
+
+
+def _columns_of_a_run(experiment: Experiment) -> list[str]:
+    return ["experiment", *RUN_SETTINGS, *experiment.count_columns, *experiment.probability_columns]
+
+
+def has_probabilities(experiment: Experiment, table: pd.DataFrame) -> bool:
+    errors = experiment.probability_columns[1::2]
+    return any(name in table and name not in experiment.parameters for name in errors)
+
+
+def drop_remarks(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out columns of text. One that could be a misspelt parameter stays, to be refused."""
+    known = [*experiment.parameters, *_columns_of_a_run(experiment)]
+    unknown_names = [name for name in table.columns if not (name in known or closest(name, known))]
+    remarks = [name for name in unknown_names if holds_remarks(table[name])]
+    for name in remarks:
+        note(f"{file_prefix(table)}the column {name} holds no parameter, and is left out")
+    return table.drop(columns=remarks) if remarks else table
+
+
+def check_names(experiment: Experiment, table: pd.DataFrame) -> None:
+    results = _columns_of_a_run(experiment)
+    for name in table.columns:
+        if name not in experiment.parameters and name not in results:
+            error = unknown("parameter", name, experiment.parameters)
+            raise InputError(f"{file_prefix(table)}{error}")
+    if "experiment" in table and (others := set(table["experiment"]) - {experiment.name}):
+        raise InputError(
+            f"the table's experiment column says {others.pop()}, not {experiment.name}: "
+            "drop that column to use its rows here"
+        )
+
+
+def _check_settings(experiment: Experiment, parameters: dict[str, Array]) -> None:
+    """Parameters in range can still give an element a setting that is not."""
+    for part in experiment.parts:
+        element, settings = part.element(), part.values(parameters)
+        for name, (formula, domain) in part.settings.items():
+            values, used = settings[name], names_in(formula)
+            bad = ~DOMAINS[domain].contains(values)
+            if domain == "optional" and used:  # only a parameter that is none removes a plate
+                bad |= np.isnan(values) & ~reduce(or_, (np.isnan(parameters[k]) for k in used))
+            if bad.any():
+                given = {k: np.broadcast_to(parameters[k], bad.shape)[bad][:1] for k in used}
+                cause = f" from {format_settings(pd.DataFrame(given), 0, used)}" if used else ""
+                raise InputError(
+                    f"a {element.label}'s {name.rstrip('0123456789')} must be "
+                    f"{DOMAINS[domain].must_be}, got {values[bad][0]:g}{cause}"
+                )
+        element.check(settings)
+
+
+def check_runnable(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
+    """What matters to a simulation, though not to theory."""
+    refuse_repeats(configs)
+    gamma = largest_gamma(experiment, configs).max()
+    if settings.precision == "float32" and gamma > _FLOAT32_GAMMA_LIMIT:
+        raise InputError(
+            f"gamma above {_FLOAT32_GAMMA_LIMIT} needs precision float64, got "
+            f"{format_value(gamma)}: float32 cannot hold 1 - gamma well enough"
+        )
+    if settings.probabilities:
+        check_request(experiment, configs, settings)
+
+
+def refuse_repeats(table: pd.DataFrame) -> None:
+    if count_groups(table, list(table.columns)) < len(table):
+        ids = row_ids(table, list(table.columns))
+        first = first_rows(ids)[ids]
+        second = int((first != np.arange(len(ids))).argmax())
+        raise InputError(
+            f"{file_prefix(table)}rows {table.index[first[second]]} and {table.index[second]} are "
+            f"identical ({format_settings(table, second, list(table.columns))}). Pooling them "
+            "would fake precision: drop one, or give it another seed"
+        )
+
+
+def run_settings(table: pd.DataFrame, **given: Any) -> RunSettings:
+    """Each setting as given, else as in the table's column of that name, else its default."""
+    for name in RUN_SETTINGS:
+        if name in table and given[name] is None and len(table):
+            values = table[name].drop_duplicates().tolist()
+            if len(values) > 1:
+                raise InputError(
+                    f"{name} is the same for all rows of a run, but the table has "
+                    f"{format_value(values[0])} and {format_value(values[1])}: make one run for "
+                    "each"
+                )
+            # A column that also held "auto" has its numbers as text.
+            digits = name == "warmup" and str(values[0]).isdigit()
+            given[name] = int(values[0]) if digits else values[0]
+    return RunSettings.given(**given)

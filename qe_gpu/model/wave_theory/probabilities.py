@@ -1,0 +1,53 @@
+"""Wave theory for any wiring, by adding amplitudes. It is used for comparison only."""
+
+import pandas as pd
+
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.compact import expand
+from qe_gpu.base.tables.product import Product
+from qe_gpu.model.configs import Configs, check_configs
+from qe_gpu.model.experiments.catalog import find
+from qe_gpu.model.optics.machine_steps import PARAMETER
+from qe_gpu.model.wave_theory.propagation import chances_of_sums, over_rows
+from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.formula import names_in
+from qe_gpu.model.wiring.parameters import product_of_parameters
+
+_NO_MATTER = ("hold", "window", "exponent", "gamma")
+
+
+def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
+    """The parameters, and wave theory's probability `p_<outcome>` per emitted photon.
+
+    >>> table = qe.theory("mach-zehnder", qe.grid(phi=[0, 60, 180]))
+    >>> table.p_d0.round(6).tolist()
+    [0.0, 0.25, 1.0]
+    """
+    experiment = find(experiment)
+    table = check_configs(experiment, configs)
+    chances = probabilities(experiment, table)
+    return expand(table).assign(**{f"p_{k}": p for k, p in chances.items()})
+
+
+def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
+    sums = [[name] for name in experiment.outcomes]
+    chances = summed_chances(experiment, product_of_parameters(configs), sums)
+    return dict(zip(experiment.outcomes, chances, strict=True))
+
+
+def summed_chances(experiment: Experiment, rows: Product, sums: list[list[str]]) -> Array:
+    """[sum, row]. Each sum lists its outcomes."""
+    chances = over_rows(experiment, rows, len(sums), lambda own, _: chances_of_sums(own, sums))
+    return chances.reshape(len(sums), -1)
+
+
+def needed_parameters(experiment: Experiment) -> list[str]:
+    """Waves have no memory and no time tags, so `gamma` and its like are not among them."""
+    formulas = [
+        setting.formula
+        for part in experiment.parts
+        for key, setting in part.settings.items()
+        if key not in _NO_MATTER and not key.startswith(PARAMETER)
+    ]
+    used = {name for formula in formulas for name in names_in(formula)}
+    return [name for name in experiment.parameters if name in used]
