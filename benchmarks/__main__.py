@@ -11,7 +11,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from qe_gpu.backends.jit import host
+from qe_gpu.backends.kernels import host
 from qe_gpu.backends.simd import SimdBackend
 
 cpuinfo = Path("/proc/cpuinfo")

@@ -8,7 +8,7 @@ from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, compiled, configs
 from qe_gpu.backends.compiler.program import ShortcutSet, StepOptions
 from qe_gpu.backends.compiler.trace import shortcut_bits, trace_estimate
-from qe_gpu.backends.jit import host
+from qe_gpu.backends.kernels import host
 from qe_gpu.backends.simd import SimdBackend, lanes
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import RunSettings

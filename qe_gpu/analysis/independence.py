@@ -4,6 +4,8 @@ Write 1 for each click of D0 and 0 for each of D1, and subtract the mean. Multip
 weighted sum of the earlier ones, whose weights fall off over some *length*, and add the products.
 For independent clicks that sum is near zero. A memory of about that length makes it large. The
 memory is not known, so lengths of 1, 3, 9, ... clicks are tried, and the p-value allows for that.
+
+For a picture, the correlation is also given for each single lag.
 """
 
 from functools import cache
@@ -29,6 +31,7 @@ _LENGTHS = 3 ** np.arange(9)  # up to the memory of gamma = 0.9999
 _FEW_PAIRS = 10  # expected pairs of rare clicks, below which their whole numbers matter
 _MOST_STRETCH = 1.25  # of a deviation below the mean, when skew is allowed for
 _CLICKS_PER_LENGTH = 30  # a length is tried only if the sequence is so many times as long
+_LONGEST = 2**12
 
 
 def independence(
@@ -211,3 +214,32 @@ def _effective_trials(count: int) -> tuple[Array, Array]:
         exceeding = (abs(free + shift[:, None] * correlation[forced]) >= sigma).sum(axis=1)
         trials.append(count * np.mean(1 / np.maximum(exceeding, 1)))
     return sigmas, np.array(trials)
+
+
+class LagCorrelation(NamedTuple):
+    """Lags are pooled in bins 1, 2, 3 to 4, 5 to 8 and so on, which lowers the noise."""
+
+    edges: Array  # bin k holds the lags above edges[k], up to edges[k + 1]
+    value: Array  # [network, bin]
+    noise: Array  # its standard deviation for independent clicks
+
+
+def correlate_by_lag(sequences: Sequences) -> LagCorrelation:
+    longest = min(_LONGEST, max(1, sequences.photons.max() // 20))
+    edges = np.array([0, *2 ** np.arange(int(longest).bit_length())])
+    reach = edges[-1]
+    sums = np.zeros((len(sequences.photons), len(edges) - 1))
+    recent = np.zeros((sequences.followed, len(sums), reach))  # each sequence's last entries
+    for networks, lengths, series in sequences.blocks():
+        for k, padded in enumerate(series):
+            for network, length, row in zip(networks, lengths, padded, strict=True):
+                entries = np.concatenate([recent[k, network], row[:length]])
+                before = np.concatenate([[0], entries.cumsum()])  # the sum of all earlier entries
+                beyond = [row[:length] @ before[reach - lag :][:length] for lag in edges]
+                sums[network] -= np.diff(beyond)
+                recent[k, network] = entries[-reach:]
+    middles = (edges[:-1] + 1 + edges[1:]) / 2
+    pairs = np.diff(edges) * np.maximum(sequences.photons[:, None] - middles, 0)
+    variance = sequences.moment(1)[:, None]
+    noise = ratio(np.sqrt(sequences.moment(2)[:, None] * pairs), variance * pairs)
+    return LagCorrelation(edges, ratio(sums, variance * pairs), noise)

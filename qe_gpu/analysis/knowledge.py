@@ -1,14 +1,25 @@
-"""K = 2 L - 1: how well the detector that clicked tells the path that was taken.
+"""Which-way knowledge K = 2 L - 1, and the analyser at whose best setting it is D.
 
-Counts come as arrays [row or setting, detector], one array for each path.
+K says how well the detector that clicked tells the path that was taken. Counts come as arrays
+[row or setting, detector], one array for each path.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.fit.repeats import Repeats
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.tables.messages import format_settings
+from qe_gpu.errors import InputError
+from qe_gpu.model.wiring.roles import Port, phase_parameters, port_of, shutter_parameters
+
+# A laboratory's table has no wiring, so there these names have the eraser's meaning.
+_SHUTTERS, _ANALYSER, _DETECTORS = ["block0", "block1"], ["hwp1", "qwp"], ["d0", "d1"]
+_MOST_TRIALS = 2000
 
 
 class Knowledge(NamedTuple):
@@ -54,3 +65,87 @@ def _gradients(path0: Array, path1: Array) -> list[Array]:
     total = (path0 + path1).sum(axis=1, keepdims=True)
     sign = np.where(path0 >= path1, 1, -1)
     return [ratio(sign - value, total), ratio(-sign - value, total)]
+
+
+class WhichWayRoles(NamedTuple):
+    shutters: list[str]
+    phase: str
+    detectors: list[str]  # to guess the path from
+    port: Port  # V and D belong to all of its photons, whichever detectors were asked for
+
+
+def find_roles(data: TidyTable) -> WhichWayRoles:
+    experiment, shutters, phase = data.experiment, _SHUTTERS, "phi"
+    if experiment and len(wired := shutter_parameters(experiment)) == 2:
+        shutters = wired
+    if not any(name in data.table for name in shutters):
+        raise InputError(
+            f"which-way knowledge needs a shutter in each path, and their columns: "
+            f"{' and '.join(shutters)}"
+        )
+    default = ["d0_closed", "d1_closed"] if "d0_closed" in data.outcomes else _DETECTORS
+    if not experiment:
+        detectors = data.detectors(default)
+        whole = set(detectors) <= set(default) <= set(data.outcomes)
+        port = Port(default if whole else detectors, _ANALYSER, has_fringe=True)
+        return WhichWayRoles(shutters, phase, detectors, port)
+
+    if "phi" not in experiment.parameters:
+        phases = [name for name in phase_parameters(experiment) if name in data.table]
+        phase = max(phases, key=lambda name: data.table[name].nunique(), default=phase)
+    detectors = data.detectors(
+        default if set(default) <= set(data.outcomes) else experiment.detectors
+    )
+    port = port_of(experiment, detectors[0])
+    if not set(port.detectors) <= set(data.outcomes):  # the user has dropped a column
+        port = port._replace(detectors=[name for name in port.detectors if name in data.outcomes])
+    return WhichWayRoles(shutters, phase, detectors, port)
+
+
+def ideal_knowledge(
+    data: TidyTable, shutters: list[str], detectors: list[str], settings: pd.DataFrame
+) -> Array:
+    """Wave theory's K from runs with one path blocked. NaN for dark detectors."""
+    chances = []
+    for open_path in (0, 1):
+        rows = settings.assign(**{name: k != open_path for k, name in enumerate(shutters)})
+        chances.append(np.stack([theory_chance(data, [d], rows) for d in detectors], axis=1))
+    return np.where(np.sum(chances, axis=(0, 2)) < DARK, np.nan, knowledge(*chances))
+
+
+class BestAnalyser(NamedTuple):
+    """For each set-up."""
+
+    knowledge: Array
+    trials: pd.DataFrame
+    best_trial: Array
+
+    def format(self, set_up: int) -> str:
+        trial = int(self.best_trial[set_up])
+        present = list(self.trials.columns[self.trials.iloc[trial].notna()])
+        return format_settings(self.trials, trial, present)
+
+
+def search_analyser(data: TidyTable, roles: WhichWayRoles, set_ups: pd.DataFrame) -> BestAnalyser:
+    """Try a grid of analyser settings in wave theory."""
+    trials = _trial_settings(data, roles.port.analyser)
+    rows = set_ups.drop(columns=trials.columns, errors="ignore").merge(trials, how="cross")
+    ideal = ideal_knowledge(data, roles.shutters, roles.port.detectors, rows)
+    ideal = np.nan_to_num(ideal).reshape(len(set_ups), -1)
+    return BestAnalyser(ideal.max(axis=1), trials, ideal.round(9).argmax(axis=1))
+
+
+def _trial_settings(data: TidyTable, analyser: list[str]) -> pd.DataFrame:
+    assert data.experiment is not None
+    angles = {}
+    for name in analyser:
+        # The plate that is always there is turned finely, and one that may be removed coarsely.
+        removable = data.experiment.parameters[name].domain == "optional"
+        fine = np.arange(0, 90, 1.25)
+        angles[name] = (
+            [np.nan, *(range(0, 180, 15) if len(analyser) > 1 else fine)] if removable else fine
+        )
+    trials = pd.MultiIndex.from_product(list(angles.values()), names=list(angles)).to_frame(
+        index=False
+    )
+    return trials.sample(_MOST_TRIALS, random_state=0) if len(trials) > _MOST_TRIALS else trials

@@ -8,13 +8,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.analyser import WhichWayRoles, find_roles, ideal_knowledge, search_analyser
 from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, join_results, report
 from qe_gpu.analysis.checks.values import lacks_error_bar
 from qe_gpu.analysis.exposure import with_settled_exposure
 from qe_gpu.analysis.fit.repeats import Repeats
-from qe_gpu.analysis.knowledge import Knowledge, from_blocked_runs, from_true_paths
+from qe_gpu.analysis.knowledge import (
+    Knowledge,
+    WhichWayRoles,
+    find_roles,
+    from_blocked_runs,
+    from_true_paths,
+    ideal_knowledge,
+    search_analyser,
+)
 from qe_gpu.analysis.noise import start_up
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.origin import Origin

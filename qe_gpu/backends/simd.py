@@ -11,10 +11,15 @@ from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.compiler.llvm_driver import driver_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
 from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits
-from qe_gpu.backends.compiler.width import gains_from_two_vectors
 from qe_gpu.backends.eager import run_eagerly
-from qe_gpu.backends.jit import Compiled, Target, host
-from qe_gpu.backends.kernels import Step, kernels_for
+from qe_gpu.backends.kernels import (
+    Compiled,
+    Step,
+    Target,
+    gains_from_two_vectors,
+    host,
+    kernels_for,
+)
 from qe_gpu.backends.threads import share, usable_cores
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import warn

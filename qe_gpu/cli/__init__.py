@@ -1,7 +1,7 @@
 """In: the words of a command line. Out: a table or a file, and an exit status.
 
-There is a file for each verb; read `visibility` first. A verb imports its work only when it is
-run, so that `--help` is instant.
+Read `analysis_verbs` first, then `run`. A verb imports its work only when it is run, so that
+`--help` is instant.
 """
 
 import atexit
@@ -15,20 +15,18 @@ from typing import NoReturn
 import click
 
 from qe_gpu.base.interrupts import Terminated, exit_promptly, terminate
-from qe_gpu.cli.check import check
-from qe_gpu.cli.chsh import chsh
-from qe_gpu.cli.compare import compare
-from qe_gpu.cli.correlation import correlation
-from qe_gpu.cli.demo import demo
-from qe_gpu.cli.draw import draw
-from qe_gpu.cli.fit_gamma import fit_gamma
-from qe_gpu.cli.independence import independence
-from qe_gpu.cli.kernel import kernel
-from qe_gpu.cli.paper import paper
-from qe_gpu.cli.plot import plot
+from qe_gpu.cli.analysis_verbs import (
+    chsh,
+    compare,
+    correlation,
+    fit_gamma,
+    independence,
+    visibility,
+    which_way,
+)
+from qe_gpu.cli.backend_verbs import check, kernel
+from qe_gpu.cli.picture_verbs import demo, draw, paper, plot
 from qe_gpu.cli.run import run
-from qe_gpu.cli.visibility import visibility
-from qe_gpu.cli.which_way import which_way
 from qe_gpu.errors import InputError, Note, first_line, speaking_of_flags
 from qe_gpu.versions import __version__
 

@@ -47,7 +47,7 @@ class WithParameters(click.Command):
 
     def _add_flags(self, ctx: click.Context, name: str) -> None:
         from qe_gpu.model.experiments.catalog import default_scans, find
-        from qe_gpu.model.wiring.domains import DOMAINS
+        from qe_gpu.model.wiring.parameters import DOMAINS
 
         ctx.obj = find(name)
         scans = default_scans(ctx.obj)

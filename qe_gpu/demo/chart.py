@@ -8,16 +8,14 @@ import pandas as pd
 
 from qe_gpu.analysis.fit.period import sinusoid_terms
 from qe_gpu.base.arrays import Array
-from qe_gpu.demo.controls import Controls
-from qe_gpu.demo.lookup import lookup_table
+from qe_gpu.demo.controls import Controls, lookup_table
 from qe_gpu.model.optics.pairs import coincident_among
-from qe_gpu.model.wave_theory.slits import mean_phases
+from qe_gpu.model.wave_theory.propagation import mean_phases
 from qe_gpu.model.wiring.experiment import Experiment
-from qe_gpu.model.wiring.memory import gammas_of
+from qe_gpu.model.wiring.memory import arrivals_needed, gammas_of
 from qe_gpu.model.wiring.parameters import as_arrays
 from qe_gpu.model.wiring.roles import is_angle_from_slits, is_plain_phase
 from qe_gpu.model.wiring.scatter import largest_group
-from qe_gpu.model.wiring.warm_up import arrivals_needed
 
 _MOST_SERIES = 4
 _WORST_CONDITION = 1e3  # of a fit that the scan's points can support

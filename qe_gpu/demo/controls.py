@@ -1,4 +1,4 @@
-"""Which parameter a page scans, and which ones get a control."""
+"""Which parameter a page scans, which ones get a control, and the values that depend on those."""
 
 import math
 from dataclasses import dataclass
@@ -113,3 +113,19 @@ def lecture_for(experiment: Experiment) -> Lecture:
     """A variation has the original's controls, but not its scenes, which say what will be seen."""
     lecture = LECTURES.get(original_name(experiment), Lecture({}, {}))
     return lecture if experiment.name in LECTURES else lecture._replace(scenes={})
+
+
+def lookup_table(column: Array, controls: Controls) -> dict[str, list[Any]]:
+    """A value for every combination, stored only along the parameters that change it.
+
+    Its position is the sum, over those parameters, of the value's index times the stride.
+    """
+    shape, stride, strides = controls.shape, 1, []
+    for axis in reversed(range(len(shape))):
+        cube = column.reshape(-1, shape[axis], stride)
+        if (cube == cube[:, :1]).all():
+            column = cube[:, 0]
+        else:
+            strides.append([axis, stride])
+            stride *= shape[axis]
+    return {"strides": strides, "values": np.ravel(column).tolist()}

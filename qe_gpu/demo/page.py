@@ -13,8 +13,8 @@ from qe_gpu.base.tables.frames import as_table
 from qe_gpu.demo.chart import chart_data
 from qe_gpu.demo.controls import Controls, choose_controls, lecture_for, usable_scenes
 from qe_gpu.demo.lectures import SHORT_MEMORY, TITLES
-from qe_gpu.demo.model import page_model
 from qe_gpu.demo.scene import bench_data
+from qe_gpu.demo.steps import page_model
 from qe_gpu.engine.files.writing import PathLike, refuse_foreign, replacing, writable
 from qe_gpu.errors import InputError
 from qe_gpu.model.configs import Configs, check_configs, check_runnable, run_settings

@@ -15,11 +15,11 @@ from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.engine.probabilities import check_request
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, closest, note, unknown
-from qe_gpu.model.wiring.domains import DOMAINS
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.formula import names_in
 from qe_gpu.model.wiring.memory import largest_gamma
 from qe_gpu.model.wiring.parameters import (
+    DOMAINS,
     convert_parameters,
     holds_remarks,
     product_of_parameters,

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.plots import style
+from qe_gpu.plots.axes import find_sweep, too_much_swept
 from qe_gpu.plots.quantities import are_coincidences, mean_counts
-from qe_gpu.plots.sweeps import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 
 _MOST_BARS = 64

@@ -19,6 +19,7 @@ from qe_gpu.analysis.visibility import fit_fringes
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.rows import count_groups, row_ids
 from qe_gpu.plots import style
+from qe_gpu.plots.axes import Scale, Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.differences import as_power_laws
 from qe_gpu.plots.quantities import (
     Quantity,
@@ -27,8 +28,6 @@ from qe_gpu.plots.quantities import (
     mean_counts,
     not_ok_label,
 )
-from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 
 _THEORY: dict[str, Any] = {"color": "k", "linestyle": "--", "linewidth": 1, "zorder": 2.5}

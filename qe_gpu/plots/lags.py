@@ -5,13 +5,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qe_gpu.analysis.checks.status import Results, warn_of_doubts
-from qe_gpu.analysis.independence import doubts_that_leave_no_test
-from qe_gpu.analysis.lags import correlate_by_lag
+from qe_gpu.analysis.independence import correlate_by_lag, doubts_that_leave_no_test
 from qe_gpu.analysis.reading.click_streams import ClickStream
 from qe_gpu.analysis.sequences import Sequences
 from qe_gpu.errors import InputError
 from qe_gpu.plots import style
-from qe_gpu.plots.sweeps import find_sweep, too_much_swept
+from qe_gpu.plots.axes import find_sweep, too_much_swept
 from qe_gpu.plots.words import Words
 
 

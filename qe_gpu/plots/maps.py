@@ -22,13 +22,12 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots import style
+from qe_gpu.plots.axes import Scale, Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.cells import find_cells
 from qe_gpu.plots.colours import NO_VALUE, Colours, colours_for
 from qe_gpu.plots.curves import title_items
 from qe_gpu.plots.differences import panel_of
 from qe_gpu.plots.quantities import Quantity, doubts_label
-from qe_gpu.plots.scales import Scale
-from qe_gpu.plots.sweeps import Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import Words
 

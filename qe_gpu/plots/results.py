@@ -1,4 +1,7 @@
-"""Pictures of what the analysis gives: visibilities, knowledge, correlations and CHSH sums."""
+"""Pictures of what the analysis gives: visibilities, knowledge, correlations and CHSH sums.
+
+Such a table has no counts, so wave theory between its points is worked out from its settings.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,24 +14,29 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.checks.status import Results, warn_of_doubts
 from qe_gpu.analysis.chsh import compute_chsh
 from qe_gpu.analysis.correlation import compute_correlations, ideal_correlation
+from qe_gpu.analysis.knowledge import find_roles, ideal_knowledge
 from qe_gpu.analysis.reading.crossed_angles import SIDES
 from qe_gpu.analysis.reading.drawable import DrawableResults
+from qe_gpu.analysis.reading.origin import Origin
 from qe_gpu.analysis.reading.request import Column
 from qe_gpu.analysis.reading.tidy import TidyTable
+from qe_gpu.analysis.visibility import theory_curve
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.rows import count_groups, varying_columns
 from qe_gpu.engine.files.export import result_column
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.experiments.columns import setting_columns
+from qe_gpu.model.wiring.experiment import COUNT, Experiment
+from qe_gpu.plots.axes import FEW, Sweep, find_sweep
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.differences import PANELS, panel_of
 from qe_gpu.plots.maps import maps
-from qe_gpu.plots.quantities import RESULTS, Quantity, along, result_quantity
-from qe_gpu.plots.result_theory import add_smooth_theory
-from qe_gpu.plots.sweeps import FEW, Sweep, find_sweep
+from qe_gpu.plots.quantities import RESULTS, Quantity, TheoryAlong, along, result_quantity
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import BETWEEN, Words
+
+_PHASES, _ROWS_CHECKED = 12, 8
 
 
 def plot_results(given: DrawableResults, column: Column | None, view: View) -> Figure:
@@ -184,3 +192,51 @@ def _by_angle_between(quantity: Quantity) -> Quantity:
 
         quantity.theory_along = theory
     return quantity
+
+
+def add_smooth_theory(
+    quantity: Quantity, column: str, experiment: Experiment | None, detector: str, period: float
+) -> None:
+    """The table does not say all about how it was made. So a curve must match its theory column."""
+    if experiment is None or quantity.theory is None:
+        return
+    settings = quantity.settings
+    data = TidyTable(
+        experiment, settings, list(settings.columns), Origin.THEORY, period=period, has_theory=True
+    )
+    own = [name for name in settings.columns if name in experiment.parameters]
+    try:
+        theory_along = _theory_for(column, data, detector.split(","))
+        if theory_along is None or not own:
+            return
+        rows = np.unique(np.linspace(0, len(settings) - 1, _ROWS_CHECKED).astype(int))
+        found = [theory_along(k, own[0], settings[own[0]].to_numpy()[[k]])[0] for k in rows]
+    except (InputError, TypeError):  # the user has changed the table's columns
+        return
+    if np.allclose(found, quantity.theory[rows], atol=1e-6, equal_nan=True):
+        quantity.theory_along = theory_along
+
+
+def _theory_for(column: str, data: TidyTable, detectors: list[str]) -> TheoryAlong | None:
+    experiment = data.experiment
+    assert experiment is not None
+    absent = [name for name in experiment.parameters if name not in data.table and name != "seed"]
+    if column == "correlation":
+        return partial(along, partial(ideal_correlation, data), data.table)
+    if column == "knowledge":
+        counts = dict.fromkeys([*absent, *(COUNT + name for name in experiment.outcomes)], 0)
+        roles = find_roles(replace(data, table=data.table.assign(**counts)))
+        ideal = partial(ideal_knowledge, data, roles.shutters, roles.detectors)
+        return partial(along, ideal, data.table)
+    if column == "visibility" and len(absent) == 1 and set(detectors) <= set(experiment.outcomes):
+        return partial(_visibility_along, replace(data, axis=absent[0]), detectors)
+    return None
+
+
+def _visibility_along(
+    data: TidyTable, detectors: list[str], k: int, name: str, values: Array
+) -> Array:
+    assert data.period is not None
+    scan = np.arange(_PHASES) * data.period / _PHASES
+    fringe: pd.DataFrame = data.subset(np.array([k])).first_row_along(data.axis, scan)
+    return theory_curve(replace(data, table=fringe), detectors, name, values)

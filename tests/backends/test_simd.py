@@ -10,8 +10,7 @@ from qe_gpu.backends.base import Unavailable
 from qe_gpu.backends.compiler.llvm_source import llvm_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, StepOptions
 from qe_gpu.backends.compiler.trace import trace, trace_estimate
-from qe_gpu.backends.jit import Target, host, machine_for, parse_module
-from qe_gpu.backends.kernels import Kernels
+from qe_gpu.backends.kernels import Kernels, Target, host, machine_for, parse_module
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine import selection
 from qe_gpu.engine.assembly import program_for

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import qe_gpu as qe
 from qe_gpu.backends.simd import SimdNetworks
 from qe_gpu.engine import rounds, slices
-from qe_gpu.engine.jumps import skip_draws
+from qe_gpu.engine.guesses import skip_draws
 from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.model.experiments.catalog import BUILT_IN
 from qe_gpu.model.optics.stream import Stream

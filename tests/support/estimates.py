@@ -12,8 +12,8 @@ from qe_gpu.backends.compiler.trace import Loop
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.fast_step.decision import margin
+from qe_gpu.engine.fast_step.derive import trace_step
 from qe_gpu.engine.fast_step.sketch import Sketch
-from qe_gpu.engine.fast_step.step import trace_step
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.starting import initial_values
 from qe_gpu.model.configs import check_configs

@@ -3,7 +3,7 @@
 Read `status` first, which makes the column and the warning of the doubts. The checks ask:
 
 - `coverage`: can a scan's points fix a fringe at all?
-- `misfit`: does the fitted curve describe them? It uses `patterns`, and `hints` names a cause.
+- `misfit`: does the fitted curve describe them? If not, `hints` names a cause.
 - `values`: is the result possible, and has it an error bar?
 - `run_length`: was a simulation long enough, for its machines to learn and its source to vary?
 

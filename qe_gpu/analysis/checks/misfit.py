@@ -5,34 +5,31 @@ It looks only at the residuals, the points less the curve, and asks two question
 - Are they larger than noise allows? That can be asked where the noise is known: for a simulation,
   for wave theory (which has none), and roughly for a laboratory's whole counts.
 - Are they more orderly than noise would be? That needs no knowledge of the noise, so it serves
-  for rates and powers too. `patterns` has the kinds of order that are looked for.
+  for rates and powers too. The kinds of order that are looked for come first in this file.
 
 Each answer comes with a size: the root mean square of what noise does not explain, as a share of
 the mean count. A fringe is a misfit if that is both beyond chance and large enough to matter.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtr
 
-from qe_gpu.analysis.checks.patterns import (
-    Evidence,
-    flattened_top,
-    noise_weightings,
-    resemblance,
-    signs_of_order,
-)
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.fit.least_squares import sum_of_products
+from qe_gpu.analysis.fit.least_squares import LeastSquares, sum_of_products
+from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.noise.variance import is_fully_known
+from qe_gpu.analysis.significance import chance_of_gain
 from qe_gpu.base.arrays import Array, ratio
 
 if TYPE_CHECKING:  # SciPy's search is slow to load
     from qe_gpu.analysis.fit.envelope import EnvelopeFit
 
+# Added to the brightness, which is 1 on average, so that no dark point outweighs all others.
+_DARK_NOISE = 0.3
 # The sizes that matter, as shares of the mean count.
 # A sinusoid of amplitude 0.014 has this root mean square, so it moves a visibility by about 0.02.
 _MATTERS = 0.01
@@ -43,7 +40,6 @@ _MATTERS_IF_SATURATED = 0.003
 _MATTERS_IN_A_LABORATORY = 0.15
 # Real slits are never ideal, and their contrast is wanted to about 0.05.
 _MATTERS_UNDER_AN_ENVELOPE = 0.03
-
 # The chances below which noise is no explanation. They are chosen so that all tests together flag
 # a few sound fringes in a thousand; tests/analysis/test_status.py holds them to that.
 # Eight tests share this one.
@@ -58,6 +54,96 @@ _VARIANCES_BEYOND_COUNTING = 30
 # Simulated tables hold up to a million fringes, so there all these chances are this much smaller.
 # A limit never depends on the table's own size, or a status would depend on the other rows.
 _STRICTER_IF_SIMULATED = 1e-3
+
+
+class Evidence(NamedTuple):
+    """For one pattern, in each fringe."""
+
+    by_chance: Array  # the probability that noise alone shows it as strongly
+    size: Array  # in counts: the root mean square of the pattern, less what noise contributes
+
+
+def noise_weightings(fringes: Fringes) -> list[Array]:
+    """The points' weights for three kinds of noise, since it is not known which kind this is.
+
+    The variance may be constant, as a power meter's is; or grow with the brightness, as that of
+    counts does; or with its square, as when a lamp flickers.
+    """
+    brightness = ratio(np.maximum(fringes.curve, 0), abs(fringes.level))
+    return [(np.nan_to_num(brightness) + _DARK_NOISE) ** -power for power in (0, 1, 2)]
+
+
+def flattened_top(fringes: Fringes, weightings: list[Array]) -> Evidence:
+    """The second harmonic that a saturating detector adds, which has a known phase and sign."""
+    from_maximum = fringes.degrees(fringes.x) - fringes.coefficients.phase()
+    harmonic = np.cos(2 * np.radians(from_maximum))
+    (evidence,) = _most_cautious(fringes, weightings, [harmonic], (1,))
+    flattens = sum_of_products(harmonic, fringes.residuals) < 0
+    # Only one of the two signs counts, which halves the chance.
+    return evidence._replace(by_chance=np.where(flattens, evidence.by_chance / 2, 1))
+
+
+def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Evidence]:
+    """Three kinds of order. Each is tried with few terms and with more, which find more shapes."""
+    fits = fringes.fits
+    # A distorted fringe: the second harmonic alone, and then with the third and fourth.
+    phi = np.radians(fringes.degrees(fringes.x))
+    harmonics = [wave(k * phi) for k in (2, 3, 4) for wave in (np.cos, np.sin)]
+    yield from _most_cautious(fringes, weightings, harmonics, (2, 6))
+
+    # A drift: a slope of the mean; of the fringe's depth and phase too; and a bend in all three.
+    along_scan = fringes.along_scan() - 0.5
+    slow_changes = [along_scan**k * term for k in (1, 2) for term in fits.basis[:3]]
+    yield from _most_cautious(fringes, weightings, slow_changes, (1, 3, 6))
+
+    # Anything else that is smooth, along the scan or in the order of measuring.
+    for key in (fringes.x, fringes.block.rows):
+        in_order = np.take_along_axis(fringes.residuals, np.argsort(key, 0, "stable"), axis=0)
+        yield resemblance(in_order, terms=len(fits.basis))
+
+
+def _most_cautious(
+    fringes: Fringes, weightings: list[Array], terms: list[Array], lengths: tuple[int, ...]
+) -> Iterator[Evidence]:
+    """Of the weightings, the one that finds the least evidence decides.
+
+    The size is that for equal weights, which leave it in counts.
+    """
+    residuals = fringes.residuals
+    tests = [_gain_from_terms(fringes.fits, residuals, w, terms, lengths) for w in weightings]
+    for by_weighting in zip(*tests, strict=True):
+        by_chance = np.max([test.by_chance for test in by_weighting], axis=0)
+        yield Evidence(by_chance, by_weighting[0].size)
+
+
+def _gain_from_terms(
+    fits: Sinusoids, residuals: Array, weights: Array, terms: list[Array], lengths: tuple[int, ...]
+) -> list[Evidence]:
+    """For each of `lengths`: whether adding so many of the terms lowers the residuals."""
+
+    def squares_left(added: int) -> Array:
+        basis = np.array(np.broadcast_arrays(*fits.basis, *terms[:added]))
+        return LeastSquares(basis, weights).squares_left(residuals)
+
+    before, tests = squares_left(0), []
+    for added in lengths:
+        after = squares_left(added)
+        # With one point to spare, two equal readings would seem to have no noise at all.
+        spare = np.where(fits.spare_points > added + 1, fits.spare_points - added, 0)
+        gain_from_noise = added * ratio(after, spare)
+        size = np.sqrt(np.maximum(before - after - gain_from_noise, 0) / fits.points)
+        tests.append(Evidence(chance_of_gain(before, after, added, spare), size))
+    return tests
+
+
+def resemblance(residuals: Array, terms: int) -> Evidence:
+    """Whether neighbouring residuals of a fit with so many terms are alike, or take turns."""
+    products, points = residuals[1:] * residuals[:-1], len(residuals)
+    variance = (residuals**2).mean(axis=0)
+    # Each coefficient of the fit makes neighbours a little unlike.
+    total = products.sum(axis=0) + terms * variance
+    spread = np.sqrt(np.maximum((products**2).sum(axis=0), points * variance**2))
+    return Evidence(2 * ndtr(-abs(ratio(total, spread))), np.sqrt(abs(total) / points))
 
 
 def find_misfits(fringes: Fringes) -> Array:

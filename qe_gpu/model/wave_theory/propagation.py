@@ -1,4 +1,7 @@
-"""Sending waves through a wiring, along all paths at once."""
+"""Sending waves through a wiring, along all paths at once.
+
+For a pair, the state is the singlet. An extended source is averaged over its slits by quadrature.
+"""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import reduce
@@ -10,16 +13,15 @@ import numpy as np
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.product import Product
-from qe_gpu.model.optics.arithmetic import Real
+from qe_gpu.model.optics.absorbers import BLOCKED, UNUSED
+from qe_gpu.model.optics.arithmetic import Real, cos_sin
 from qe_gpu.model.optics.detectors import MISSED
 from qe_gpu.model.optics.element import Element, Values
 from qe_gpu.model.optics.message import DARK, Complex, Message
 from qe_gpu.model.optics.pairs import COINCIDENT, CoincidenceCounter, PairSource
-from qe_gpu.model.optics.slits import ExtendedSource, V
+from qe_gpu.model.optics.slits import ExtendedSource, V, extra_path
 from qe_gpu.model.optics.sources import Coin, Source
-from qe_gpu.model.wave_theory.pairs import h_and_v, joint_chances
 from qe_gpu.model.wave_theory.rules import Passage, Waves, rule_for
-from qe_gpu.model.wave_theory.slits import mean_phases
 from qe_gpu.model.wiring.experiment import Experiment
 
 Layout: TypeAlias = list[tuple[Element, Values]]
@@ -27,8 +29,9 @@ Layout: TypeAlias = list[tuple[Element, Values]]
 Family: TypeAlias = list[Passage]
 # Changes what reaches an element, in every passage.
 Disturbance: TypeAlias = Callable[[Element, list[Passage], list[Waves]], list[Waves]]
-
 _CHUNK = 2**15  # with fewer rows, threads spend their time handing over the GIL
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_SIGMAS = 14  # the whole width over which a Gaussian is summed
 
 
 def over_rows(
@@ -146,3 +149,48 @@ def _chances_of(
         for k, (outcome, _) in enumerate(twins[0].learnt):
             mean = reduce(add, (passage.learnt[k][1].times(passage.coherent) for passage in twins))
             yield from ((outcome, mean.intensity()), (MISSED, -mean.intensity()))
+
+
+def h_and_v(axes: int) -> Message:
+    """Both at once, along a leading axis before the settings' own."""
+    h, v = np.eye(2).reshape(2, 2, *[1] * axes)
+    return Message.linear(h, v)
+
+
+def joint_chances(
+    xi: Array, first: list[tuple[str, Message]], second: list[tuple[str, Message]]
+) -> Iterator[tuple[str, Array]]:
+    """For each two places where the photons may end. With xi none, the state is the singlet."""
+    cos, sin = cos_sin(np.nan_to_num(xi))
+    separate = np.einsum("j...,k...->jk...", [cos, sin], [-sin, cos])
+    singlet = np.reshape([[0, 1], [-1, 0]], (2, 2, *[1] * xi.ndim)) / np.sqrt(2)
+    state = np.where(np.isnan(xi), singlet, separate)
+    ends = [[(name, _matrix(wave, xi.ndim)) for name, wave in own] for own in (first, second)]
+    for (a, left), (b, right) in product(*([e for e in own if e[1].any()] for own in ends)):
+        amplitudes = np.einsum("jk...,pj...,qk...->pq...", state, left, right)
+        lost = next((name for name in (BLOCKED, UNUSED) if name in (a, b)), None)
+        signs = "".join(map(max, a, b))  # "p_" and "_m" make "pm"
+        yield lost or signs, (abs(amplitudes) ** 2).sum(axis=(0, 1))
+
+
+def _matrix(wave: Message, axes: int) -> Array:
+    """By polarisation at the end, polarisation at the source, and setting."""
+    h, v = (part.re + 1j * part.im + np.zeros((2, *[1] * axes)) for part in (wave.h, wave.v))
+    return np.array(np.broadcast_arrays(h, v))
+
+
+def mean_phases(values: Values, gaussian: bool) -> list[Complex]:
+    """Gauss-Legendre, on panels of at most a wavelength, in which the phase turns at most once."""
+    shape, values = values["theta"].shape, {name: own.ravel() for name, own in values.items()}
+    reach, sin_theta = _SIGMAS if gaussian else 1, cos_sin(values["theta"])[1]
+    panels = int(np.ceil(reach * max(1, values["width"].max())))
+    sums, total = np.zeros((2, len(sin_theta)), complex), 0.0
+    middles = np.multiply.outer([-0.5, 0.5], values["separation"])[:, None]
+    for panel in range(panels):
+        u = reach * ((panel + (_NODES + 1) / 2) / panels - 0.5)  # in widths, from a slit's middle
+        weights = _WEIGHTS * (np.exp(-(u**2) / 2) if gaussian else 1)
+        y = middles + np.outer(u, values["width"])
+        path = extra_path(lambda square: np.sqrt(abs(square)), y, values["distance"], sin_theta)
+        sums += weights @ np.exp(2j * np.pi * path)
+        total += weights.sum()
+    return [Complex(mean.real, mean.imag) for mean in (sums / total).reshape(2, *shape)]

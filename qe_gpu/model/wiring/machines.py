@@ -2,13 +2,18 @@
 
 import inspect
 import math
-from collections.abc import Callable, Mapping, Sequence
+import pickle
+import random
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 from numbers import Real
 from operator import index
 from typing import Any, NamedTuple
 
-from qe_gpu.errors import InputError, unknown
+import numpy as np
+
+from qe_gpu.errors import InputError, unknown, warn
 from qe_gpu.model.optics.machine_steps import (
     BY0,
     GAMMA,
@@ -19,7 +24,6 @@ from qe_gpu.model.optics.machine_steps import (
     arguments_of,
 )
 from qe_gpu.model.optics.message import DARK, Message
-from qe_gpu.model.wiring.draws import warning_of_draws
 from qe_gpu.model.wiring.placing import checked_name
 from qe_gpu.model.wiring.symbols import (
     MOST_STEPS,
@@ -32,6 +36,9 @@ from qe_gpu.model.wiring.symbols import (
 
 MOST_STORED = 64  # numbers, of which a message is four
 _RESERVED = ("gamma", "running_sum", "given", "machine", "matrix")
+_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
+# A generator that is made inside the function, or that has no state, shows only by its name.
+_MAKERS = {"default_rng", "RandomState", "Random", "SystemRandom", "urandom"}
 
 
 class Machine:
@@ -263,3 +270,38 @@ def _is_sound(rule: Rule) -> bool:
         and rule["stored"].keys() == rule["start"].keys()
         and all(kinds[index(k)] == "n" for k in results)
     )
+
+
+@contextmanager
+def warning_of_draws(function: Callable[..., Any], name: str) -> Iterator[None]:
+    """The function is run inside this block."""
+    within_reach: list[Any] = []
+    while isinstance(function, partial):
+        within_reach += [*function.args, *function.keywords.values()]
+        function = function.func
+    makes_one = False
+    if inspect.isfunction(function):
+        makes_one = bool(_MAKERS & set(function.__code__.co_names))
+        within_reach += [*function.__globals__.values(), *(function.__defaults__ or ())]
+        within_reach += _enclosed_values(function)
+    generators = [each for each in within_reach if type(each) in _GENERATORS]
+
+    def states() -> list[bytes]:
+        return [
+            pickle.dumps(each) for each in (random.getstate(), np.random.get_state(), *generators)
+        ]
+
+    before = states()
+    yield
+    if makes_one or states() != before:
+        warn(
+            f"the machine {name} draws a random number, but its function runs only once, so all "
+            "photons share that draw. For a fresh one each time, declare it, as in random=['r']"
+        )
+
+
+def _enclosed_values(function: Callable[..., Any]) -> list[Any]:
+    try:
+        return list(inspect.getclosurevars(function).nonlocals.values())
+    except ValueError:  # one of them has no value yet
+        return []

@@ -1,4 +1,9 @@
-"""What an experiment's machines are like. Each may have a gamma and an output rule of its own."""
+"""What an experiment's machines are like, and how long they need to warm up.
+
+Each may have a gamma and an output rule of its own.
+A machine learns by its own arrivals, so each row goes on until all of its machines have had
+enough. Rows are examined at powers of two, so that a row's warm-up depends on no other row.
+"""
 
 from collections.abc import Mapping
 
@@ -10,6 +15,9 @@ from qe_gpu.model.optics.element import KINDS
 from qe_gpu.model.optics.splitters import Splitter
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
+
+# In units of the arrivals needed: when to give up on a machine that is never reached, or hardly.
+_UNREACHED, LONGEST = 16, 256
 
 
 def gammas_of(experiment: Experiment, parameters: Mapping[str, Array]) -> dict[str, Array]:
@@ -55,3 +63,24 @@ def parameters_of_learners(experiment: Experiment) -> list[str]:
     last = max((k for k, part in enumerate(experiment.parts) if part.element().learns), default=-1)
     used = (name for part in experiment.parts[: last + 1] for name in part.parameters)
     return sorted({"gamma", *used})
+
+
+def arrivals_needed(gamma: Array, depth: int) -> Array:
+    """A machine forgets its start by e^-12, and later behind others that are still learning."""
+    return np.asarray(np.ceil((10 + 2 * depth) / (1 - gamma)))
+
+
+def next_stop(least: int, needed: Array) -> int:
+    """The first power of two, from `least` up, at which some network could be warm."""
+    earliest = max(least, int(needed.max(axis=0).min()))
+    return 1 << (earliest - 1).bit_length()
+
+
+def is_warm(events: int, arrivals: Array, needed: Array) -> Array:
+    """For each network, from the arrivals so far. Those and `needed` are [machine, network]."""
+    slowest = needed.max(axis=0)
+    unreached = (arrivals == 0) & (events >= _UNREACHED * slowest)
+    all_learnt = ((arrivals >= needed) | unreached).all(axis=0)
+    out_of_time = events >= LONGEST * slowest
+    done: Array = all_learnt | out_of_time
+    return done

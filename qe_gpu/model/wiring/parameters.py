@@ -1,7 +1,8 @@
-"""A table's columns as an experiment's parameters: in range, and of the right type."""
+"""The values that each kind of setting may take, and a table's columns converted to those."""
 
+from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,39 @@ from qe_gpu.base.tables.messages import cell_prefix, format_value
 from qe_gpu.base.tables.product import Product, as_product, bits_of
 from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.errors import InputError
-from qe_gpu.model.wiring.domains import DOMAINS
+from qe_gpu.model.optics.pairs import EXPONENTS
 from qe_gpu.model.wiring.experiment import Experiment
 
 _WORDS = {"none": np.nan, "null": np.nan, "": np.nan, "true": 1.0, "false": 0.0}
+
+
+class Domain(NamedTuple):
+    must_be: str
+    contains: Callable[[Array], Array]
+    dtype: type[np.generic] = np.float64
+
+
+def _whole(low: int, limit: int) -> Callable[[Array], Array]:
+    return lambda x: (x >= low) & (x <= limit - 1) & (x == np.floor(x))
+
+
+DOMAINS = {
+    "number": Domain("a finite number", np.isfinite),
+    "radians": Domain("a finite number, in radians", np.isfinite),
+    "optional": Domain("a finite number, or none", lambda x: ~np.isinf(x)),
+    "probability": Domain("between 0 and 1", lambda x: (x >= 0) & (x <= 1)),
+    "weight": Domain("finite and not negative", lambda x: np.isfinite(x) & (x >= 0)),
+    "gamma": Domain("strictly between 0 and 1", lambda x: (x > 0) & (x < 1)),
+    "window": Domain("positive (1e-9 or more) and finite", lambda x: np.isfinite(x) & (x > 0)),
+    "exponent": Domain("0, 2, 4, 6 or 8", lambda x: np.isin(x, EXPONENTS)),
+    # Beyond these, float32 would lose a path's fraction of a wavelength.
+    "extent": Domain("from 0 to 10,000 wavelengths", lambda x: (x >= 0) & (x <= 1e4)),
+    "distance": Domain("from 1 to 1e12 wavelengths", lambda x: (x >= 1) & (x <= 1e12)),
+    "switch": Domain("true or false", lambda x: (x == 0) | (x == 1), np.bool_),
+    "photons": Domain("a whole number from 1 to 2^32 - 1", _whole(1, 2**32), np.int64),
+    # Larger seeds would not survive a table that holds them as floats.
+    "seed": Domain("a whole number from 0 to 2^53 - 1", _whole(0, 2**53), np.int64),
+}
 
 
 def convert_parameters(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,5 @@
 """An experiment as an optical table, for `draw` and for the live page alike.
 
-Read `drawing` first, which joins the others. `plan` puts the parts on a grid, unless `stated` says
-where they stand. `symbols` and `labels` give each part its picture and its words.
+Read `drawing` first, which joins the others. `plan` puts the parts on a grid.
+`icons` and `labels` give each part its picture and its words.
 """

@@ -16,8 +16,7 @@ from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.part import Part
 from qe_gpu.plots.bench import symbols
 from qe_gpu.plots.bench.labels import TITLE_SIZE, Line, describe_part, wrapped
-from qe_gpu.plots.bench.plan import Cell, Plan, automatic_plan, end_of
-from qe_gpu.plots.bench.stated import PLANS, TITLES
+from qe_gpu.plots.bench.plan import PLANS, TITLES, Cell, Plan, automatic_plan, end_of
 from qe_gpu.plots.bench.symbols import LOOKS, RADIUS, Look, Pose, Settings, Shape
 
 MOST_LABELLED = 60  # parts; in a larger set-up only the detectors get labels

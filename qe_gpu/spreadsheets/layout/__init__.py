@@ -18,16 +18,16 @@ Take this file, which has no such names, and has already been cut into cells at 
     7    2,210,                   data
     8    Total,1760,              footer
 
-1. `grid.py` classifies the columns and rows. The first two columns are *numeric*: they hold a
+1. `cell_grid.py` classifies the columns and rows. The first two columns are *numeric*: they hold a
    number in most rows that look like data. Rows 4, 5 and 7 are *complete*: they have a number in
    every numeric column. Row 6 is a comment.
-2. `header.py` looks upwards from row 4, the first complete one, and finds the names in row 2 and
-   the units in row 3. Row 1 is left over, so it is the *title*. Whether one row can be read as
-   names or as units is decided in `names.py`.
+2. `header_rows.py` looks upwards from row 4, the first complete one, and finds the names in row 2
+   and the units in row 3. Row 1 is left over, so it is the *title*.
 3. `data_rows.py` takes the rows below the header, leaves out the comment, and drops row 8 as a
-   *footer*: text or a summary after the last row of data. `blocks.py` finds the tables that stand
+   *footer*: text or a summary after the last row of data. `stacked.py` finds the tables that stand
    one below another, of which this file has none.
-4. `frame.py` checks that the rows fit the header, and builds the table. Its cells are still text.
+4. `data_rows.py` then checks that the rows fit the header, and builds the table. Its cells are
+   still text.
 
        Piezo (V)  Counts (1/s)  Remark
     4  0          910
@@ -46,10 +46,9 @@ import pandas as pd
 
 from qe_gpu.errors import InputError, note
 from qe_gpu.spreadsheets.layout.blocks import find_blocks
-from qe_gpu.spreadsheets.layout.data_rows import choose_data_rows
-from qe_gpu.spreadsheets.layout.frame import add_block_column, build_frame
+from qe_gpu.spreadsheets.layout.data_rows import add_block_column, build_frame, choose_data_rows
 from qe_gpu.spreadsheets.layout.grid import Grid
-from qe_gpu.spreadsheets.layout.header import find_header
+from qe_gpu.spreadsheets.layout.header_rows import find_header
 from qe_gpu.spreadsheets.text_files import Cells
 
 _MAX_ROWS_IN_NOTE = 6  # keeps the note to a line or two

@@ -24,7 +24,7 @@ import numpy as np
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import note
 from qe_gpu.spreadsheets.layout.grid import Grid
-from qe_gpu.spreadsheets.layout.header import Header
+from qe_gpu.spreadsheets.layout.header_rows import Header
 from qe_gpu.spreadsheets.numbers import is_plain_number, matching
 
 SUMMARY = r"(?i:(grand )?totals?|sum(me)?|mean|average|avg|std\.?( ?dev)?|median|mittelwert):?"

@@ -1,18 +1,67 @@
-"""The step with which the page follows one photon: the usual one, which also tells what it saw."""
+"""The steps that the page runs, and all the numbers that they need.
+
+To follow one photon, the page has a second step, which also tells where that photon went.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from qe_gpu.backends.compiler.program import Program
+import numpy as np
+import pandas as pd
+
+from qe_gpu.backends.compiler.javascript_source import javascript_source
+from qe_gpu.backends.compiler.program import TABLES, Program
 from qe_gpu.base.arrays import Array
+from qe_gpu.demo.controls import Controls, lookup_table
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.settings import RunSettings
+from qe_gpu.engine.starting import initial_values
 from qe_gpu.model.optics.element import Element, Event, Memory
 from qe_gpu.model.optics.message import Beam
+from qe_gpu.model.optics.own_machine import failures_in
 from qe_gpu.model.optics.plates import Plate, stacked
+from qe_gpu.model.wave_theory.probabilities import probabilities
 from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.parameters import as_arrays
 from qe_gpu.model.wiring.part import Part
+
+
+class Model(NamedTuple):
+    data: dict[str, Any]
+    script: str  # the functions `advance` and `follow`
+
+
+def page_model(
+    experiment: Experiment, controls: Controls, configs: pd.DataFrame, settings: RunSettings
+) -> Model:
+    """`configs` has a checked row for every combination of the controls."""
+    inner = inner_constants(experiment, settings, as_arrays(configs))
+    _, program = assemble(experiment, settings)
+    following = following_program(experiment, settings, list(inner))
+    values = initial_values(experiment, configs, settings)
+    values |= {name: np.broadcast_to(x.round(4), len(configs)) for name, x in inner.items()}
+    theory = probabilities(experiment, configs)
+    data = {
+        "settings": {"precision": settings.precision, "output_rule": settings.output_rule},
+        "countColumns": experiment.count_columns,
+        "outcomes": experiment.outcomes,
+        "beams": beams_of(experiment),
+        "coins": coins_of(experiment),
+        "realStateNames": program.rows["real_state"],
+        "failures": [[name, low, high] for name, low, high, _ in failures_in(program.state)],
+        "constants": [
+            [lookup_table(values[name], controls) for name in following.rows[table]]
+            for table in TABLES[:2]
+        ],
+        "initialState": [
+            [values[name][: controls.networks].tolist() for name in program.rows[table]]
+            for table in TABLES[2:]
+        ],
+        "theory": [lookup_table(theory[k].round(5), controls) for k in experiment.outcomes],
+    }
+    functions = javascript_source(program, "advance"), javascript_source(following, "follow")
+    return Model(data, "\n".join(functions))
 
 
 def beams_of(experiment: Experiment) -> list[str]:
