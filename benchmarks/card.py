@@ -22,12 +22,12 @@ import pandas as pd
 
 import qe_gpu as qe
 from benchmarks.timing import print_table
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.gpu import Card
 from qe_gpu.backends.threads import usable_cores
+from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.costs import Work
 from qe_gpu.engine.networks import Networks
-from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.model.configs import check_configs
 from qe_gpu.model.experiments.catalog import BUILT_IN

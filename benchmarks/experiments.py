@@ -6,7 +6,7 @@ from functools import partial
 
 import qe_gpu as qe
 from benchmarks.timing import best_seconds, print_table, sized
-from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.backends.compiler.program import Program
 from qe_gpu.backends.compiler.trace import trace
 from qe_gpu.backends.simd import SimdBackend

@@ -12,7 +12,7 @@ from benchmarks import c_loop, jax_loop, numba_loop
 from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, configs
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.engine.selection import examine
+from qe_gpu.engine.backend_choice import examine
 from qe_gpu.engine.settings import Hardware
 
 

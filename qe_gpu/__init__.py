@@ -43,7 +43,7 @@ if _TYPE_CHECKING:
     from qe_gpu.analysis.correlation import correlation
     from qe_gpu.analysis.gamma_fit import fit_gamma
     from qe_gpu.analysis.independence import independence
-    from qe_gpu.analysis.reading.sources import load
+    from qe_gpu.analysis.reading.opening import load
     from qe_gpu.analysis.surfaces import to_xarray
     from qe_gpu.analysis.visibility import visibility
     from qe_gpu.analysis.which_way import which_way
@@ -53,7 +53,7 @@ if _TYPE_CHECKING:
     from qe_gpu.errors import InputError, Notice
     from qe_gpu.model.experiments.circuits import circuit
     from qe_gpu.model.experiments.variations import vary
-    from qe_gpu.model.wave_theory.probabilities import theory
+    from qe_gpu.model.wave_theory.theory import theory
     from qe_gpu.model.wiring.bench import Bench
     from qe_gpu.model.wiring.experiment import Experiment, experiment
     from qe_gpu.model.wiring.machines import machine
@@ -78,11 +78,11 @@ else:
         "fit_gamma": "analysis.gamma_fit",
         "grid": "engine.sweep.grids",
         "independence": "analysis.independence",
-        "load": "analysis.reading.sources",
+        "load": "analysis.reading.opening",
         "machine": "model.wiring.machines",
         "plot": "plots.choice",
         "simulate": "simulation",
-        "theory": "model.wave_theory.probabilities",
+        "theory": "model.wave_theory.theory",
         "to_xarray": "analysis.surfaces",
         "vary": "model.experiments.variations",
         "visibility": "analysis.visibility",

@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from qe_gpu.backends import kernels
 from qe_gpu.cli import main
-from qe_gpu.engine import selection
+from qe_gpu.engine import backend_choice
 from qe_gpu.engine.settings import PRECISIONS
 from qe_gpu.errors import Notice
 from tests.support import card as simulated
@@ -47,7 +47,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 def _fallback_announced():
     """A missing driver is announced once. That must not fall into some test's count of notices."""
     for precision in PRECISIONS:
-        selection._works("cupy", precision)
+        backend_choice._works("cupy", precision)
 
 
 @pytest.fixture
@@ -59,8 +59,8 @@ def every_kernel(monkeypatch):
 @pytest.fixture
 def fresh_choice():
     """Forget which backends were found to work, before and after."""
-    selection._ON_A_CARD.clear()
-    caches = selection._works, selection._card_agrees
+    backend_choice._ON_A_CARD.clear()
+    caches = backend_choice._works, backend_choice._card_agrees
     for cache in caches:
         cache.cache_clear()
     yield

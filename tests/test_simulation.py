@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.errors import InputError
 
 

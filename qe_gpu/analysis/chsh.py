@@ -10,9 +10,9 @@ from qe_gpu.analysis.checks import bell
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
 from qe_gpu.analysis.correlation import compute_correlations
 from qe_gpu.analysis.reading.crossed_angles import FOUR, VARIANCES
+from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.pair_tables import read_pairs
 from qe_gpu.analysis.reading.request import Column, Columns, Request, Where
-from qe_gpu.analysis.reading.sources import Counts
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import format_settings, format_value, format_where

@@ -11,12 +11,12 @@ from qe_gpu.analysis.checks.status import Doubt, Results, apparatus_or_theory, j
 from qe_gpu.analysis.deviations import Deviations, compute_deviations
 from qe_gpu.analysis.expectation import DARK, warm_ups
 from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
-from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.noise import transient_shift
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.variance import binomial_variance
 from qe_gpu.analysis.reading.counts import read_counts
+from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Column, Columns, Needs, Request, Where
-from qe_gpu.analysis.reading.sources import Counts
 from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
 from qe_gpu.analysis.shares import Shares
 from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
@@ -213,7 +213,7 @@ class _Comparison:
         )
         doubts = [Doubt(FORBIDDEN, self.has_forbidden_clicks(), explanation)]
         doubts += [*self._few_counts(self.found, values["dof"]), self.about_groups]
-        if start_up.has_expected_counts(data) and not np.isinf(warm_ups(settings)).all():
+        if transient_shift.has_expected_counts(data) and not np.isinf(warm_ups(settings)).all():
             doubts.append(unsettled(self._start_up_effect(), 1, settings))
         results = Results(settings, values, doubts, after_status=self.imperfections)
         results.add_doubts_of_table(data)
@@ -287,7 +287,9 @@ class _Comparison:
         """For each setting: how far the start-up has moved the counts, in standard deviations."""
         squares = np.zeros(len(self.shares.repeats))
         for k in np.argsort(-self.chances.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_START_UP]:
-            long_run, counted = start_up.expected_counts(self.shares.cells, self.shares.outcomes[k])
+            long_run, counted = transient_shift.expected_counts(
+                self.shares.cells, self.shares.outcomes[k]
+            )
             variance = binomial_variance(long_run, self.shares.events)
             variance += 0 if self.groups is None else self.groups[:, k, k]
             moved = (counted - long_run) * (self.chances[:, k] >= DARK) * self.shares.repeats

@@ -9,12 +9,12 @@ from qe_gpu.analysis.checks.status import Doubt, Results, report
 from qe_gpu.analysis.expectation import DARK, theory_chance
 from qe_gpu.analysis.fit.error_bars import student_factor
 from qe_gpu.analysis.noise.groups import pair_group_sizes, rarest_groups
-from qe_gpu.analysis.noise.start_up import first_state_remembered, tells_of_its_start
+from qe_gpu.analysis.noise.transient_shift import first_state_remembered, tells_of_its_start
 from qe_gpu.analysis.reading.crossed_angles import FOUR, VARIANCES
+from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.origin import Origin
 from qe_gpu.analysis.reading.pair_tables import read_pairs
 from qe_gpu.analysis.reading.request import Column, Columns, Request, Where
-from qe_gpu.analysis.reading.sources import Counts
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.base.tables.rows import first_rows, row_ids

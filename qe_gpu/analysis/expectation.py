@@ -13,7 +13,7 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import is_stored_once, take_rows
 from qe_gpu.base.tables.product import Product, as_product
 from qe_gpu.base.tables.rows import first_rows, row_ids
-from qe_gpu.model.wave_theory.probabilities import summed_chances
+from qe_gpu.model.wave_theory.theory import summed_chances
 from qe_gpu.model.wiring.parameters import with_defaults
 
 # Rounding leaves a dark detector a probability near 1e-32.

@@ -32,8 +32,8 @@ from qe_gpu.analysis.dark_fringes import (
 )
 from qe_gpu.analysis.fit.instrument import FittedInstrument, Ideal, Instrument, Scan, fit_instrument
 from qe_gpu.analysis.reading.counts import read_counts
+from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
-from qe_gpu.analysis.reading.sources import Counts
 from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
 from qe_gpu.analysis.shares import Shares
 from qe_gpu.base.arrays import Array, ratio

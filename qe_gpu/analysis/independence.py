@@ -19,8 +19,8 @@ from scipy.special import gammainc, gammaincc, log_ndtr, ndtri, ndtri_exp
 from qe_gpu.analysis.checks.click_causes import other_causes
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, report
 from qe_gpu.analysis.reading.click_streams import read_clicks
+from qe_gpu.analysis.reading.opening import OneSource
 from qe_gpu.analysis.reading.request import Column, Columns, Request
-from qe_gpu.analysis.reading.sources import OneSource
 from qe_gpu.analysis.sequences import Sequences
 from qe_gpu.analysis.significance import SMALLEST_PROBABILITY, two_sided_sigma
 from qe_gpu.base.arrays import Array, ratio

@@ -15,7 +15,7 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.base.tables.messages import format_settings
 from qe_gpu.errors import InputError
-from qe_gpu.model.wiring.roles import Port, phase_parameters, port_of, shutter_parameters
+from qe_gpu.model.wiring.parameter_roles import Port, phase_parameters, port_of, shutter_parameters
 
 # A laboratory's table has no wiring, so there these names have the eraser's meaning.
 _SHUTTERS, _ANALYSER, _DETECTORS = ["block0", "block1"], ["hwp1", "qwp"], ["d0", "d1"]

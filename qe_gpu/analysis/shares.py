@@ -16,7 +16,7 @@ from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.errors import InputError
 from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.model.wave_theory.held_draws import group_covariance
-from qe_gpu.model.wave_theory.probabilities import summed_chances
+from qe_gpu.model.wave_theory.theory import summed_chances
 from qe_gpu.model.wiring.parameters import product_of_parameters
 
 _OFFSETS = np.arange(-200, 201, 4.0)  # a spline through these is good to 1e-7

@@ -18,7 +18,7 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.errors import option
-from qe_gpu.model.wiring.roles import is_angle_from_slits
+from qe_gpu.model.wiring.parameter_roles import is_angle_from_slits
 
 _RESULTS = ("visibility", "visibility_err", "phase", "phase_err", "period", "period_err")
 

@@ -11,7 +11,7 @@ import pandas as pd
 from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, Weight, join_results, report
 from qe_gpu.analysis.checks.values import lacks_error_bar
-from qe_gpu.analysis.exposure import with_settled_exposure
+from qe_gpu.analysis.divided_readings import with_settled_exposure
 from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.knowledge import (
     Knowledge,
@@ -22,11 +22,11 @@ from qe_gpu.analysis.knowledge import (
     ideal_knowledge,
     search_analyser,
 )
-from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.noise import transient_shift
 from qe_gpu.analysis.reading.counts import read_counts
+from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.origin import Origin
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
-from qe_gpu.analysis.reading.sources import Counts
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.visibility import fit_fringes
 from qe_gpu.base.arrays import Array
@@ -147,9 +147,11 @@ class _Piece:
             self.doubts.append(Doubt(f"no runs with {name}", lacking, explanation))
 
     def _note_start_up(self, blocked: Knowledge, dark: Array) -> None:
-        if not start_up.has_expected_counts(self.data):
+        if not transient_shift.has_expected_counts(self.data):
             return
-        expected = [start_up.expected_counts(self.data, [name]) for name in self.roles.detectors]
+        expected = [
+            transient_shift.expected_counts(self.data, [name]) for name in self.roles.detectors
+        ]
         long_run, counted = (
             from_blocked_runs(self.setting, np.stack(columns, axis=1), self.only_open).value
             for columns in zip(*expected, strict=True)

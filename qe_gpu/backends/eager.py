@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.backends.base import BackendNetworks, Device
+from qe_gpu.backends.backend import BackendNetworks, Device
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, Program, ShortcutSet
 from qe_gpu.base.arrays import Array
 

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.backend import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.backends.compiler.program import (
     NO_SHORTCUTS,

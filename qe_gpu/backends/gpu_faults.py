@@ -4,7 +4,7 @@ import errno
 import re
 from typing import Any
 
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.errors import first_line
 
 _TWO_WHEELS = "two CuPy wheels were installed over each other: uninstall both, then install one"

@@ -13,7 +13,7 @@ from collections.abc import Callable, Hashable
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.compiler.graph import needed_for
 from qe_gpu.backends.compiler.llvm_source import llvm_source
 from qe_gpu.backends.compiler.llvm_text import with_opaque_pointers

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.backends.base import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.backend import BackendNetworks, Device, Unavailable
 from qe_gpu.backends.compiler.llvm_driver import driver_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
 from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits

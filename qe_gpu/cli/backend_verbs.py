@@ -15,7 +15,7 @@ def check(threads: int | None, device: int | None) -> int:
     Long runs use a faster form of the step, called the estimate. That is compared too, on the
     backends that have one. The exit status is 1 if a backend gives other results.
     """
-    from qe_gpu.engine.selection import examine
+    from qe_gpu.engine.backend_choice import examine
 
     hardware, status = Hardware("auto", threads, device), 0
     for name in BACKENDS:

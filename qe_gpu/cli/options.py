@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from qe_gpu.cli.values import Range, parse_interval, parse_number, parse_values
+from qe_gpu.cli.typed_values import Range, parse_interval, parse_number, parse_values
 from qe_gpu.engine.settings import AUTO, BACKENDS, OUTPUT_RULES, PRECISIONS, RunSettings
 from qe_gpu.errors import InputError
 
@@ -24,7 +24,7 @@ def _count(context: click.Context, option: click.Parameter, text: str | None) ->
 
 
 def _parse_where(text: str) -> tuple[str, Any]:
-    from qe_gpu.analysis.reading.selection import Steps, Typed
+    from qe_gpu.analysis.reading.row_filter import Steps, Typed
 
     name, _, wanted = text.partition("=")
     if not wanted:
@@ -184,7 +184,7 @@ def as_counts(files: tuple[str, ...]) -> str | list[str]:
 
 
 def refuse_input_as_output(output: str, files: tuple[str, ...]) -> None:
-    from qe_gpu.analysis.reading.sources import list_sources
+    from qe_gpu.analysis.reading.opening import list_sources
     from qe_gpu.engine.files.writing import refuse_same_file
 
     for source in list_sources(files):

@@ -17,7 +17,7 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.sweep.grids import grid
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.eraser import eraser
-from qe_gpu.plots import saving, style
+from qe_gpu.plots import picture_files, style
 from qe_gpu.plots.words import VISIBILITY, Words
 from qe_gpu.simulation import simulate
 
@@ -59,7 +59,7 @@ def run_curves(folder: Path, events: int, **options: Any) -> pd.DataFrame:
         raise InputError(f"cannot make the folder {folder}: {error.strerror}") from error
     overwrite = options.get("overwrite", False)
     for name in _FIGURES:
-        saving.picture_path(folder / f"{name}.png", overwrite, alone=False)
+        picture_files.picture_path(folder / f"{name}.png", overwrite, alone=False)
     for name in ("visibility.parquet", "deviations.csv"):
         export_path(folder / name, name.partition(".")[0], overwrite, alone=False)
     configs = pd.concat(
@@ -82,7 +82,7 @@ def write_results(folder: Path, counts: pd.DataFrame) -> pd.DataFrame:
     for name, title in _FIGURES.items():
         own = {curve: fitted for curve, fitted in curves.items() if curve.figure == name}
         title = f"The quantum eraser {title}, {counts['events'].iloc[0]:,} photons per phase"
-        saving.save(_figure(own, title), folder / f"{name}.png")
+        picture_files.save(_figure(own, title), folder / f"{name}.png")
     deviations = pd.DataFrame([_deviation(curve, fitted.table) for curve, fitted in curves.items()])
     export(results, folder / "visibility.parquet")
     export(deviations, folder / "deviations.csv")

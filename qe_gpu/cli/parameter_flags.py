@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from qe_gpu.cli.values import Values, parse_values
+from qe_gpu.cli.typed_values import Values, parse_values
 from qe_gpu.errors import InputError
 
 
@@ -71,7 +71,7 @@ def take_parameter_texts(experiment: Any, arguments: dict[str, Any]) -> dict[str
 
 
 def parse_parameters(experiment: Any, texts: dict[str, str]) -> dict[str, Values]:
-    from qe_gpu.model.wiring.roles import units_of
+    from qe_gpu.model.wiring.parameter_roles import units_of
 
     units = units_of(experiment)
     return {k: parse_values(flag_for(k), text, units.get(k, "")) for k, text in texts.items()}

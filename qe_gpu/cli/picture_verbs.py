@@ -22,13 +22,13 @@ from qe_gpu.cli.parameter_flags import WithParameters, parse_parameters, take_pa
 @options.overwrite
 def plot(files: tuple[str, ...], output: str, overwrite: bool, **rest: Any) -> None:
     """Draw the picture that suits what was swept in FILE. A .gif shows clicks building up."""
-    from qe_gpu.plots import choice, saving
+    from qe_gpu.plots import choice, picture_files
 
     options.refuse_input_as_output(output, files)
-    path = saving.picture_path(output, overwrite, suffixes=(*saving.SUFFIXES, ".gif"))
+    path = picture_files.picture_path(output, overwrite, suffixes=(*picture_files.SUFFIXES, ".gif"))
     if path.suffix.lower() == ".gif":
         rest["kind"] = rest["kind"] or "build-up"
-    saving.save(choice.plot(options.as_counts(files), **rest), path)
+    picture_files.save(choice.plot(options.as_counts(files), **rest), path)
 
 
 @click.command(short_help="Draw an experiment's set-up.")
@@ -37,10 +37,10 @@ def plot(files: tuple[str, ...], output: str, overwrite: bool, **rest: Any) -> N
 @options.overwrite
 def draw(experiment: str, output: str, overwrite: bool) -> None:
     """Draw the parts and beams of EXPERIMENT: a name, FILE.py:NAME or FILE.qasm."""
-    from qe_gpu.plots import diagram, saving
+    from qe_gpu.plots import diagram, picture_files
 
-    path = saving.picture_path(output, overwrite)
-    saving.save(diagram.draw(experiment), path)
+    path = picture_files.picture_path(output, overwrite)
+    picture_files.save(diagram.draw(experiment), path)
 
 
 @click.command(cls=WithParameters, short_help="Make a live page that runs the model in a browser.")

@@ -13,8 +13,8 @@ from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.model.wave_theory.propagation import mean_phases
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.memory import arrivals_needed, gammas_of
+from qe_gpu.model.wiring.parameter_roles import is_angle_from_slits, is_plain_phase
 from qe_gpu.model.wiring.parameters import as_arrays
-from qe_gpu.model.wiring.roles import is_angle_from_slits, is_plain_phase
 from qe_gpu.model.wiring.scatter import largest_group
 
 _MOST_SERIES = 4

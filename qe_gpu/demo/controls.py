@@ -14,7 +14,7 @@ from qe_gpu.engine.sweep.grids import cross_tables, grid
 from qe_gpu.errors import InputError, note
 from qe_gpu.model.configs import Configs, check_configs
 from qe_gpu.model.experiments.catalog import default_scans, original_name
-from qe_gpu.model.wave_theory.probabilities import needed_parameters
+from qe_gpu.model.wave_theory.theory import needed_parameters
 from qe_gpu.model.wiring.experiment import Experiment
 
 MOST_NETWORKS, MOST_COMBINATIONS = 500, 100_000

@@ -21,7 +21,7 @@ from qe_gpu.model.optics.element import Element, Event, Memory
 from qe_gpu.model.optics.message import Beam
 from qe_gpu.model.optics.own_machine import failures_in
 from qe_gpu.model.optics.plates import Plate, stacked
-from qe_gpu.model.wave_theory.probabilities import probabilities
+from qe_gpu.model.wave_theory.theory import probabilities
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays
 from qe_gpu.model.wiring.part import Part

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.base.arrays import Array
-from qe_gpu.engine.surpluses import read_surpluses
+from qe_gpu.engine.control_variates import read_surpluses
 from qe_gpu.model.wiring.network import Network
 
 BLOCKS = 64

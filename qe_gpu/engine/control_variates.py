@@ -1,78 +1,164 @@
-"""Counts corrected by control variates, with slopes that cannot bias them.
+"""A step that also adds up the luck of its random choices.
 
-The count y_b of block b is fitted as a + s_b . slopes, where s_b holds the block's surpluses. The
-corrected count is y_b - s_b . slopes. A surplus has the mean zero, so the correction has too,
-provided that the slopes know nothing of s_b. So each block gets slopes that were fitted without it,
-and without its two neighbours, into which a machine's memory or a group of photons may reach.
+At a choice, the simulation knows the chance p as well as the result. The choice's *surplus* is
+(1 if taken, else 0) - p, summed over the photons that met it. Its mean is exactly zero, whatever
+the machines do. `probabilities.py` takes the surpluses back out of the counts.
 
-That would be 64 fits. But with the design matrix X, the ridge R and W = X (X'X + R)^-1, leaving
-out the blocks S changes the residuals r of the one fit to all blocks in a known way (Woodbury):
+How much a choice matters depends on the held draws: on the source's state, and on the faces of the
+coins. So each surplus is kept apart by the *case*, which is one result of each of those draws.
 
-    r_S  ->  e_S = (1 - W_S X_S')^-1 r_S        and        a  ->  a - W_S[:, 0] . e_S
-
-The corrected count of block b is that a, plus e_b. Arrays are [network, block, column].
+A sum of floats would depend on its order, and so on the backend and the slices of time. So a
+chance is rounded to a whole number of `UNIT`s, and added up as an integer, in two parts.
 """
+
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum, auto
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from qe_gpu.backends.compiler.program import Program
+from qe_gpu.backends.compiler.trace import Loop
 from qe_gpu.base.arrays import Array
+from qe_gpu.model.optics.arithmetic import Mask, Real, Word
+from qe_gpu.model.optics.element import Choice, Element, Event, HeldChoice, Memory
+from qe_gpu.model.optics.message import Beam
+from qe_gpu.model.wiring.network import STREAM, Network, stream_of
 
-# In photons squared. A choice that hardly ever goes the other way then gets hardly any slope.
-_RIDGE = 1.0
-# Surpluses can be linearly dependent, and so large that rounding would swallow the ridge.
-_RELATIVE_RIDGE = 1e-9
-
-
-def corrected_counts(counts: Array, surpluses: Array) -> Array:
-    """Both are in photons, for blocks of one length. The last block neighbours the first."""
-    design = np.concatenate([np.ones((*counts.shape[:2], 1)), surpluses], axis=2)
-    moments = design.transpose(0, 2, 1) @ design
-    slopes = np.arange(1, design.shape[2])
-    moments[:, slopes, slopes] += _RIDGE + _RELATIVE_RIDGE * moments[:, slopes, slopes]
-    weights = design @ np.linalg.inv(moments)
-    coefficients = weights.transpose(0, 2, 1) @ counts
-    residuals = counts - design @ coefficients
-
-    before, own, after = (each[..., None] for each in _shares_of_residuals(design, weights))
-    of_neighbours = before * _previous(residuals) + after * _next(residuals)
-    return np.asarray(coefficients[:, :1] + own * residuals + of_neighbours)
+_BITS, _LOW_BITS = 23, 12
+UNIT = 2.0**-_BITS  # the step between two random numbers in float32
+# A fit to 64 blocks needs some of them to spare.
+MOST_SURPLUSES = 32
 
 
-def _shares_of_residuals(design: Array, weights: Array) -> tuple[Array, Array, Array]:
-    """How much of the residuals of the blocks b - 1, b and b + 1 enters the corrected count b."""
-    with_itself, with_next, with_next_but_one = (
-        np.einsum("nbc,nbc->nb", weights, np.roll(design, -gap, axis=1)) for gap in range(3)
+class Kind(Enum):
+    """Of a choice. It tells how many photons one result can affect."""
+
+    LAST = auto()  # no machine learns from the photon afterwards
+    BEFORE_A_MACHINE = auto()
+    HELD = auto()
+
+
+class _Surplus(NamedTuple):
+    """What one photon adds, with the opposite sign. The high part may be negative."""
+
+    kind: Kind
+    counts: Mask  # whether the photon adds anything
+    low: Word
+    high: Word
+
+
+class _EventWithCases(Event):
+    def pick(self, name: str, r: Real, limits: list[Real], is_uncertain: Mask) -> list[Mask]:
+        """The same answers, in a form that folds away where the compiler knows them to be sure."""
+        is_below = super().pick(name, r, limits, is_uncertain)
+        is_below[:] = [mask | ~is_uncertain for mask in is_below]
+        return is_below
+
+
+def with_surpluses(network: Network, program: Program) -> Program:
+    """The same program, with two more tallies for each surplus."""
+
+    def step(ops: Any, values: dict[str, Any], record: bool) -> tuple[list[Any], Any]:
+        tallies, click, surpluses = _step(network, ops, values, record)
+        for _, counts, *parts in surpluses:
+            tallies += [ops.where(counts, part, np.uint32(0)) for part in parts]
+        return tallies, click
+
+    # A source that is pure in every network needs no surplus, and makes no cases.
+    certain = [name for name in program.rows["real_constants"] if name.endswith(".mixed")]
+    return replace(
+        program,
+        step=step,
+        tallies=network.tallies + 2 * len(kinds_of_surpluses(network, program)),
+        largest_addend=2**_LOW_BITS,
+        fading=[*program.fading, *certain],
+        estimate=None,  # its chances would round in another way on each backend
     )
-    rest, on_constant = 1 - with_itself, weights[:, :, 0]
-    return _solve_symmetric(
-        diagonal=(_previous(rest), rest, _next(rest)),
-        above=(-_previous(with_next), -_previous(with_next_but_one), -with_next),
-        right=(-_previous(on_constant), 1 - on_constant, -_next(on_constant)),
-    )
 
 
-def _previous(values: Array) -> Array:
-    return np.roll(values, 1, axis=1)
+@lru_cache(maxsize=128)
+def kinds_of_surpluses(network: Network, program: Program) -> list[Kind]:
+    loop = Loop(program)
+    return [surplus.kind for surplus in _step(network, loop.graph, dict(loop.entry), False)[2]]
 
 
-def _next(values: Array) -> Array:
-    return np.roll(values, -1, axis=1)
+def read_surpluses(tallies: Array) -> Array:
+    """From the two rows of tallies that each surplus has: one row, in `UNIT`s."""
+    return np.asarray(-(tallies[0::2] + (tallies[1::2] << _LOW_BITS)))
 
 
-def _solve_symmetric(
-    diagonal: tuple[Array, ...], above: tuple[Array, ...], right: tuple[Array, ...]
-) -> tuple[Array, Array, Array]:
-    """Many positive definite 3 x 3 systems, by elimination. LAPACK takes ten times as long."""
-    (a00, a11, a22), (a01, a02, a12), (b0, b1, b2) = diagonal, above, right
-    f1, f2 = a01 / a00, a02 / a00
-    a11, a12, a22, b1, b2 = (
-        a11 - f1 * a01,
-        a12 - f1 * a02,
-        a22 - f2 * a02,
-        b1 - f1 * b0,
-        b2 - f2 * b0,
-    )
-    f = a12 / a11
-    x2 = (b2 - f * b1) / (a22 - f * a12)
-    x1 = b1 / a11 - f * x2
-    return b0 / a00 - f1 * x1 - f2 * x2, x1, x2
+def _step(
+    network: Network, ops: Any, values: dict[str, Any], record: bool
+) -> tuple[list[Any], Any, list[_Surplus]]:
+    event = _EventWithCases(ops, stream_of(ops, (values[name] for name in STREAM)))
+    before_a_machine = 0
+
+    def act(element: Element, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:
+        nonlocal before_a_machine
+        if element.learns:
+            before_a_machine = len(event.choices)
+        return element.act(event, memory, beams)
+
+    tallies, click = network.step(ops, values, record, act, event)
+    with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
+        return tallies, click, _surpluses(network, event, before_a_machine)
+
+
+def _surpluses(network: Network, event: Event, before_a_machine: int) -> list[_Surplus]:
+    """Apart by as many of the held draws as the limit allows, the most telling first."""
+    held = sorted(event.held_choices, key=lambda choice: choice.name not in network.sorting_draws)
+    per_case = [len(_faces_with_a_surplus(choice)) for choice in held]
+    ops, cases = event.ops, [event.ops.always]
+    found: list[_Surplus] = []
+    for k, choice in enumerate(held):
+        found += _apart(list(_of_held_choice(ops, choice)), cases)
+        still_to_come = sum(per_case[k + 1 :]) + len(event.choices)
+        if len(found) + still_to_come * len(cases) * len(_faces(choice)) <= MOST_SURPLUSES:
+            cases = [case & face for case in cases for face in _faces(choice)]
+    for k, each in enumerate(event.choices[:MOST_SURPLUSES]):
+        kind = Kind.BEFORE_A_MACHINE if k < before_a_machine else Kind.LAST
+        found += _apart([_of_choice(ops, kind, each)], cases)
+    return found[:MOST_SURPLUSES]
+
+
+def _apart(surpluses: list[_Surplus], cases: list[Mask]) -> list[_Surplus]:
+    return [each._replace(counts=each.counts & case) for each in surpluses for case in cases]
+
+
+def _faces(choice: HeldChoice) -> list[Mask]:
+    """For each result, whether it came up."""
+    below = choice.is_below
+    return [below[0], *(b & ~a for a, b in pairwise(below)), ~below[-1]]
+
+
+def _faces_with_a_surplus(choice: HeldChoice) -> range:
+    """Of two results, one tells all. Of more, any may be the rare one, whose luck must be known."""
+    return range(1 if len(choice.limits) == 1 else len(choice.limits) + 1)
+
+
+def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Surplus]:
+    faces, edges = _faces(choice), [0.0, *choice.limits, 1.0]
+    for k in _faces_with_a_surplus(choice):
+        yield _surplus(ops, Kind.HELD, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
+
+
+def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Surplus:
+    if choice.total is None:
+        chance = ops.where(choice.weight < 1, choice.weight, 1.0)
+    else:
+        chance = choice.weight / choice.total
+    return _surplus(ops, kind, choice.met, choice.taken, chance)
+
+
+def _surplus(ops: Any, kind: Kind, counts: Mask, taken: Mask, chance: Real) -> _Surplus:
+    # Added to this number, a chance is rounded to whole units, which are then the sum's last bits.
+    base = ops.real.type(UNIT / np.finfo(ops.real).eps)
+    bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
+    bits = ops.bits(chance + float(base), 0)
+    if_taken, otherwise = (np.uint32((bits_of_base + n) >> _LOW_BITS) for n in (2**_BITS, 0))
+    high = (bits >> _LOW_BITS) - ops.where(taken, if_taken, otherwise)
+    return _Surplus(kind, counts, bits & (2**_LOW_BITS - 1), high)

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.base.tables.compact import expand
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.engine.assembly import counts_table
+from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
-from qe_gpu.engine.selection import choose_backend
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.engine.state import ShareGuard, State, public_names
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch

@@ -24,9 +24,9 @@ from qe_gpu.backends.threads import share as share_among_threads
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import format_value
 from qe_gpu.engine.blocks import BLOCKS, block_ends
-from qe_gpu.engine.control_variates import corrected_counts
+from qe_gpu.engine.control_variates import UNIT, Kind
+from qe_gpu.engine.regression import corrected_counts
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.engine.surpluses import UNIT, Kind
 from qe_gpu.errors import InputError, option
 from qe_gpu.model.optics.element import Values
 from qe_gpu.model.wiring.experiment import Experiment

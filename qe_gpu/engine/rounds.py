@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.backends.backend import Backend, BackendNetworks
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.engine.blocks import Blocks

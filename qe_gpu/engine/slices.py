@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.backends.backend import Backend, BackendNetworks
 from qe_gpu.backends.compiler.program import Program
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine.assembly import assemble

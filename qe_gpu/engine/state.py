@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.backends.base import BackendNetworks
+from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.model.optics.own_machine import BRIGHTEST

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.backends.backend import Backend, BackendNetworks
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu_faults import explain
 from qe_gpu.engine.assembly import program_for

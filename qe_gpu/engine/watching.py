@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_gpu.backends.base import Backend, BackendNetworks
+from qe_gpu.backends.backend import Backend, BackendNetworks
 from qe_gpu.backends.compiler.program import Program
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.interrupts import uninterrupted

@@ -19,8 +19,8 @@ from qe_gpu.model.optics.pairs import APART, coincident_among
 from qe_gpu.plots import style
 from qe_gpu.plots.axes import Scale
 from qe_gpu.plots.bars import outcome_labels
+from qe_gpu.plots.picture_files import MARK
 from qe_gpu.plots.quantities import are_coincidences
-from qe_gpu.plots.saving import MARK
 from qe_gpu.plots.words import Words
 
 _DOTS = 100  # events shown one by one

@@ -15,9 +15,9 @@ from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
 from qe_gpu.model.wiring.part import Part
 from qe_gpu.plots import style
-from qe_gpu.plots.bench.drawing import Stand, is_absent, lay_out
-from qe_gpu.plots.bench.labels import DETAIL_SIZE, TITLE_SIZE, describe_coin
-from qe_gpu.plots.bench.symbols import BEAM, Shape, arc
+from qe_gpu.plots.optical_table.drawing import Stand, is_absent, lay_out
+from qe_gpu.plots.optical_table.icons import BEAM, Shape, arc
+from qe_gpu.plots.optical_table.labels import DETAIL_SIZE, TITLE_SIZE, describe_coin
 from qe_gpu.plots.words import plain
 
 _PIXELS_PER_INCH, _MOST_INCHES = 110, 60

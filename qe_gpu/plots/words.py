@@ -15,9 +15,9 @@ from qe_gpu.base.tables.messages import format_value
 from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.model.experiments.catalog import BUILT_IN
-from qe_gpu.model.wave_theory.probabilities import needed_parameters
+from qe_gpu.model.wave_theory.theory import needed_parameters
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
-from qe_gpu.model.wiring.roles import units_of
+from qe_gpu.model.wiring.parameter_roles import units_of
 
 VISIBILITY = r"visibility $\mathcal{V}$"
 BETWEEN = "bob − alice"

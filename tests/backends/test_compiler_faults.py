@@ -7,7 +7,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends import kernels, simd
-from qe_gpu.engine import selection, trial
+from qe_gpu.engine import backend_choice, trial
 from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import InputError, Notice
 
@@ -40,7 +40,7 @@ def test_no_typed_pointer_reaches_llvm(rewrite, every_kernel):
 @pytest.mark.parametrize("rejected", ["define", "@part0"], ids=["all code", "only the step"])
 def test_auto_falls_back_with_one_warning_and_a_named_backend_fails(rewrite, rejected):
     rewrite(lambda text: text.replace(rejected, "nonsense"))
-    selection._works("cupy", "float32")
+    backend_choice._works("cupy", "float32")
     with pytest.warns(Notice, match="llvmlite fails to compile") as warned:
         counts = qe.simulate("eraser", CONFIGS, 100)
     assert sum("llvmlite" in str(warning.message) for warning in warned) == 1
@@ -61,4 +61,4 @@ def test_check_finds_a_fault_that_only_the_estimate_has(rewrite, monkeypatch):
     monkeypatch.setattr(kernels, "trace_estimate", with_detectors_swapped)
     monkeypatch.setattr(trial, "events_per_second", lambda *_: 1.0)
     assert trial.agrees(simd.SimdBackend(), "float32")
-    assert not selection.examine("simd", Hardware()).agrees
+    assert not backend_choice.examine("simd", Hardware()).agrees

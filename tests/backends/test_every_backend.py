@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.gpu import Card
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.model.experiments.catalog import BUILT_IN

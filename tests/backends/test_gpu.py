@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
-from qe_gpu.backends import base, gpu
+from qe_gpu.backends import backend, gpu
 from qe_gpu.engine import trial
 from qe_gpu.engine.sweep import batches
 from qe_gpu.errors import InputError, Notice
@@ -67,7 +67,7 @@ def test_launches_are_sized_by_time(card, monkeypatch, seconds_per_event):
     """The clock here is one that moves only with the events launched."""
     networks = qe.Ensemble("eraser", {"phi": 0}, backend="cupy")._on_backend
     sizes, launch = [], networks.launch
-    monkeypatch.setattr(base, "perf_counter", lambda: sum(sizes) * seconds_per_event)
+    monkeypatch.setattr(backend, "perf_counter", lambda: sum(sizes) * seconds_per_event)
     monkeypatch.setattr(networks, "launch", lambda n, to: (sizes.append(n), launch(n, to)))
     networks.advance(round(5 / seconds_per_event))
     seconds = np.array(sizes) * seconds_per_event

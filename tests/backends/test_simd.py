@@ -6,13 +6,13 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends import simd
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.compiler.llvm_source import llvm_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, StepOptions
 from qe_gpu.backends.compiler.trace import trace, trace_estimate
 from qe_gpu.backends.kernels import Kernels, Target, host, machine_for, parse_module
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.engine import selection
+from qe_gpu.engine import backend_choice
 from qe_gpu.engine.assembly import program_for
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.errors import InputError, Notice
@@ -65,7 +65,7 @@ def test_without_llvm_auto_says_so_and_a_named_backend_fails(monkeypatch, fresh_
         raise Unavailable("llvmlite does not load")
 
     monkeypatch.setattr(simd, "host", broken)
-    monkeypatch.setattr(selection.CupyBackend, "__init__", broken)
+    monkeypatch.setattr(backend_choice.CupyBackend, "__init__", broken)
     with pytest.warns(Notice) as notices:
         assert qe.Ensemble("eraser", CONFIGS).backend == "numpy"
     assert "simd is not used" in str(notices[0].message)

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qe_gpu as qe
-from qe_gpu.cli.values import parse_values
+from qe_gpu.cli.typed_values import parse_values
 from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.tools import COMMAND, need
 

@@ -9,7 +9,7 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.errors import InputError
 from qe_gpu.model.optics.element import KINDS
-from qe_gpu.plots.bench.symbols import LOOKS
+from qe_gpu.plots.optical_table.icons import LOOKS
 
 
 def test_every_kind_of_part_is_explained():

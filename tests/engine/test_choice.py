@@ -7,8 +7,8 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.base.activity import listening
+from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
 from qe_gpu.engine.costs import Work
-from qe_gpu.engine.selection import choose_backend, why_not_the_card
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.engine.sweep.batches import LocalRun
 from qe_gpu.model.experiments.eraser import eraser

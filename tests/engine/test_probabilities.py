@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 import qe_gpu as qe
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.blocks import BLOCKS
-from qe_gpu.engine.control_variates import corrected_counts
+from qe_gpu.engine.control_variates import MOST_SURPLUSES, kinds_of_surpluses
+from qe_gpu.engine.regression import corrected_counts
 from qe_gpu.engine.settings import RunSettings
-from qe_gpu.engine.surpluses import MOST_SURPLUSES, kinds_of_surpluses
 from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.catalog import BUILT_IN, find
@@ -246,7 +246,7 @@ def test_a_launch_is_never_so_long_that_a_sum_overflows(monkeypatch):
     def grey(bench, passing=0.5):
         bench.detector(bench.attenuator(bench.source(), passing), "d0")
 
-    monkeypatch.setattr("qe_gpu.backends.base.LAUNCH_SECONDS", 1e9)
+    monkeypatch.setattr("qe_gpu.backends.backend.LAUNCH_SECONDS", 1e9)
     passing = 0.5 - 2.0**-23
     with in_order():
         assert sharp(grey, {"passing": passing}, 2**27).p_d0[0] == pytest.approx(passing, abs=2e-7)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import qe_gpu as qe
 from qe_gpu.model.experiments.catalog import BUILT_IN
 from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
-from qe_gpu.plots.bench.drawing import Box, lay_out
+from qe_gpu.plots.optical_table.drawing import Box, lay_out
 from tests.model.experiments.test_circuits import shor
 
 

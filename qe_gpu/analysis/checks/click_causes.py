@@ -11,7 +11,7 @@ import numpy as np
 from qe_gpu.analysis.checks.run_length import unsettled
 from qe_gpu.analysis.checks.status import Doubt, apparatus_or_theory
 from qe_gpu.analysis.expectation import warm_ups
-from qe_gpu.analysis.noise import start_up
+from qe_gpu.analysis.noise import transient_shift
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.reading.click_streams import ClickStream
 from qe_gpu.analysis.reading.tidy import TidyTable
@@ -97,8 +97,11 @@ def _in_a_simulation(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
         "quantum theory too, so a small p-value says nothing of the machines"
     )
     doubts = [Doubt("groups", held, explanation)]
-    if start_up.has_expected_counts(networks) and not np.isinf(warm_ups(networks.table)).all():
-        long_run, counted = start_up.expected_counts(networks, sequences.named[:1])
+    if (
+        transient_shift.has_expected_counts(networks)
+        and not np.isinf(warm_ups(networks.table)).all()
+    ):
+        long_run, counted = transient_shift.expected_counts(networks, sequences.named[:1])
         # Surplus clicks within one memory's length add half their square to that length's sum.
         memory = 1 / (1 - largest_gamma(networks.experiment, networks.table))
         noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)

@@ -15,7 +15,7 @@ import pandas as pd
 from qe_gpu.analysis.checks.status import Doubt
 from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.fit.fringes import Fringes
-from qe_gpu.analysis.noise.start_up import expected_counts, expected_counts_at
+from qe_gpu.analysis.noise.transient_shift import expected_counts, expected_counts_at
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.model.wiring.memory import largest_gamma

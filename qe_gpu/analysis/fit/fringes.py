@@ -5,17 +5,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from qe_gpu.analysis.blocks import Block
 from qe_gpu.analysis.expectation import DARK
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids
+from qe_gpu.analysis.fringe_blocks import Block
 from qe_gpu.analysis.noise.variance import Noise, chances_in
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.base.tables.product import Product, collapse
-from qe_gpu.model.wave_theory.probabilities import summed_chances
-from qe_gpu.model.wiring.roles import is_plain_phase
+from qe_gpu.model.wave_theory.theory import summed_chances
+from qe_gpu.model.wiring.parameter_roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
 _FALSE_PERIODS = 0.01

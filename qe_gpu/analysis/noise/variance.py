@@ -18,10 +18,10 @@ from functools import cached_property
 
 import numpy as np
 
-from qe_gpu.analysis.blocks import Block, blocks_of
 from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.fringe_blocks import Block, blocks_of
 from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
-from qe_gpu.analysis.noise.start_up import cold_start_variance
+from qe_gpu.analysis.noise.transient_shift import cold_start_variance
 from qe_gpu.analysis.reading.origin import Origin
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array, are_whole_counts, ratio

@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from qe_gpu.analysis.reading.lookup import Lookup
-from qe_gpu.analysis.reading.selection import Typed
+from qe_gpu.analysis.reading.row_filter import Typed
 from qe_gpu.base.tables.messages import SOURCE
 from qe_gpu.errors import ON_COMMAND_LINE, option
 from qe_gpu.spreadsheets.headers import is_unnamed

@@ -16,10 +16,10 @@ import pandas as pd
 
 from qe_gpu.analysis.reading.loading import read_file
 from qe_gpu.analysis.reading.lookup import Lookup
+from qe_gpu.analysis.reading.opening import OneSource
 from qe_gpu.analysis.reading.origin import Origin, origin_of_clicks
 from qe_gpu.analysis.reading.request import Column, Request, split_names
-from qe_gpu.analysis.reading.selection import select_rows
-from qe_gpu.analysis.reading.sources import OneSource
+from qe_gpu.analysis.reading.row_filter import select_rows
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.reading.time_order import StoredClicks, Stretch
 from qe_gpu.base.arrays import Array

@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.reading.column_roles import Roles, assign_roles
 from qe_gpu.analysis.reading.joining import drop_copies, join_continuing_blocks, join_tables
+from qe_gpu.analysis.reading.opening import Counts, open_tables
 from qe_gpu.analysis.reading.origin import Origin, measured_origin, was_simulated
-from qe_gpu.analysis.reading.probabilities import (
+from qe_gpu.analysis.reading.request import Request, split_names
+from qe_gpu.analysis.reading.row_filter import select_rows
+from qe_gpu.analysis.reading.stored_probabilities import (
     with_count_columns,
     with_probabilities,
     without_mere_counts,
 )
-from qe_gpu.analysis.reading.request import Request, split_names
-from qe_gpu.analysis.reading.roles import Roles, assign_roles
-from qe_gpu.analysis.reading.selection import select_rows
-from qe_gpu.analysis.reading.sources import Counts, open_tables
 from qe_gpu.analysis.reading.tidy import BACKGROUND, EXPOSURE, NOTE, ROLE_OF_EXPOSURE, TidyTable
 from qe_gpu.base.arrays import are_whole_counts
 from qe_gpu.base.tables.compact import compact, with_columns
@@ -27,7 +27,7 @@ from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.catalog import known
 from qe_gpu.model.experiments.columns import chance_columns
-from qe_gpu.model.wave_theory.probabilities import needed_parameters
+from qe_gpu.model.wave_theory.theory import needed_parameters
 from qe_gpu.model.wiring.experiment import CHANCE, COUNT, PATH0, Experiment
 from qe_gpu.model.wiring.parameters import convert_column, convert_parameters, with_defaults
 from qe_gpu.spreadsheets.headers import column_name

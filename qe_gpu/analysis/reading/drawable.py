@@ -9,11 +9,11 @@ import pandas as pd
 from qe_gpu.analysis.reading.click_streams import ClickStream, read_clicks
 from qe_gpu.analysis.reading.counts import tidy_counts
 from qe_gpu.analysis.reading.loading import convert_text_columns
+from qe_gpu.analysis.reading.opening import Counts, list_sources, open_tables
 from qe_gpu.analysis.reading.origin import main_result
 from qe_gpu.analysis.reading.pair_tables import is_pair_table, select_pair_rows, tidy_pairs
 from qe_gpu.analysis.reading.request import Column, Request
-from qe_gpu.analysis.reading.selection import select_rows
-from qe_gpu.analysis.reading.sources import Counts, list_sources, open_tables
+from qe_gpu.analysis.reading.row_filter import select_rows
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.tables.frames import without_index
 from qe_gpu.base.tables.messages import SOURCE

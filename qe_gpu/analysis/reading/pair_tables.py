@@ -8,10 +8,10 @@ from qe_gpu.analysis.reading.counts import tidy_table
 from qe_gpu.analysis.reading.crossed_angles import FOUR, SIDES
 from qe_gpu.analysis.reading.joining import join_tables
 from qe_gpu.analysis.reading.measured_pairs import PairColumns, tidy_measured_pairs
+from qe_gpu.analysis.reading.opening import Counts, open_tables
 from qe_gpu.analysis.reading.origin import was_simulated
 from qe_gpu.analysis.reading.request import Needs, Request
-from qe_gpu.analysis.reading.selection import select_rows
-from qe_gpu.analysis.reading.sources import Counts, open_tables
+from qe_gpu.analysis.reading.row_filter import select_rows
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.tables.messages import file_prefix
 from qe_gpu.errors import InputError

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.base import Backend
+from qe_gpu.backends.backend import Backend
 from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.interrupts import uninterrupted

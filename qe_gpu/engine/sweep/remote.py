@@ -14,11 +14,11 @@ from typing import Any, Literal, NamedTuple, TypedDict
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.base import Unavailable
+from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.gpu import Card, visible_cards
 from qe_gpu.base.arrays import Array
+from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
 from qe_gpu.engine.costs import Work
-from qe_gpu.engine.selection import choose_backend, why_not_the_card
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.engine.slices import expected_slices
 from qe_gpu.engine.sweep.batches import Batch, LocalRun

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.base import Backend
+from qe_gpu.backends.backend import Backend
 from qe_gpu.backends.threads import usable_cores
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import count_type, expand, take_rows
 from qe_gpu.base.tables.rows import positions_in
 from qe_gpu.engine.assembly import counts_table, result_columns
+from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
 from qe_gpu.engine.costs import Work
 from qe_gpu.engine.files.clicks import click_file, recording
 from qe_gpu.engine.files.store import Store
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import has_content, overwrite_advice
-from qe_gpu.engine.selection import choose_backend, why_not_the_card
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.engine.slices import expected_slices
 from qe_gpu.engine.sweep.batches import Batch, LocalRun

@@ -45,10 +45,10 @@ from pathlib import Path
 import pandas as pd
 
 from qe_gpu.errors import InputError, note
-from qe_gpu.spreadsheets.layout.blocks import find_blocks
+from qe_gpu.spreadsheets.layout.cell_grid import Grid
 from qe_gpu.spreadsheets.layout.data_rows import add_block_column, build_frame, choose_data_rows
-from qe_gpu.spreadsheets.layout.grid import Grid
 from qe_gpu.spreadsheets.layout.header_rows import find_header
+from qe_gpu.spreadsheets.layout.stacked import find_blocks
 from qe_gpu.spreadsheets.text_files import Cells
 
 _MAX_ROWS_IN_NOTE = 6  # keeps the note to a line or two

@@ -12,9 +12,9 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError
 from qe_gpu.spreadsheets.column_values import STYLE, Style
 from qe_gpu.spreadsheets.headers import column_name, name_by_position
-from qe_gpu.spreadsheets.layout.blocks import SUMMARY, Blocks
-from qe_gpu.spreadsheets.layout.grid import Grid
+from qe_gpu.spreadsheets.layout.cell_grid import Grid
 from qe_gpu.spreadsheets.layout.header_rows import Header
+from qe_gpu.spreadsheets.layout.stacked import SUMMARY, Blocks
 from qe_gpu.spreadsheets.numbers import decimal_mark, matching
 from qe_gpu.spreadsheets.text_files import SPACES
 

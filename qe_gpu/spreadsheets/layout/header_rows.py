@@ -15,7 +15,7 @@ import numpy as np
 
 from qe_gpu.errors import note
 from qe_gpu.spreadsheets.headers import is_unit
-from qe_gpu.spreadsheets.layout.grid import Grid
+from qe_gpu.spreadsheets.layout.cell_grid import Grid
 from qe_gpu.spreadsheets.numbers import is_number
 from qe_gpu.spreadsheets.text_files import HEADER_WITHIN, count_known_names
 

@@ -24,9 +24,9 @@ from odf.text import P
 import qe_gpu as qe
 from qe_gpu.analysis.reading.loading import read_settings
 from qe_gpu.analysis.reading.request import Request
-from qe_gpu.analysis.reading.selection import select_rows
+from qe_gpu.analysis.reading.row_filter import select_rows
 from qe_gpu.cli.options import _parse_where
-from qe_gpu.cli.values import parse_values
+from qe_gpu.cli.typed_values import parse_values
 from tests.support.tools import COMMAND, ROOT
 
 LABORATORY = ROOT / "tests/data/laboratory"

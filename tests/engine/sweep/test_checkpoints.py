@@ -27,7 +27,7 @@ def _stopped(launches, events=600, **options):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Progress, "add", tick)
-        patch.setattr("qe_gpu.backends.base.LAUNCH_SECONDS", 1e9)  # so they grow by a fixed rule
+        patch.setattr("qe_gpu.backends.backend.LAUNCH_SECONDS", 1e9)  # so they grow by a fixed rule
         with pytest.raises(KeyboardInterrupt) as stopped:
             qe.simulate("eraser", CONFIGS, events, out="c.parquet", **options)
     return stopped.value.__notes__[0]

@@ -18,7 +18,7 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.product import Product, collapse
 from qe_gpu.base.tables.rows import groups_by_size, product_of, row_ids
-from qe_gpu.model.wiring.roles import is_plain_phase
+from qe_gpu.model.wiring.parameter_roles import is_plain_phase
 
 
 class Block:

@@ -20,7 +20,7 @@ from qe_gpu.model.optics.splitters import Splitter
 from qe_gpu.model.wave_theory.propagation import Layout, chances_of_sums, over_rows
 from qe_gpu.model.wave_theory.rules import Passage, Waves
 from qe_gpu.model.wiring.experiment import Experiment
-from qe_gpu.model.wiring.roles import port_of
+from qe_gpu.model.wiring.parameter_roles import port_of
 
 # Four starts stand for all: a register of H or V with either sign, and x_0 to either side of 1/2.
 _SIGN, _SIDE = np.array([1.0, -1, 1, -1]), np.array([1.0, 1, -1, -1])

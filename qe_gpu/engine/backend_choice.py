@@ -3,7 +3,7 @@
 from functools import cache, partial
 from typing import NamedTuple
 
-from qe_gpu.backends.base import Backend, Unavailable
+from qe_gpu.backends.backend import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
 from qe_gpu.backends.gpu import Card, CupyBackend, CupyEagerBackend
 from qe_gpu.backends.gpu_faults import NotInstalled

@@ -14,10 +14,10 @@ from qe_gpu.model.optics.element import KINDS
 from qe_gpu.model.optics.splitters import Splitter
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.part import Part
-from qe_gpu.plots.bench import symbols
-from qe_gpu.plots.bench.labels import TITLE_SIZE, Line, describe_part, wrapped
-from qe_gpu.plots.bench.plan import PLANS, TITLES, Cell, Plan, automatic_plan, end_of
-from qe_gpu.plots.bench.symbols import LOOKS, RADIUS, Look, Pose, Settings, Shape
+from qe_gpu.plots.optical_table import icons
+from qe_gpu.plots.optical_table.icons import LOOKS, RADIUS, Look, Pose, Settings, Shape
+from qe_gpu.plots.optical_table.labels import TITLE_SIZE, Line, describe_part, wrapped
+from qe_gpu.plots.optical_table.plan import PLANS, TITLES, Cell, Plan, automatic_plan, end_of
 
 MOST_LABELLED = 60  # parts; in a larger set-up only the detectors get labels
 PHOTON_RADIUS = 13
@@ -171,10 +171,10 @@ class _Joiner:
         for head in stands:
             if head.part.kind == "counter" and head.key != head.part.name:
                 cable = self._route(head.key, head.key, head.part.name)
-                fixtures.append(Shape(cable, stroke=symbols.CABLE, width=1.5))
+                fixtures.append(Shape(cable, stroke=icons.CABLE, width=1.5))
         for points in self._beams.values():
             for corner, turn in zip(points[1:-1], pairwise(_directions(points)), strict=True):
-                fixtures += [shape.moved(corner) for shape in symbols.mirror(Pose(*turn), {})]
+                fixtures += [shape.moved(corner) for shape in icons.mirror(Pose(*turn), {})]
         return Drawing(stands, self._beams, fixtures, Box(0, 0, 0, 0), has_screen)
 
     def _stands(self, part: Part, is_wide: bool) -> Iterator[Stand]:
@@ -185,13 +185,13 @@ class _Joiner:
         if part.name in self._places:
             ahead = next(iter((arriving or leaving).values()))
             aside = next((way for way in leaving.values() if way != ahead), 1j * ahead)
-            own = Look(symbols.dump, "The photon leaves, uncounted.")
+            own = Look(icons.dump, "The photon leaves, uncounted.")
             centre, pose = self._pixel(self._places[part.name]), Pose(ahead, aside, is_wide)
             yield Stand(part.name, part, own if part.outcomes == [UNUSED] else look, centre, pose)
         for port, ahead in arriving.items():
             if (head := end_of(part, port)) != part.name:
                 centre, pose = self._pixel(self._places[head]), Pose(ahead, 1j * ahead)
-                yield Stand(head, part, look._replace(symbol=symbols.detector), centre, pose)
+                yield Stand(head, part, look._replace(symbol=icons.detector), centre, pose)
 
 
 def _directions(points: list[complex]) -> list[complex]:
@@ -199,7 +199,7 @@ def _directions(points: list[complex]) -> list[complex]:
 
 
 def _fan(slits: Stand, screen: Stand) -> Shape:
-    near, far = slits.pose.aside * (symbols.SLIT_OFFSET + 6), symbols.SCREEN_HALF_WIDTH
+    near, far = slits.pose.aside * (icons.SLIT_OFFSET + 6), icons.SCREEN_HALF_WIDTH
     edge = slits.pose.aside * far
     corners = [slits.centre - near, screen.centre - edge, screen.centre + edge, slits.centre + near]
     return Shape(corners, "#FBE9E5", "#FBE9E5")
@@ -249,7 +249,7 @@ def _places_around(stand: Stand, upright: bool) -> Iterator[Box]:
     rows, outline = stand.rows(), stand.outline
     width, height = max(row.real for row in rows), sum(row.imag for row in rows)
     if stand.pose.is_wide:  # beside the fan of light
-        reach = stand.pose.aside * (symbols.SCREEN_HALF_WIDTH + 4)
+        reach = stand.pose.aside * (icons.SCREEN_HALF_WIDTH + 4)
         outline = Box.around([*outline.corners, stand.centre - reach, stand.centre + reach])
     x, y = (outline.left + outline.right) / 2, (outline.top + outline.bottom) / 2
     beside_beam = PHOTON_RADIUS + 4

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_gpu.analysis.blocks import blocks_of
 from qe_gpu.analysis.fit.fringes import Fringes
+from qe_gpu.analysis.fringe_blocks import blocks_of
 from qe_gpu.analysis.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE, TidyTable
 from qe_gpu.base.arrays import Array, are_whole_counts, ratio
 from qe_gpu.base.tables.messages import file_prefix, note_role

@@ -16,7 +16,7 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.product import Product
 from qe_gpu.base.tables.rows import first_rows, row_ids
-from qe_gpu.model.wave_theory.start_up import all_learners_forget, mean_chances
+from qe_gpu.model.wave_theory.transient import all_learners_forget, mean_chances
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.memory import (
     LONGEST,

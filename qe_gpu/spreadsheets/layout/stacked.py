@@ -23,7 +23,7 @@ import numpy as np
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import note
-from qe_gpu.spreadsheets.layout.grid import Grid
+from qe_gpu.spreadsheets.layout.cell_grid import Grid
 from qe_gpu.spreadsheets.layout.header_rows import Header
 from qe_gpu.spreadsheets.numbers import is_plain_number, matching
 

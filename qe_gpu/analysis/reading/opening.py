@@ -11,7 +11,7 @@ import pandas as pd
 
 from qe_gpu.analysis.reading.loading import UNFINISHED, convert_text_columns, read_file
 from qe_gpu.analysis.reading.request import ROW, Needs, Request, Where
-from qe_gpu.analysis.reading.selection import NoRows, select_rows
+from qe_gpu.analysis.reading.row_filter import NoRows, select_rows
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import expand
 from qe_gpu.base.tables.frames import as_table, is_table
