@@ -6,7 +6,7 @@ The names in `__all__` are the whole public interface; every submodule is privat
 import sys as _sys
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from qe_gpu.versions import __version__ as __version__
 
@@ -37,7 +37,7 @@ __all__ = [
     "which_way",
 ]
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:  # under this very name, or type checkers would accept any misspelt one
     from qe_gpu.analysis.chsh import chsh
     from qe_gpu.analysis.compare import compare
     from qe_gpu.analysis.correlation import correlation
@@ -92,6 +92,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'qe_gpu' has no attribute {name!r}")
+        _import_module("qe_gpu.base.display").draw = lambda shown: __getattr__("draw")(shown)
         return getattr(_import_module(f"qe_gpu.{_HOMES[name]}"), name)
 
     def __dir__() -> list[str]:
@@ -104,4 +105,15 @@ else:
             if not (name in _HOMES and isinstance(value, _ModuleType)):
                 super().__setattr__(name, value)
 
+    class _OldPaths:
+        """Python asks it only for a module that is gone, as a release's pickle may name one."""
+
+        @staticmethod
+        def find_spec(name: str, *_: object) -> object:
+            if name.startswith("qe_gpu."):
+                return _import_module("qe_gpu.base.old_paths").find_old_module(name)
+            return None
+
     _sys.modules[__name__].__class__ = _Package
+    _sys.meta_path.append(_OldPaths)
+    del TYPE_CHECKING

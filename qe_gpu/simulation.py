@@ -15,18 +15,13 @@ from qe_gpu.engine.files.parquet import SUFFIXES
 from qe_gpu.engine.files.store import Store, stored_settings
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import PathLike, has_content, refuse_same_file, writable
+from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
 from qe_gpu.engine.sweep.cluster import connect
-from qe_gpu.engine.sweep.grids import check_size
+from qe_gpu.engine.sweep.grids import check_grid_rows
 from qe_gpu.engine.sweep.runner import Runner
 from qe_gpu.errors import InputError
-from qe_gpu.model.configs import (
-    Configs,
-    check_configs,
-    check_runnable,
-    has_probabilities,
-    run_settings,
-)
+from qe_gpu.model.configs import Configs, check_configs, has_probabilities
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 
@@ -125,7 +120,7 @@ def simulate_compactly(
 ) -> pd.DataFrame:
     """As `simulate`, but the table is compact and read-only. A setting of None was not given."""
     experiment, table = find(experiment), as_table(configs)
-    check_size({"configs": len(table)})
+    check_grid_rows({"configs": len(table)})
     configs = check_configs(experiment, table)
     if given_settings.get("probabilities") is None and has_probabilities(experiment, table):
         given_settings = given_settings | {"probabilities": True}

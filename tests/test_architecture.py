@@ -1,8 +1,10 @@
 """What may import what."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -31,54 +33,69 @@ def test_there_is_no_import_cycle():
 
 
 # From the top down. Names on one line know nothing of each other.
-LAYERS = [
-    "__main__ __init__",
-    "cli",
-    "paper demo",
-    "simulation",
-    "refinement gamma_fit plots surfaces",
-    "dark_fringes",
-    "analysis",
-    "reading",
-    "wave_theory sweep",
-    "files",
-    "engine",
-    "estimate",
-    "experiments",
-    "wiring",
-    "optics backends",
-    "compiler",
-    "tables interrupts activity",
-    "arrays errors versions",
-]
-HEIGHT = {name: -k for k, line in enumerate(LAYERS) for name in line.split()}
+LAYERS = {
+    "qe_gpu": [
+        "__main__ __init__",
+        "cli",
+        "demo",
+        "plots simulation",
+        "analysis",
+        "engine spreadsheets",
+        "model backends",
+        "base",
+        "errors versions",
+    ],
+    "qe_gpu.model": [
+        "wave_theory",
+        "configs experiments",
+        "wiring",
+        "optics result_kinds __init__",
+    ],
+}
 
 
-def _layer(module):
-    return module.split(".")[1]
+def _part_of(folder, module):
+    return module.removeprefix(f"{folder}.").split(".")[0] if _is_in(folder, module) else None
 
 
-def test_imports_point_downwards():
+def _is_in(folder, module):
+    return f"{module}.".startswith(f"{folder}.")
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_point_downwards(folder):
+    height = {name: -k for k, line in enumerate(LAYERS[folder]) for name in line.split()}
     upwards = [
         (name, other)
         for name, imported in GRAPH.items()
         for other in imported
-        if _layer(other) != _layer(name) and HEIGHT[_layer(other)] >= HEIGHT[_layer(name)]
+        if (own := _part_of(folder, name))
+        and (used := _part_of(folder, other)) not in (None, own)
+        and height[used] >= height[own]
     ]
     assert not upwards
-    assert {_layer(name) for name in FILES} == set(HEIGHT)
+    assert {_part_of(folder, name) for name in FILES} - {None} == set(height)
 
 
 @pytest.mark.parametrize(
-    ("layer", "never"),
+    ("folder", "never"),
     [
-        *(("analysis", never) for never in ("sweep", "engine", "files")),
-        *(("wiring", never) for never in ("backends", "compiler")),
-        ("optics", "compiler"),
+        ("engine", "model.wave_theory"),  # so that no count can depend on it
+        ("spreadsheets", "model"),
+        *((f"analysis.{folder}", "engine") for folder in ("fit", "noise", "checks")),
     ],
 )
-def test_what_a_layer_does_without(layer, never):
-    assert never not in {_layer(o) for name in FILES if _layer(name) == layer for o in GRAPH[name]}
+def test_what_a_folder_does_without(folder, never):
+    imported = {
+        other for name in FILES if _is_in(f"qe_gpu.{folder}", name) for other in GRAPH[name]
+    }
+    assert imported
+    assert [other for other in imported if _is_in(f"qe_gpu.{never}", other)] == []
+
+
+def test_each_file_has_a_name_of_its_own():
+    names = Counter(name.removesuffix(".__init__").rpartition(".")[2] for name in FILES)
+    assert [name for name, files in names.items() if files > 1] == []
 
 
 def _calls_into_reading(function, module):
@@ -89,7 +106,10 @@ def _calls_into_reading(function, module):
     return [name for name in called if name in names and name.islower()]  # types have capitals
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if _layer(name) in ("analysis", "plots")])
+@pytest.mark.parametrize(
+    "name",
+    [name for name in FILES if re.match(r"qe_gpu.(plots|analysis.(?!reading|refinement))", name)],
+)
 def test_only_public_functions_call_the_readers_and_each_does_so_once(name):
     module = ast.parse(FILES[name].read_text())
     for definition in module.body:
@@ -100,13 +120,16 @@ def test_only_public_functions_call_the_readers_and_each_does_so_once(name):
 
 def test_every_folder_says_what_it_is_for():
     for name, path in FILES.items():
-        if name.endswith(".__init__") and _layer(name) != "__init__":
+        if name.endswith(".__init__") and name != "qe_gpu.__init__":
             assert "first" in ast.get_docstring(ast.parse(path.read_text())), name
 
 
 def test_the_manual_lists_every_layer():
     text = (ROOT / "docs/architecture.md").read_text()
-    assert [name for name in HEIGHT if f"`{name}" not in text] == ["__main__", "__init__"]
+    assert [name for name in " ".join(LAYERS["qe_gpu"]).split() if f"`{name}" not in text] == [
+        "__main__",
+        "__init__",
+    ]
 
 
 def test_a_simulation_never_loads_wave_theory():

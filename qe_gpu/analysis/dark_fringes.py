@@ -127,7 +127,7 @@ def _gamma_that_leaks(
 def _least_leak_of_model(
     experiment: Experiment, rows: _Rows, columns: tuple[str, ...], gamma: float, rule: Any
 ) -> float:
-    """Two standard errors low, so that the simulation's own noise does not rule a gamma out."""
+    """Less two standard errors, so that the simulation's own noise rules no gamma out."""
     values = np.frombuffer(rows.values).reshape(-1, len(rows.names))
     configs = pd.DataFrame(values, columns=list(rows.names)).assign(gamma=gamma)
     events = int(np.clip(_EVENTS_TIMES_G / g_from_gamma(gamma), _FEWEST_EVENTS, _MOST_EVENTS))

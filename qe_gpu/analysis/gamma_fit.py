@@ -31,6 +31,7 @@ from qe_gpu.analysis.dark_fringes import (
     simulate_model,
 )
 from qe_gpu.analysis.fit.instrument import FittedInstrument, Ideal, Instrument, Scan, fit_instrument
+from qe_gpu.analysis.fit.sinusoid import sinusoid_at
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
@@ -186,12 +187,7 @@ class _Model(NamedTuple):
         aside = np.radians(_ASIDE)
         sine = (above - below) / (2 * np.sin(aside))
         cosine = (central - (above + below) / 2) / (1 - np.cos(aside))
-
-        def at(offset: float) -> Array:
-            step = np.radians(offset - self.offset)
-            return np.asarray(central + sine * np.sin(step) + cosine * (np.cos(step) - 1))
-
-        return at
+        return lambda offset: sinusoid_at(central - cosine, cosine, sine, offset - self.offset)
 
 
 class _Ladder(NamedTuple):

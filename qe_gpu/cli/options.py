@@ -193,8 +193,10 @@ def refuse_input_as_output(output: str, files: tuple[str, ...]) -> None:
 
 def _without_fixed_settings(table: "pd.DataFrame", kind: str) -> "pd.DataFrame":
     from qe_gpu.base.tables.rows import varying_columns
-    from qe_gpu.engine.files.export import first_result_column
+    from qe_gpu.model.result_kinds import RESULT_KINDS, result_column
 
     names = list(table.columns)
-    first = first_result_column(kind, names)
+    # The fitted gamma has the name of a parameter, so it is not listed among the results.
+    first_result = "gamma" if kind == "fit-gamma" else next(iter(RESULT_KINDS[kind].columns))
+    first = names.index(result_column(names, first_result))
     return table[varying_columns(table, names[:first]) + names[first:]]

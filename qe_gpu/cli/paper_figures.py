@@ -17,8 +17,9 @@ from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.sweep.grids import grid
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.eraser import eraser
+from qe_gpu.model.result_kinds import VISIBILITY_LABEL
 from qe_gpu.plots import picture_files, style
-from qe_gpu.plots.words import VISIBILITY, Words
+from qe_gpu.plots.words import Words
 from qe_gpu.simulation import simulate
 
 
@@ -127,7 +128,7 @@ def _figure(curves: dict[Curve, _Fitted], title: str) -> Figure:
         source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
         axes.set_title(f"({panel}) {source}", fontsize="medium")
         axes.set(xlabel=r"$2\theta_\mathrm{HWP1}$ (degrees)", xticks=range(0, 181, 45))
-        axes.set(ylabel=VISIBILITY, ylim=(-0.03, 1.05))
+        axes.set(ylabel=VISIBILITY_LABEL, ylim=(-0.03, 1.05))
         axes.grid(alpha=0.25)
         axes.label_outer()
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)

@@ -52,7 +52,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
     """
     from qe_gpu.analysis.reading.loading import read_settings
     from qe_gpu.engine.files.writing import refuse_same_file
-    from qe_gpu.engine.sweep.grids import check_size, cross_tables, grid
+    from qe_gpu.engine.sweep.grids import check_grid_rows, cross_tables, grid
     from qe_gpu.model.configs import check_names, drop_remarks, refuse_repeats
     from qe_gpu.model.experiments.catalog import default_scans
     from qe_gpu.model.wiring.parameters import convert_parameters
@@ -72,7 +72,7 @@ def run(found: Any, /, output: str, table: str | None, scheduler: str | None, **
         if not any(name in rows for rows in tables):
             texts[name] = texts.pop(name, scan)  # last, so that each fringe's rows lie together
     axes = parse_parameters(found, texts)
-    check_size({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
+    check_grid_rows({"rows": math.prod(map(len, tables))} | {k: v.length for k, v in axes.items()})
 
     if "phi" in scans and "phi" in axes and 3 <= axes["phi"].length <= 1000:
         phi = list(axes["phi"])

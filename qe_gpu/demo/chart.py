@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.fit.period import sinusoid_terms
+from qe_gpu.analysis.fit.sinusoid import sinusoid_terms
 from qe_gpu.base.arrays import Array
 from qe_gpu.demo.controls import Controls, lookup_table
 from qe_gpu.model.optics.pairs import coincident_among
@@ -59,7 +59,7 @@ def _fit_weights(
     phase, and they are zero where its points cannot settle the fit.
     """
     if controls.scan and is_plain_phase(experiment, controls.scan):
-        terms = list(sinusoid_terms(parameters[controls.scan] / 360, 1))
+        terms = list(sinusoid_terms(parameters[controls.scan]))
     elif controls.scan and is_angle_from_slits(experiment, controls.scan):
         slits = next(part for part in experiment.parts if part.kind == "slits")
         terms = _under_envelope(dict(slits.values(parameters)))

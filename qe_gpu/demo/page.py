@@ -16,8 +16,9 @@ from qe_gpu.demo.lectures import SHORT_MEMORY, TITLES
 from qe_gpu.demo.scene import bench_data
 from qe_gpu.demo.steps import page_model
 from qe_gpu.engine.files.writing import PathLike, refuse_foreign, replacing, writable
+from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.errors import InputError
-from qe_gpu.model.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.model.configs import Configs, check_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays

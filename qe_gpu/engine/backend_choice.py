@@ -10,7 +10,7 @@ from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.backends.threads import usable_cores
 from qe_gpu.engine import costs, trial
-from qe_gpu.engine.assembly import check_size
+from qe_gpu.engine.assembly import check_compilable
 from qe_gpu.engine.costs import Work
 from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
@@ -64,7 +64,7 @@ def choose_backend(hardware: Hardware, work: Work) -> Backend:
         order = ("simd", "cupy") if against_the_card else ("cupy", "simd")
         name = next((name for name in order if _works(name, precision)), "numpy")
     if name == "cupy":
-        check_size(work.experiment, name)  # before CuPy's slow start
+        check_compilable(work.experiment, name)  # before CuPy's slow start
     try:
         backend = _create_and_verify(name, hardware, precision)
     except Unavailable as error:

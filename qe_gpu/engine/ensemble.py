@@ -18,11 +18,12 @@ from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
+from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.engine.state import ShareGuard, State, public_names
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.model.configs import Configs, check_configs, check_runnable, run_settings
+from qe_gpu.model.configs import Configs, check_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 

@@ -10,14 +10,12 @@ import pandas as pd
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.frames import as_table
-from qe_gpu.base.tables.messages import file_prefix, format_settings, format_value
+from qe_gpu.base.tables.messages import file_prefix, format_settings
 from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
-from qe_gpu.engine.probabilities import check_request
-from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError, closest, note, unknown
+from qe_gpu.model.wiring import RUN_SETTINGS
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.formula import names_in
-from qe_gpu.model.wiring.memory import largest_gamma
 from qe_gpu.model.wiring.parameters import (
     DOMAINS,
     convert_parameters,
@@ -28,7 +26,6 @@ from qe_gpu.model.wiring.parameters import (
 
 Configs: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
-_FLOAT32_GAMMA_LIMIT = 0.9999
 _CHECKED_AT_ONCE = 2**17
 
 
@@ -95,19 +92,6 @@ def _check_settings(experiment: Experiment, parameters: dict[str, Array]) -> Non
         element.check(settings)
 
 
-def check_runnable(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
-    """What matters to a simulation, though not to theory."""
-    refuse_repeats(configs)
-    gamma = largest_gamma(experiment, configs).max()
-    if settings.precision == "float32" and gamma > _FLOAT32_GAMMA_LIMIT:
-        raise InputError(
-            f"gamma above {_FLOAT32_GAMMA_LIMIT} needs precision float64, got "
-            f"{format_value(gamma)}: float32 cannot hold 1 - gamma well enough"
-        )
-    if settings.probabilities:
-        check_request(experiment, configs, settings)
-
-
 def refuse_repeats(table: pd.DataFrame) -> None:
     if count_groups(table, list(table.columns)) < len(table):
         ids = row_ids(table, list(table.columns))
@@ -118,20 +102,3 @@ def refuse_repeats(table: pd.DataFrame) -> None:
             f"identical ({format_settings(table, second, list(table.columns))}). Pooling them "
             "would fake precision: drop one, or give it another seed"
         )
-
-
-def run_settings(table: pd.DataFrame, **given: Any) -> RunSettings:
-    """Each setting as given, else as in the table's column of that name, else its default."""
-    for name in RUN_SETTINGS:
-        if name in table and given[name] is None and len(table):
-            values = table[name].drop_duplicates().tolist()
-            if len(values) > 1:
-                raise InputError(
-                    f"{name} is the same for all rows of a run, but the table has "
-                    f"{format_value(values[0])} and {format_value(values[1])}: make one run for "
-                    "each"
-                )
-            # A column that also held "auto" has its numbers as text.
-            digits = name == "warmup" and str(values[0]).isdigit()
-            given[name] = int(values[0]) if digits else values[0]
-    return RunSettings.given(**given)

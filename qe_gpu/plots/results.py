@@ -23,16 +23,16 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.visibility import theory_curve
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.rows import count_groups, varying_columns
-from qe_gpu.engine.files.export import result_column
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.experiments.columns import setting_columns
+from qe_gpu.model.result_kinds import RESULTS, result_column
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
 from qe_gpu.plots.axes import FEW, Sweep, find_sweep
 from qe_gpu.plots.curves import curves
 from qe_gpu.plots.differences import PANELS, panel_of
 from qe_gpu.plots.maps import maps
-from qe_gpu.plots.quantities import RESULTS, Quantity, TheoryAlong, along, result_quantity
+from qe_gpu.plots.quantities import Quantity, TheoryAlong, along, result_quantity
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import BETWEEN, Words
 
@@ -101,7 +101,7 @@ def _by_detector(given: DrawableResults, column: str, words: Words) -> list[Quan
     """Tables of several detectors' visibilities that were joined give a quantity each."""
     table, name = given.table, result_column(given.table, "detector")
     numeric = [str(each) for each in table.select_dtypes(["number", "bool"]).columns]
-    if column not in numeric and column not in RESULTS.keys() & set(table.columns):
+    if column not in numeric and not (column in table and RESULTS.get(column)):
         settings = setting_columns(table)
         raise unknown("result", column, [each for each in numeric if each not in settings])
     is_parameter = given.experiment and name in given.experiment.parameters

@@ -19,7 +19,6 @@ from qe_gpu.model.wave_theory.theory import needed_parameters
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
 from qe_gpu.model.wiring.parameter_roles import units_of
 
-VISIBILITY = r"visibility $\mathcal{V}$"
 BETWEEN = "bob − alice"
 _ANGLES = {
     "phi": r"$\phi$",

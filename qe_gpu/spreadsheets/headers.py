@@ -3,7 +3,7 @@
 import math
 import re
 
-from qe_gpu.model.wiring.experiment import COUNT, PATH0
+from qe_gpu.base.tables.compact import COUNT_PREFIXES
 from qe_gpu.spreadsheets.numbers import NARROW
 
 _TURNS = {"rad": 2 * math.pi, "radian": 2 * math.pi, "mrad": 2000 * math.pi, "turn": 1, "cycle": 1}
@@ -45,7 +45,7 @@ def is_unit(cell: str) -> bool:
 
 
 def is_count(name: str) -> bool:
-    return name.startswith((COUNT, PATH0))
+    return name.startswith(COUNT_PREFIXES)
 
 
 def name_by_position(k: int) -> str:

@@ -105,6 +105,30 @@ def test_random_networks_give_the_same_bits_with_any_lead(backend, request, ever
     assert np.median(wrong["short"]) > 0.5 > np.median(wrong["long"])
 
 
+def test_one_network_with_a_broken_join_holds_back_the_whole_round(monkeypatch):
+    job, committed = ("mach-zehnder", qe.grid(phi=[30, 50, 70], gamma=0.5), 5000), []
+    check_joins, commit = rounds.Round._check_joins, rounds.Round.commit
+
+    def break_one(self):
+        check_joins(self)
+        if self._plan.slices > 2:
+            self._is_joined[1, 2] = False
+            self._tallies[:, self._plan.slices + 2] += 1  # as if that slice had gone another way
+
+    def note_slices(self, blocks):
+        committed.append((commit(self, blocks), self._plan))
+        return committed[-1][0]
+
+    with in_order():
+        expected = qe.simulate(*job)
+    monkeypatch.setattr(rounds.Round, "_check_joins", break_one)
+    monkeypatch.setattr(rounds.Round, "commit", note_slices)
+    with with_short_slices(lead=20):
+        pd.testing.assert_frame_equal(qe.simulate(*job, **ON_TWO_THREADS), expected)
+    events, plan = committed[0]
+    assert events == plan.ends[1] < plan.ends[-1]
+
+
 def test_without_the_check_of_the_joins_the_counts_would_be_wrong(monkeypatch):
     def trust_every_guess(self):
         self._is_joined = np.ones((self._networks.size, self._plan.slices), bool)

@@ -1,6 +1,7 @@
 """The values before the first event are the same, however they are worked out."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,7 +21,7 @@ def _assert_same_either_way(experiment, grid, **run):
     expected = starting.initial_values(*job)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(starting, "WORTH_COMPILING", 0)
-        patch.setattr(starting, "_MOST_SETTINGS_KEPT", 2)
+        patch.setattr(starting, "_MOST_TABULATED", 2)
         rows = np.arange(len(grid))[::-1]
         compiled = starting.Starter(*job, "simd").values(rows)
     assert compiled.keys() == expected.keys()
@@ -51,9 +52,16 @@ def test_the_compiled_hash_is_hashlibs_for_any_number_of_parameters(changed):
     _assert_same_either_way(eraser, check_configs(eraser, grid))
 
 
+def test_a_parameter_that_only_later_rows_change_is_part_of_their_seed():
+    rows = qe.grid(hwp1=[0, 10], qwp=[None, 30], seed=[0, 1])  # the first row has every default
+    together = qe.simulate("eraser", rows, 500)
+    alone = [qe.simulate("eraser", rows[k : k + 1], 500) for k in range(len(rows))]
+    pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True))
+
+
 def test_only_a_large_run_compiles_its_start(monkeypatch):
-    compiled, run_once = [], starting._run_once
-    monkeypatch.setattr(starting, "_run_once", lambda *job: compiled.append(1) or run_once(*job))
+    compiled, program = [], starting._hashing_program
+    monkeypatch.setattr(starting, "_hashing_program", lambda n: compiled.append(1) or program(n))
     grid = qe.grid(phi=range(3000))
     small = qe.simulate("mach-zehnder", grid, 20)
     assert not compiled

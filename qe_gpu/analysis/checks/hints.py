@@ -15,8 +15,8 @@ from qe_gpu.analysis.fit.period import (
     FEWEST_FOR_A_PERIOD,
     best_period,
     centre_scan,
-    sinusoid_terms,
 )
+from qe_gpu.analysis.fit.sinusoid import sinusoid_terms
 from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
@@ -49,7 +49,7 @@ def _likely_cause(fringes: Fringes, k: int) -> str:
     if cause := _cause_in_the_wiring(fringes, k, data):
         return cause
     x, y, period = data.table[data.axis].to_numpy(float), fringes.y[points, k], fringes.period[k]
-    sinusoid = sinusoid_terms(centre_scan(x), float(np.ptp(x)) / period)
+    sinusoid = sinusoid_terms(360 * np.ptp(x) / period * centre_scan(x))
     explanations = list(_pooled_settings(data.notes, x, y, sinusoid))
     if not fringes.period_is_fitted and fringes.distinct_x[k] >= FEWEST_FOR_A_PERIOD:
         explanations += _another_period(x, y)
@@ -76,7 +76,7 @@ def _cause_in_the_wiring(fringes: Fringes, k: int, data: TidyTable) -> str:
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
     theory = theory_chance(data, fringes.detectors, data.first_row_along(data.axis, x))
     negligible = 1e-6 * float(theory @ theory) / len(x)
-    if _variance_left(sinusoid_terms(x, 1 / fringes.period[k]), theory) > negligible:
+    if _variance_left(sinusoid_terms(360 * x / fringes.period[k]), theory) > negligible:
         exact = [each.hint for each in _another_period(x, theory) if each.variance < negligible]
         return next(iter(exact), "that the pattern is no sinusoid in wave theory either")
     # Splitters that choose their outputs without random numbers can fall into a fixed sequence.

@@ -20,7 +20,7 @@ from scipy.special import chdtrc, ndtr
 from qe_gpu.analysis.expectation import theory_chance
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import LeastSquares, sum_of_products
-from qe_gpu.analysis.fit.sinusoid import Sinusoids
+from qe_gpu.analysis.fit.sinusoid import Sinusoids, sinusoid_at
 from qe_gpu.analysis.noise.variance import is_fully_known
 from qe_gpu.analysis.significance import chance_of_gain
 from qe_gpu.base.arrays import Array, ratio
@@ -216,7 +216,6 @@ def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
     between = fringes.start + fringes.span * (fringes.along_scan() * 5**0.5 % 1)
     rows = data.table.assign(**{data.axis: block.flatten(between)})
     c, a, b, _ = fringes.fits.coefficients(fringes.chances)
-    phi = np.radians(fringes.degrees(between))
-    curve = c + a * np.cos(phi) + b * np.sin(phi)
+    curve = sinusoid_at(c, a, b, fringes.degrees(between))
     residuals = block.lay_out(theory_chance(data, fringes.detectors, rows)) - curve
     return np.asarray((residuals**2).mean(axis=0) > (_MATTERS * fringes.chances.mean(axis=0)) ** 2)

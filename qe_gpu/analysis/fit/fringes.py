@@ -9,7 +9,7 @@ from qe_gpu.analysis.expectation import DARK
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
-from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids
+from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids, sinusoid_at
 from qe_gpu.analysis.fringe_blocks import Block
 from qe_gpu.analysis.noise.variance import Noise, chances_in
 from qe_gpu.base.arrays import Array, ratio
@@ -78,8 +78,8 @@ class Fringes:
     def curve_at(self, x: Array, fringe: int) -> Array:
         """One fringe's fit, at any values of the axis."""
         c, a, b, _ = (values[fringe] for values in self.coefficients)
-        phi = 2 * np.pi * (x - self.for_each(self._origin)[fringe]) / self.period[fringe]
-        return np.asarray(c + a * np.cos(np.nan_to_num(phi)) + b * np.sin(np.nan_to_num(phi)))
+        turns = (x - self.for_each(self._origin)[fringe]) / self.period[fringe]
+        return sinusoid_at(c, a, b, np.nan_to_num(360 * turns))
 
     @cached_property
     def has_plain_phase(self) -> bool:

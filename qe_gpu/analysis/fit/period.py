@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_gpu.analysis.fit.least_squares import LeastSquares, squares_left
+from qe_gpu.analysis.fit.sinusoid import sinusoid_terms
 from qe_gpu.analysis.significance import chance_of_gain
 from qe_gpu.base.arrays import Array
 
@@ -29,11 +30,6 @@ class _Fit(NamedTuple):
     misfit: float
 
 
-def sinusoid_terms(t: Array, fringes: float) -> Array:
-    angle = 2 * np.pi * fringes * t
-    return np.array([np.ones(len(t)), np.cos(angle), np.sin(angle)])
-
-
 def centre_scan(x: Array) -> Array:
     """The scan from -1/2 to 1/2, so that its unit and origin make no difference."""
     return np.asarray((x - x.min()) / np.ptp(x) - 0.5)
@@ -43,7 +39,7 @@ def fringe_period(x: Array, y: Array) -> Period:
     """The best period, unless that is only a drift or an envelope over a faster fringe."""
     found = best_period(x, y)
     if np.ptp(x) < 1.4 * found.length and len(y) >= FEWEST_FOR_A_DRIFT:
-        slow = sinusoid_terms(centre_scan(x), float(np.ptp(x)) / found.length)
+        slow = sinusoid_terms(360 * np.ptp(x) / found.length * centre_scan(x))
         rest = y - LeastSquares(slow).fitted(y)
         faster = best_period(x, rest)
         matters = rest @ rest - faster.misfit > 0.05 * len(y) * y.var()
@@ -114,7 +110,7 @@ def _refine_period(t: Array, y: Array, fringes: float) -> _Fit:
     reach = 2 / _TRIALS_PER_FRINGE
     # By its offset, because the search's precision is relative.
     found = minimize_scalar(
-        lambda offset: squares_left(sinusoid_terms(t, fringes + offset), y),
+        lambda offset: squares_left(sinusoid_terms(360 * (fringes + offset) * t), y),
         bounds=(max(-reach, _FEWEST_FRINGES - fringes), reach),
         method="bounded",
         options={"xatol": 1e-7},

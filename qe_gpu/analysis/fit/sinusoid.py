@@ -11,6 +11,16 @@ from qe_gpu.model.optics.arithmetic import cos_sin
 _FLAT = 1e-12  # as a visibility
 
 
+def sinusoid_terms(degrees: Array) -> Array:
+    """1, cos and sin, along a new first axis."""
+    return np.array([np.ones(np.shape(degrees)), *cos_sin(degrees)])
+
+
+def sinusoid_at(c: Any, a: Any, b: Any, degrees: Any) -> Array:
+    _, cos, sin = sinusoid_terms(degrees)
+    return np.asarray(c + a * cos + b * sin)
+
+
 class Coefficients(NamedTuple):
     """Of each fringe. Gradients are a result's derivatives by c, a and b."""
 
@@ -49,7 +59,7 @@ class Sinusoids(LeastSquares):
         self, phi: Array, stretch: Array | None = None, weights: Array | None = None
     ) -> None:
         extra_terms = [] if stretch is None else [stretch]
-        terms = np.broadcast_arrays(np.ones(1), *cos_sin(phi), *extra_terms)
+        terms = np.broadcast_arrays(*sinusoid_terms(phi), *extra_terms)
         super().__init__(np.array(terms), weights)
 
         # A cell holds the points of one fringe that have the same phase. They are numbered from 0.

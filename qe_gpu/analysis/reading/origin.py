@@ -8,11 +8,9 @@ import pandas as pd
 
 from qe_gpu.base.arrays import are_whole_counts
 from qe_gpu.model.experiments.columns import chance_columns
+from qe_gpu.model.result_kinds import RESULT_KINDS
 from qe_gpu.model.wiring.experiment import COUNT, PATH0
 from qe_gpu.spreadsheets.headers import column_name
-
-# The column that marks each kind of result. A which-way table has a visibility too.
-_MAIN_RESULTS = ("knowledge", "chsh", "correlation", "visibility")
 
 
 class Origin(Enum):
@@ -47,11 +45,10 @@ def main_result(table: pd.DataFrame, column: object = None) -> str | None:
     """`column` serves for a table of which a user has kept only some results."""
     if any(str(name).startswith(COUNT) for name in table.columns):
         return None
-    if {"p_value", "sigma"} <= set(table.columns):
-        return "sigma"
-    is_cut_down = isinstance(column, str) and not chance_columns(table)
-    names = [*_MAIN_RESULTS, str(column)] if is_cut_down else _MAIN_RESULTS
-    return next((name for name in names if name in table.columns), None)
+    choices = [kind.drawn for kind in RESULT_KINDS.values() if kind.drawn]
+    if isinstance(column, str) and not chance_columns(table):
+        choices.append((column,))
+    return next((names[0] for names in choices if set(names) <= set(table.columns)), None)
 
 
 def origin_of_clicks(headers: Iterable[str], names_its_times: bool) -> Origin:

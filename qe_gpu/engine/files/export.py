@@ -1,8 +1,6 @@
 """Writing a table of results as CSV or Parquet."""
 
 import csv
-import re
-from collections.abc import Container
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,26 +9,7 @@ import pandas as pd
 
 from qe_gpu.engine.files import parquet
 from qe_gpu.engine.files.writing import PathLike, refuse_foreign, replacing, writable
-
-# The columns that mark each kind of result. Its last column is `status`, or one of the
-# second group: in the files of earlier releases, or where later ones added columns.
-_RESULTS = {
-    "visibility": ("visibility_minmax mean_count", "visibility|phase|period|mean_count|sigma"),
-    "which-way": ("knowledge_tracked complementarity_err", "complementarity"),
-    "correlation": ("correlation correlation_err", "kept"),
-    "chsh": ("chsh chsh_err", "kept"),
-    "compare": ("chi2 forbidden", "status|efficiency_|phase_offset|background_"),
-    "independence": ("photons p_value", "status|correlation_err"),
-    "fit-gamma": ("gamma_low gamma_high", "gamma_limit"),
-    "deviations": ("largest_deviation at_2hwp1", "at_2hwp1|settled"),
-}
-# Each kind's first column after the settings, where that is not the name of the kind.
-_FIRST_COLUMNS = {
-    "which-way": "knowledge",
-    "compare": "chi2",
-    "independence": "network",
-    "fit-gamma": "gamma",
-}
+from qe_gpu.model.result_kinds import RESULT_KINDS
 
 
 def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) -> Path:
@@ -42,7 +21,7 @@ def export_path(path: PathLike, kind: str, overwrite: bool, alone: bool = True) 
 
 
 def _is_result(kind: str, path: Path) -> bool:
-    marks, last = _RESULTS[kind]
+    marks, endings = RESULT_KINDS[kind].marks, RESULT_KINDS[kind].endings
     try:
         if path.suffix.lower() == ".csv":
             with path.open(encoding="utf-8", newline="") as file:
@@ -52,21 +31,11 @@ def _is_result(kind: str, path: Path) -> bool:
                 names = [] if header else file.schema_arrow.names
     except (ValueError, csv.Error):
         return False
-    return set(marks.split()) <= set(names) and bool(re.match(f"status|{last}", names[-1]))
-
-
-def first_result_column(kind: str, names: list[str]) -> int:
-    """The columns before this position are settings."""
-    return names.index(result_column(names, _FIRST_COLUMNS.get(kind, kind)))
-
-
-def result_column(columns: Container[str], name: str) -> str:
-    """Where a user's setting has a result's name, the result's ends in _fit."""
-    return f"{name}_fit" if f"{name}_fit" in columns else name
+    return set(marks) <= set(names) and names[-1].startswith(("status", *endings))
 
 
 def is_any_result(path: Path) -> bool:
-    return any(_is_result(kind, path) for kind in _RESULTS)
+    return any(_is_result(kind, path) for kind in RESULT_KINDS)
 
 
 def export(table: pd.DataFrame, path: Path) -> None:

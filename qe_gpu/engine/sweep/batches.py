@@ -17,7 +17,7 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.base.tables.compact import take_rows
 from qe_gpu.base.tables.rows import first_rows, positions_in, row_ids
-from qe_gpu.engine.assembly import check_size, deciding_parameters, program_for
+from qe_gpu.engine.assembly import check_compilable, deciding_parameters, program_for
 from qe_gpu.engine.blocks import BLOCKS
 from qe_gpu.engine.files.store import Store
 from qe_gpu.engine.networks import MachineFailed, Networks
@@ -61,7 +61,7 @@ class LocalRun:
     store: Store | None = None  # where the state of a long batch is kept
 
     def __post_init__(self) -> None:
-        check_size(self.experiment, self.backend.name)
+        check_compilable(self.experiment, self.backend.name)
         self._program = program_for(self.experiment, self.settings)
         self._starter = Starter(self.experiment, self.configs, self.settings, self.backend.name)
         self._shortcut_bits = self._find_shortcut_bits()

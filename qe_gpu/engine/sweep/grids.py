@@ -33,7 +33,7 @@ def grid(table: pd.DataFrame | None = None, /, **axes: Any) -> pd.DataFrame:
     sized = {name: _sized(values) for name, values in axes.items()}
     lengths = {name: _length(values) for name, values in sized.items()}
     given = [] if table is None else [_settings_in(table, replaced=axes)]
-    check_size({"rows": len(given[0]), **lengths} if given else lengths)
+    check_grid_rows({"rows": len(given[0]), **lengths} if given else lengths)
     return cross_tables([*given, *(_axis(name, values) for name, values in sized.items())])
 
 
@@ -50,7 +50,7 @@ def _settings_in(table: object, replaced: Container[str]) -> pd.DataFrame:
     return without_repeats(rows[names], names)
 
 
-def check_size(lengths: dict[str, int]) -> None:
+def check_grid_rows(lengths: dict[str, int]) -> None:
     """Refuse an empty or huge product from the lengths of its axes, before it takes memory."""
     for name, length in lengths.items():
         if not length:

@@ -71,7 +71,7 @@ def _wire(source: Any, names: dict[str, str], bench: Bench, /, **columns: Any) -
 
     from qe_gpu.model.experiments import gates
 
-    gates.check_size(source)
+    gates.check_circuit_size(source)
     variables = {name: columns[column] for name, column in names.items()}
     paths, measured, touched = Paths(bench), {}, set[int]()
     for gate, qubits, bits in gates.take_apart(

@@ -1,4 +1,13 @@
-"""Which columns of a table are settings, and which are results or a user's remarks."""
+"""Which columns of a table are settings, and which are results or a user's remarks.
+
+A table is a plain DataFrame, so only its names and their order can tell. The rules are:
+
+1. If its experiment is known, the settings are that experiment's parameters and the run settings.
+2. If not, the settings are all columns before the first result, as in every table that we make.
+
+A result is known by its name, from `result_kinds.py`. But a laboratory may call a setting `period`
+or `sigma`. So under rule 2, only a name that no setting would have can mark the first result.
+"""
 
 import re
 
@@ -7,28 +16,17 @@ import pandas as pd
 
 from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.model.experiments.catalog import BUILT_IN, known
+from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULTS
 from qe_gpu.model.wiring import RUN_SETTINGS
 from qe_gpu.model.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0, probability_columns_of
 
-# Each kind of table has its results after its settings, and one of these comes first. The others
-# are for tables of which a user has kept only a few columns.
-_FIRST_RESULTS = "visibility knowledge correlation chsh chi2 network gamma_low".split()
-_LATER_RESULTS = """
-    visibility_minmax visibility_settled phase period mean_count status difference sigma
-    knowledge_tracked distinguishability complementarity kept dof p_value forbidden scatter
-    events_needed gamma_high gamma_limit phase_offset
-""".split()
-_RESULT = re.compile(
-    rf"({'|'.join(_FIRST_RESULTS + _LATER_RESULTS)})(_err|_theory)?(_fit)?|({COUNT}|{PATH0}).*"
-)
-# A laboratory may have a setting called period or sigma, but none called like these.
-_SURELY_A_RESULT = re.compile(rf"{'|'.join(_FIRST_RESULTS)}|status|.*_(err|theory|fit)|{COUNT}.*")
+_RESULT = re.compile(rf"({'|'.join(RESULTS)}|status)(_err|_theory)?(_fit)?|({COUNT}|{PATH0}).*")
+_NEVER_A_SETTING = re.compile(rf"{'|'.join(FIRST_RESULTS)}|status|.*_(err|theory|fit)|{COUNT}.*")
 
 
 def setting_columns(table: pd.DataFrame, with_labels: bool = True) -> list[str]:
     """The columns that say what was run or measured, in the table's order.
 
-    Those are the experiment's parameters, or if it is not known, all columns before the results.
     `with_labels` adds any other column, such as a user's, that is needed to tell the rows apart.
     """
     parameters = _parameters_of_experiments(table)
@@ -58,16 +56,17 @@ def _parameters_of_experiments(table: pd.DataFrame) -> set[str]:
 
 def _result_columns(table: pd.DataFrame, parameters: set[str]) -> list[str]:
     names = [name for name in table.columns if name not in parameters]
-    counted = [str(name).removeprefix(COUNT) for name in names if str(name).startswith(COUNT)]
-    chances = probability_columns_of(counted) + chance_columns(table)
-    # A setting that has a result's name keeps it, and the result's then ends in _fit.
-    results = [n for n in names if n in chances or _RESULT.fullmatch(str(n))]
-    results = [name for name in results if f"{name}_fit" not in table]
-    sure = [name for name in results if name in chances or _SURELY_A_RESULT.fullmatch(str(name))]
-    if parameters or not sure:
-        return results
-    leading = _columns_before(table, sure)
-    return [name for name in results if name not in leading]
+    outcomes = [str(name).removeprefix(COUNT) for name in names if str(name).startswith(COUNT)]
+    probabilities = probability_columns_of(outcomes) + chance_columns(table)
+    named_as_results = [
+        name
+        for name in names
+        # Beside `period_fit`, the column `period` is a setting.
+        if (name in probabilities or _RESULT.fullmatch(str(name))) and f"{name}_fit" not in table
+    ]
+    markers = [k for k in named_as_results if k in probabilities or _NEVER_A_SETTING.fullmatch(k)]
+    settings = _columns_before(table, markers) if markers and not parameters else []
+    return [name for name in named_as_results if name not in settings]
 
 
 def _columns_before(table: pd.DataFrame, results: list[str]) -> list[str]:

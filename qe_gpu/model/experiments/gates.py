@@ -29,7 +29,7 @@ class Step(NamedTuple):
     bits: list[int]
 
 
-def check_size(circuit: Any) -> None:
+def check_circuit_size(circuit: Any) -> None:
     """Gates that are defined by each other can double the circuit with every line of a file."""
     sizes: dict[Any, int] = {}
     seen = []  # so that no id is used again

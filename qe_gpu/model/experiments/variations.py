@@ -16,9 +16,9 @@ from qe_gpu.model.wiring.part import Part
 def vary(experiment: str | Experiment, /, **parts: Mapping[str, Any]) -> Experiment:
     """A new experiment: this one, with a `gamma`, `output_rule` or `machine` for some parts.
 
-    The parts have the names that `draw` and `Ensemble.state` show, such as `bs2`. None gives a
-    part back the row's gamma, the run's output rule or the paper's machine. The experiment keeps
-    its parameters, and gains those of the machines.
+    The parts have the names that `draw` and `Ensemble.state` show, such as `bs2`. None undoes
+    a variation: the part then takes the parameter `gamma`, the run's `output_rule`, or the paper's
+    machine. The experiment keeps its parameters, and gains those of the machines.
 
     >>> forgetful = qe.vary("mach-zehnder", bs2={"gamma": 0.5})
     >>> counts = qe.simulate(forgetful, qe.grid(phi=range(0, 360, 30)), warmup="auto")

@@ -1,6 +1,6 @@
 """The few operations that the physics is written in."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from math import factorial
 from typing import Any, Protocol, TypeAlias
@@ -13,7 +13,6 @@ from qe_gpu.base.arrays import Array
 Real: TypeAlias = Any  # + - * / < >
 Word: TypeAlias = Any  # unsigned 32-bit: + - ^ | << >> < >
 Mask: TypeAlias = Any  # true or false: & | ~
-Root: TypeAlias = Callable[[Real], Real]
 
 
 class Arithmetic(Protocol):

@@ -4,7 +4,7 @@ from functools import reduce
 from operator import and_, or_
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.model.optics.arithmetic import Real, Root, flush
+from qe_gpu.model.optics.arithmetic import Real, flush
 from qe_gpu.model.optics.element import Element, Event, Memory, Values
 from qe_gpu.model.optics.message import DARK, Beam, Message, choose
 from qe_gpu.model.optics.stream import Stream
@@ -37,7 +37,7 @@ class LearningDetector(Element):
     def constants(self, values: Values) -> dict[str, Array]:
         return {"gamma": values["gamma"]}
 
-    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
+    def initial_state(self, stream: Stream) -> dict[str, Real]:
         return DARK.named("p")
 
     def act(self, event: Event, memory: Memory, beams: list[Beam]) -> list[Beam]:

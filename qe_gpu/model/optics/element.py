@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, Root
+from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real
 from qe_gpu.model.optics.message import Beam, Message
 from qe_gpu.model.optics.stream import Stream
 
@@ -136,7 +136,7 @@ class Element:
         """What is worked out once, before the first event: all trigonometry is done here."""
         return {}
 
-    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
+    def initial_state(self, stream: Stream) -> dict[str, Real]:
         """What changes from one event to the next, as it starts. A plain number serves for all."""
         return {}
 

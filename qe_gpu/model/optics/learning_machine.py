@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_gpu.model.optics.arithmetic import Arithmetic, Real, Root, flush
+from qe_gpu.model.optics.arithmetic import Arithmetic, Real, flush
 from qe_gpu.model.optics.element import Memory
 from qe_gpu.model.optics.message import Beam, Message, choose
 from qe_gpu.model.optics.stream import Stream
@@ -21,13 +21,13 @@ class Learnt(NamedTuple):
     a1: Message  # sqrt(x1) Y1
 
 
-def initial_state(stream: Stream, sqrt: Root) -> dict[str, Real]:
+def initial_state(stream: Stream) -> dict[str, Real]:
     """A uniform x and a random unit message in each register. The paper leaves this open."""
     x0 = stream.uniform()
     state = {"x0": x0, "x1": 1 - x0}
     for register in ("y0", "y1"):
         message = Message.of(*(2 * stream.uniform() - 1 for _ in range(4)))
-        state |= message.scaled(1 / sqrt(message.intensity())).named(register)
+        state |= message.scaled(1 / np.sqrt(message.intensity())).named(register)
     return state
 
 

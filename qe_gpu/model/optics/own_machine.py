@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, Root, flush
+from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, flush
 from qe_gpu.model.optics.element import Event, Memory, Values
 from qe_gpu.model.optics.machine_steps import (
     BY0,
@@ -98,7 +98,7 @@ class WithOwnMachine(Splitter):
         own = {name: value for name, value in values.items() if name.startswith(PARAMETER)}
         return super().constants(values) | own
 
-    def machine_at_start(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
+    def machine_at_start(self, stream: Stream) -> dict[str, Real]:
         start = {name: float(value) for name, value in self.rule["start"].items()}
         return start | {FAILED: 0.0, BRIGHTEST: 0.0}
 

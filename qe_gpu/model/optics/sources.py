@@ -4,7 +4,7 @@ import numpy as np
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError
-from qe_gpu.model.optics.arithmetic import Real, Root
+from qe_gpu.model.optics.arithmetic import Real
 from qe_gpu.model.optics.element import Element, Event, Memory, Values
 from qe_gpu.model.optics.message import Beam, Message, choose
 from qe_gpu.model.optics.stream import Stream
@@ -16,7 +16,7 @@ class HeldDraw(Element):
     def constants(self, values: Values) -> dict[str, Array]:
         return {"hold": values["hold"].astype(np.uint32)}
 
-    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
+    def initial_state(self, stream: Stream) -> dict[str, Real]:
         return {"draw": 0.0, "left": np.uint32(0)}
 
     def chances(self, values: Values) -> list[Array]:
@@ -78,8 +78,8 @@ class Source(HeldDraw):
             constants["mixed"] = 1.0 * (constants["below0"] < 1)
         return constants
 
-    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
-        return super().initial_state(stream, sqrt) if self.states > 1 else {}
+    def initial_state(self, stream: Stream) -> dict[str, Real]:
+        return super().initial_state(stream) if self.states > 1 else {}
 
     def idle_state(self, memory: Memory) -> dict[str, Array | bool]:
         """If the first state is certain, the draw decides nothing."""

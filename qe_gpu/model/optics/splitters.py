@@ -4,7 +4,7 @@ import numpy as np
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.model.optics import learning_machine
-from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, Root, flush
+from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, flush
 from qe_gpu.model.optics.element import Element, Event, Memory, Values
 from qe_gpu.model.optics.learning_machine import Learnt
 from qe_gpu.model.optics.message import Beam, Message, delay_of
@@ -50,14 +50,14 @@ class Splitter(Element):
     def constants(self, values: Values) -> dict[str, Array]:
         return {"gamma": values["gamma"]}
 
-    def initial_state(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
-        state = self.machine_at_start(stream, sqrt)
+    def initial_state(self, stream: Stream) -> dict[str, Real]:
+        state = self.machine_at_start(stream)
         if self.place.deterministic:
             state["running_sum"] = 0.0
         return state
 
-    def machine_at_start(self, stream: Stream, sqrt: Root) -> dict[str, Real]:
-        return learning_machine.initial_state(stream, sqrt)
+    def machine_at_start(self, stream: Stream) -> dict[str, Real]:
+        return learning_machine.initial_state(stream)
 
     def idle_state(self, memory: Memory) -> dict[str, Array | bool]:
         """With one input, every photon replaces that input's register before it is used."""

@@ -1,9 +1,14 @@
-"""How far the machines' start-up moves the mean counts. It serves warnings, and corrects nothing.
+"""How far the machines' transient moves the mean counts. It serves warnings, and corrects nothing.
 
 A splitter acts on sqrt(x_k) Y_k, where a wave has its true amplitudes. So waves that are rescaled
-to the x that each machine has reached give the model's mean counts at that time. After n arrivals,
-x is still gamma^n of the way back at its uniform start, and an input that nothing feeds sends its
-random register along.
+to the x that each machine has reached give the model's mean counts at that time. If the fraction s
+of a machine's photons comes by input 0, then after n arrivals
+
+    x_0 = s + gamma^n (x_0 at the start - s) +- sqrt(s (1 - s) (1 - gamma^2n) g),
+
+with g = (1 - gamma) / (1 + gamma). The last term is the standard deviation of its wandering. An
+input that nothing feeds sends its random register along. The mean over a run is taken over a few
+stretches of time, each with its mean gamma^n, and over four starts.
 """
 
 from collections.abc import Callable
@@ -134,29 +139,37 @@ def _mean_chances(detectors: list[str], layout: Layout, columns: Values) -> tupl
 
 
 def _from_few_angles(work: Callable[[Product], Array], rows: Product, plates: list[str]) -> Array:
-    """`work(rows)`, with fewer rows if one of the `plates` is turned along an axis of its own.
+    """`work(rows)`, from fewer rows where one of the `plates` is turned along an axis of its own.
 
-    Behind the last machine that learns, a chance is a sum of five harmonics of a plate's angle. So
-    five angles stand for the whole axis. A sixth tests that, and if it fails all are worked out.
+    Behind the last machine that learns, a probability depends on a plate's angle t as
+
+        p(t) = c + a1 cos 2t + b1 sin 2t + a2 cos 4t + b2 sin 4t.
+
+    So five angles stand for the whole axis. A sixth tests that, and if it fails all are worked out.
     """
-    if not plates:
-        return work(rows)
-    name, *others = plates
-    angles, axis = rows.columns[name], int(np.argmax(rows.columns[name].shape))
+    axes = {name: axis for name in plates if (axis := _own_axis(rows, name)) is not None}
+    shape, columns = list(rows.shape), dict(rows.columns)
+    for name, axis in axes.items():
+        shape[axis] = len(_PROBES)
+        columns[name] = _PROBES.reshape([-1 if k == axis else 1 for k in range(len(shape))])
+    found = work(Product(tuple(shape), columns))  # [result, *axes]
+    for name, axis in axes.items():
+        at_probes = np.moveaxis(found, axis + 1, -1)
+        coefficients = at_probes[..., :-1] @ np.linalg.inv(_harmonics(_PROBES[:-1]))
+        at_sixth = coefficients @ _harmonics(_PROBES[-1:])
+        if not np.allclose(at_sixth, at_probes[..., -1:], rtol=0, atol=1e-12):
+            return work(rows)
+        found = np.moveaxis(coefficients @ _harmonics(rows.columns[name].ravel()), -1, axis + 1)
+    return found
+
+
+def _own_axis(rows: Product, plate: str) -> int | None:
+    """The axis along which only this plate turns, if it takes enough angles for probes to pay."""
+    angles = rows.columns[plate]
+    axis = int(np.argmax(angles.shape))
     is_alone = sum(values.shape[axis] > 1 for values in rows.columns.values()) == 1
-    if (
-        is_alone
-        and angles.size == rows.shape[axis] > 2 * len(_PROBES)
-        and np.isfinite(angles).all()
-    ):
-        probes = _PROBES.reshape([-1 if k == axis else 1 for k in range(angles.ndim)])
-        shape = (*rows.shape[:axis], len(_PROBES), *rows.shape[axis + 1 :])
-        found = _from_few_angles(work, Product(shape, rows.columns | {name: probes}), others)
-        found = np.moveaxis(found, axis + 1, -1)
-        terms = found[..., :-1] @ np.linalg.inv(_harmonics(_PROBES[:-1]))
-        if np.allclose(terms @ _harmonics(_PROBES[-1:]), found[..., -1:], rtol=0, atol=1e-12):
-            return np.moveaxis(terms @ _harmonics(angles.ravel()), -1, axis + 1)
-    return _from_few_angles(work, rows, others)
+    is_long = angles.size == rows.shape[axis] > 2 * len(_PROBES)
+    return axis if is_alone and is_long and np.isfinite(angles).all() else None
 
 
 def _harmonics(degrees: Array) -> Array:

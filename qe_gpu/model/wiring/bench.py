@@ -129,7 +129,8 @@ class Bench:
         """A learning beam splitter. Input k is transmitted to output k; one may stay empty.
 
         It may have a `gamma` of its own, an `output_rule` ("random" or "deterministic"), and a
-        `machine` from `qe.machine`. None means the row's, the run's and the paper's.
+        `machine` from `qe.machine`. Without them it takes the parameter `gamma`, the run's
+        `output_rule`, and the paper's learning machine.
         """
         settings = {"reflectivity": setting(reflectivity, "probability")}
         return self._splitter(BeamSplitter, in0, in1, settings, gamma, output_rule, machine)
@@ -296,7 +297,7 @@ VARIATIONS = ("gamma", "output_rule", "machine")
 
 
 def varied_part(part: Part, changes: Mapping[str, Any]) -> Part:
-    """With some of the `VARIATIONS`. None stands for the row's, the run's and the paper's."""
+    """With some of the `VARIATIONS`. One that is None is taken away again."""
     output_rule, machine = changes.get("output_rule", part.output_rule), changes.get("machine")
     if output_rule not in (None, *OUTPUT_RULES):
         raise unknown("output_rule", output_rule, OUTPUT_RULES)

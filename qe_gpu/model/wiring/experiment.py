@@ -11,6 +11,7 @@ from collections.abc import Callable, Container, Iterable
 from numbers import Real
 from typing import NamedTuple
 
+from qe_gpu.base import display
 from qe_gpu.base.tables.compact import COUNT_PREFIXES
 from qe_gpu.errors import InputError
 from qe_gpu.model.optics.element import KINDS
@@ -70,10 +71,7 @@ class Experiment:
 
     def _repr_png_(self) -> object:
         """A notebook shows the diagram."""
-        # The one upward import: Jupyter asks the object itself, and pictures lie above this layer.
-        import qe_gpu
-
-        return qe_gpu.draw(self)._repr_png_()  # type: ignore[attr-defined]
+        return display.draw and display.draw(self)._repr_png_()
 
     def __repr__(self) -> str:
         return f"<experiment {self.name}: {', '.join(self.parameters)}>"

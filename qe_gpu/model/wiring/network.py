@@ -10,7 +10,7 @@ import numpy as np
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.model.optics.absorbers import BLOCKED, UNUSED
-from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Real, Root, Word
+from qe_gpu.model.optics.arithmetic import Arithmetic, Mask, Word
 from qe_gpu.model.optics.element import Element, Event, Memory
 from qe_gpu.model.optics.message import DARK, Beam
 from qe_gpu.model.optics.plates import Plate, stacked
@@ -98,17 +98,13 @@ class Network:
             constants = own.constants(values[0])
         return {f"{own.place.name}.{name}": _without_dust(v) for name, v in constants.items()}
 
-    def initial_state(
-        self,
-        seed_words: Iterable[Word],
-        to_real: Callable[[Word], Real] = np.float64,
-        sqrt: Root = np.sqrt,
-    ) -> dict[str, Any]:
-        stream = Stream(seed_words, to_real, bits=24)
+    def initial_state(self, seed_words: Iterable[Word]) -> dict[str, Any]:
+        """In float64, whatever the run's precision."""
+        stream = Stream(seed_words, lambda word: word.astype(np.float64), bits=24)
         state = {
             f"{element.place.name}.{name}": value
             for element in self.elements
-            for name, value in element.initial_state(stream, sqrt).items()
+            for name, value in element.initial_state(stream).items()
         }
         if self._settling:
             for name, empty in self.one_sided.items():

@@ -55,7 +55,12 @@ def check_program(program, old, new, release):
     if verdict.fault:
         return Verdict(FAILED, f"in the sequel, on the release's files: {verdict.fault}")
     fault = judge(*on_new).fault
-    if verdict.kind == ALIKE and (error := on_new[0].refusal or on_new[0].crash):
+    # A pickle names modules, so only later releases can read it.
+    if (
+        verdict.kind == ALIKE
+        and "pickle.load" not in program.sequel
+        and (error := on_new[0].refusal or on_new[0].crash)
+    ):
         fault = f"the release cannot go on: {error}"
     return Verdict(FAILED, f"in the sequel, on the new code's files: {fault}") if fault else verdict
 
