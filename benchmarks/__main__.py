@@ -31,7 +31,7 @@ for part in sys.argv[1:] or [
     "research",
     "pairs",
     "profile",
-    "estimate",
+    "fast_step",
     "growth",
     "large",
     "cuda_kernel",

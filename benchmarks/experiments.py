@@ -1,4 +1,4 @@
-"""Every built-in experiment on one core, with and without the estimate; and the host's own rate."""
+"""Every built-in experiment on one core, with and without the fast step, and the host's rate."""
 
 from collections import Counter
 from dataclasses import replace
@@ -22,7 +22,7 @@ _NETWORKS, EVENTS = 128, sized(100_000, 100)
 
 @qe.experiment
 def chained(bench: qe.Bench, phi: float = 0) -> None:
-    """A splitter with two inputs feeds another, so there is no estimate."""
+    """A splitter with two inputs feeds another, so there is no fast step."""
     path0, path1 = bench.beam_splitter(bench.source())
     for _ in range(2):
         path0, path1 = bench.beam_splitter(path0, bench.phase_shifter(path1, phi))
@@ -36,16 +36,16 @@ def warm_networks(experiment: Experiment, rule: str, program: Program) -> Backen
     values = initial_values(experiment, configs, RunSettings(warmup="auto", output_rule=rule))
     networks = SimdBackend(threads=1).start(program, values)
     networks.observed = False
-    networks.advance(20 * EVENTS)  # enough for every faster step to be compiled
+    networks.advance(20 * EVENTS)  # enough for every fast step to be compiled
     return networks
 
 
 def _measure(experiment: Experiment, rule: str = "random") -> list[str]:
     """The plain step's operations, how many of them are slow, and the rates."""
     program = program_for(experiment, RunSettings(warmup="auto", output_rule=rule))
-    runs = {"plain": warm_networks(experiment, rule, replace(program, estimate=None))}
-    if program.estimate:
-        runs["estimate"] = warm_networks(experiment, rule, program)
+    runs = {"plain": warm_networks(experiment, rule, replace(program, fast_step=None))}
+    if program.fast_step:
+        runs["fast_step"] = warm_networks(experiment, rule, program)
     seconds = best_seconds({key: partial(run.advance, EVENTS) for key, run in runs.items()}, 7)
     rates = {key: _NETWORKS * EVENTS / each / 1e6 for key, each in seconds.items()}
 
@@ -53,16 +53,16 @@ def _measure(experiment: Experiment, rule: str = "random") -> list[str]:
     operations = Counter(node.op for node in trace(program, zero=faded).loop)
     cells = [str(operations.total()), str(operations["sqrt"] + operations["div"])]
     cells.append(f"{rates['plain']:.0f}")
-    if not program.estimate:
+    if not program.fast_step:
         return [*cells, "", ""]
-    return [*cells, f"{rates['estimate']:.0f}", f"{rates['estimate'] / rates['plain']:.1f}"]
+    return [*cells, f"{rates['fast_step']:.0f}", f"{rates['fast_step'] / rates['plain']:.1f}"]
 
 
 def main() -> None:
     rows = [[f"`{name}`", *_measure(experiment)] for name, experiment in BUILT_IN.items()]
     rows.append(["`eraser`, deterministic rule", *_measure(BUILT_IN["eraser"], "deterministic")])
     rows.append(["two chained interferometers", *_measure(chained)])
-    header = ["", "operations", "roots and divisions", "plain step", "estimate", "ratio"]
+    header = ["", "operations", "roots and divisions", "plain step", "fast_step", "ratio"]
     print_table("Million events per second, on one core", header, rows)
 
     configs = qe.grid(

@@ -7,7 +7,7 @@ from functools import partial
 from benchmarks.timing import best_seconds, print_table, sized
 from benchmarks.workload import SOURCES, compiled, configs
 from qe_gpu.backends.compiler.program import ShortcutSet, StepOptions
-from qe_gpu.backends.compiler.trace import shortcut_bits, trace_estimate
+from qe_gpu.backends.compiler.trace import shortcut_bits, trace_fast_step
 from qe_gpu.backends.kernels import host
 from qe_gpu.backends.simd import SimdBackend, lanes
 from qe_gpu.engine.networks import Networks
@@ -39,8 +39,8 @@ def main() -> None:
     table = []
     for source, run in runs.items():
         shortcuts = ShortcutSet(int(shortcut_bits(run.program, run.values, run.size).min()))
-        estimate = trace_estimate(run.program, shortcuts, StepOptions())
-        ops = Counter(node.op for node in estimate.loop)
+        fast_step = trace_fast_step(run.program, shortcuts, StepOptions())
+        ops = Counter(node.op for node in fast_step.loop)
         width = lanes(run.program, host())
         rates = [run.size * _EVENTS / seconds[source], width / ops.total() / product, width / root]
         redone = run.plain_events * width / (run.events * run.size)

@@ -55,7 +55,7 @@ def simulate(
         experiment: a name such as "eraser", or the result of `qe.experiment`.
         configs: a row per network. A missing column takes its default.
         events: photons counted per network (1e6).
-        warmup: photons sent before counting starts (0), or "auto" for the long-run counts.
+        warmup: photons sent before counting starts (0), or "auto" for the steady-state counts.
         precision: "float32" (the default) or "float64".
         output_rule: how a splitter picks its output: "random" (the default) or "deterministic".
         backend: "auto", "simd", "numpy", "cupy" or "cupy-eager". All give the same counts.
@@ -68,13 +68,14 @@ def simulate(
         max_seeds: the most seeds that `target_error` brings a setting to.
         client: a `distributed.Client`, or a scheduler's address, to run the batches on.
         progress: show the rate and the time left on standard error.
-        probabilities: also give each outcome's long-run chance, such as `p_d0`, and its standard
+        probabilities: also give each outcome's steady-state chance, such as `p_d0`, and its
+        standard
             error `p_d0_err` (False). They are far sharper than the counts, because the luck of the
             simulation's own draws is taken out. `warmup` is then "auto" unless it is given.
 
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
-        Its `attrs` hold the `backend` used and the number of rows `computed`. If a card was
+        Its `attrs` hold the `backend` used and the number of rows `computed`. If a GPU was
         there and was not used, `card_unused` says why.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)

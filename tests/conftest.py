@@ -52,7 +52,7 @@ def _fallback_announced():
 
 @pytest.fixture
 def every_kernel(monkeypatch):
-    """Compile each estimate and shortcut at once, though the run is too short for it to pay."""
+    """Compile each fast step and shortcut at once, though the run is too short for it to pay."""
     monkeypatch.setattr(kernels, "COMPILE_COST", 0)
 
 

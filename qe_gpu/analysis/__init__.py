@@ -1,11 +1,11 @@
-"""In: tidy tables, from `reading`. Out: tables of results.
+"""Tables in, results out. There is a file for each public function, such as `visibility.py`.
 
-There is a file for each public function, which calls `reading` once, at its start. Nothing here
-opens a file, or guesses what a column means. Three folders serve them, each using those before it:
+Four folders serve them, each using those before it:
 
+- `reading/` makes a tidy table of whatever the user hands over, once, at a function's start;
 - `noise/` says what scatter to expect, from the table's origin;
-- `fit/` fits curves, and gives their error bars;
+- `fit/` fits fringes and other curves, and gives their error bars;
 - `checks/` finds reasons to doubt a result, and makes the column `status` of them.
 
-Read `visibility` first, which passes through all three.
+Read `visibility.py` first, which passes through all four.
 """

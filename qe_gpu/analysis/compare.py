@@ -284,7 +284,7 @@ class _Comparison:
         return np.asarray(scale * photons / np.bincount(shares.setting))
 
     def _start_up_effect(self) -> Array:
-        """For each setting: how far the start-up has moved the counts, in standard deviations."""
+        """For each setting: how far the transient has moved the counts, in standard deviations."""
         squares = np.zeros(len(self.shares.repeats))
         for k in np.argsort(-self.chances.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_START_UP]:
             long_run, counted = transient_shift.expected_counts(

@@ -44,7 +44,7 @@ def gamma_from_g(g: Array | float) -> Array:
 def simulate_model(
     experiment: Experiment, configs: pd.DataFrame, events: int, rule: Any
 ) -> pd.DataFrame:
-    """The model's long-run counts."""
+    """The model's steady-state counts."""
     settings = RunSettings.given(events=events, warmup=AUTO, output_rule=rule)
     runner = Runner(experiment, settings, Hardware(), show_progress=True)
     return runner.counts(check_configs(experiment, configs.reset_index(drop=True)))

@@ -173,7 +173,7 @@ def _fit_setting(
 
 
 class _Model(NamedTuple):
-    """The model's long-run chances at one setting's phases, for any g and nearby offsets."""
+    """The model's steady-state chances at one setting's phases, for any g and nearby offsets."""
 
     gammas: Array  # that were simulated
     rungs: Array  # their values of g, perhaps with 0 in front

@@ -65,7 +65,7 @@ def _add_seeds_until_precise(
         )
         warn(
             f"{(~settled).sum()} of {len(settled)} settings did not reach an error of {target:g}, "
-            f"because the machines' start-up moves their visibility by more ({example}). Seeds "
+            f"because the machines' transient moves their visibility by more ({example}). Seeds "
             f"cannot mend that: run again with {option('warmup', 'auto')}"
         )
     _warn_of_missed_target(configs, first_rows(setting), np.where(settled, error, 0), target, most)
@@ -88,7 +88,7 @@ def _largest_errors(counts: pd.DataFrame) -> tuple[Array, Array]:
         )
         for r in results
     ]
-    # The start-up of pairs is not judged.
+    # The transient of pairs is not judged.
     settled = [r.get("visibility_settled", np.ones(len(errors[0]), bool)) for r in results]
     return np.max(errors, axis=0), np.all(settled, axis=0)
 

@@ -73,8 +73,8 @@ class BackendNetworks:
         return packed
 
     @property
-    def has_used_estimate(self) -> bool:
-        """Whether the faster step, which runs in place of the plain one, has had any events."""
+    def has_used_fast_step(self) -> bool:
+        """Whether the fast step, which runs in place of the plain one, has had any events."""
         return False
 
     @property

@@ -39,7 +39,7 @@ _WARP, _BLOCK, _USUAL_BLOCKS = 32, 128, 4
 _UUID_BYTES = 16
 
 
-class Card(Device):
+class Gpu(Device):
     """One GPU's memory."""
 
     def __init__(self, device: int | None) -> None:
@@ -56,7 +56,7 @@ class Card(Device):
             raise explain(self.xp, error) from error
         self.multiprocessors: int = attributes["MultiProcessorCount"]
         self.double_ratio: int = attributes.get("SingleToDoublePrecisionPerfRatio", 0)
-        self.hertz: float = 1e3 * attributes.get("ClockRate", 0)  # 0 if the card does not say
+        self.hertz: float = 1e3 * attributes.get("ClockRate", 0)  # 0 if the GPU does not say
 
     @property
     def name(self) -> str:
@@ -64,7 +64,7 @@ class Card(Device):
 
     @property
     def usual_wave(self) -> int:
-        """About how many networks it runs at once. This is known without using the card."""
+        """About how many networks it runs at once. This is known without using the GPU."""
         return _USUAL_BLOCKS * _BLOCK * self.multiprocessors
 
     @contextmanager
@@ -114,12 +114,12 @@ def seems_to_have_a_card() -> bool:
 
 
 def visible_cards() -> dict[str, int]:
-    """Each card's number here, by a name that is the same in all processes of this machine."""
+    """Each GPU's number here, by a name that is the same in all processes of this computer."""
     cupy, cards = import_cupy(), {}
     listed = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
     for number in range(cupy.cuda.runtime.getDeviceCount()):
         name = listed[number] if number < len(listed) else str(number)
-        # A batch system may call every job's own card 0, and the slices of one card share its place
+        # A batch system may call every job's own GPU 0, and the slices of one GPU share its place
         # on the bus. If a slice is listed, that is by its UUID already.
         with suppress(RuntimeError):
             uuid = cupy.cuda.runtime.getDeviceProperties(number)["uuid"][:_UUID_BYTES].hex()
@@ -128,7 +128,7 @@ def visible_cards() -> dict[str, int]:
     return cards
 
 
-def _compile_and_say_so(kernel: Any, card: Card) -> None:
+def _compile_and_say_so(kernel: Any, card: Gpu) -> None:
     """On a thread of its own, so that the progress line moves and Ctrl-C is answered."""
     done: Future[None] = Future()
 
@@ -154,13 +154,13 @@ def _compile_kernel(
     device: int, program: Program, options: StepOptions, shortcut_sets: tuple[ShortcutSet, ...]
 ) -> Any:
     source = cuda_source(program, options, shortcut_sets)
-    card = Card(device)
+    card = Gpu(device)
     kernel = card.xp.RawKernel(source, KERNEL_NAME, options=OPTIONS)
     _compile_and_say_so(kernel, card)
     return kernel
 
 
-def _networks_at_once(kernel: Any, card: Card, groups: int) -> int:
+def _networks_at_once(kernel: Any, card: Gpu, groups: int) -> int:
     """A wave, less what padding the groups takes. One more would take as long again as all."""
     blocks = _USUAL_BLOCKS
     with card.current(), suppress(RuntimeError):  # the answer affects only the speed
@@ -172,7 +172,7 @@ def _networks_at_once(kernel: Any, card: Card, groups: int) -> int:
 def _networks_of_threads(shortcuts: Array) -> Array:
     """For each thread its network, or -1. Each group with the same shortcuts gets whole warps.
 
-    A warp that held two groups would run the estimate of each in turn, and the launch would wait.
+    A warp that held two groups would run the fast step of each in turn, and the launch would wait.
     """
     groups = (np.flatnonzero(shortcuts == bits) for bits in np.unique(shortcuts))
     padded = [np.pad(own, (0, -len(own) % _WARP), constant_values=-1) for own in groups]
@@ -180,9 +180,9 @@ def _networks_of_threads(shortcuts: Array) -> Array:
 
 
 class FusedNetworks(BackendNetworks):
-    device: Card
+    device: Gpu
 
-    def __init__(self, program: Program, values: Mapping[str, Array], card: Card) -> None:
+    def __init__(self, program: Program, values: Mapping[str, Array], card: Gpu) -> None:
         super().__init__(program, values, card)
         shortcuts = shortcut_bits(program, values, self.size)
         self._shortcut_sets = distinct_shortcut_sets(shortcuts)
@@ -190,8 +190,8 @@ class FusedNetworks(BackendNetworks):
             self._of_threads = card.xp.asarray(_networks_of_threads(shortcuts))
 
     @property
-    def has_used_estimate(self) -> bool:
-        return self.program.estimate is not None and self.events > 0
+    def has_used_fast_step(self) -> bool:
+        return self.program.fast_step is not None and self.events > 0
 
     @property
     def width(self) -> int:
@@ -226,10 +226,10 @@ class FusedNetworks(BackendNetworks):
 
 class CupyBackend:
     name = "cupy"
-    _memory_factor = 2  # leave half of the card to others
+    _memory_factor = 2  # leave half of the GPU to others
 
     def __init__(self, device: int | None = None) -> None:
-        self.card = Card(device)
+        self.card = Gpu(device)
         self.threads = min(usable_cores(), _HOST_THREADS)
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:

@@ -1,4 +1,4 @@
-"""Why CuPy does not work on this machine, in one line with the remedy."""
+"""Why CuPy does not work on this computer, in one line with the remedy."""
 
 import errno
 import re
@@ -21,7 +21,7 @@ _BY_STATUS = {
     46: "the GPU is busy with another process in exclusive mode: wait, or pick another --device",
     100: "the driver sees no GPU: check nvidia-smi and CUDA_VISIBLE_DEVICES",
     803: f"{_MISMATCH}: reboot after a driver update, or take a stale libcuda off LD_LIBRARY_PATH",
-    804: f"{_MISMATCH}, and this card has no forward compatibility: take cuda-compat off "
+    804: f"{_MISMATCH}, and this GPU has no forward compatibility: take cuda-compat off "
     "LD_LIBRARY_PATH, update the driver, or use the extra cuda12",
 }
 
@@ -58,7 +58,7 @@ def _no_cache(error: OSError) -> Unavailable:
 
 
 def explain(cupy: Any, error: Exception) -> Unavailable:
-    """Translate what CuPy raised while it looked for a card, compiled or launched."""
+    """Translate what CuPy raised while it looked for a GPU, compiled or launched."""
     status, text = getattr(error, "status", None), str(error)
     if status == 35 and cupy.cuda.runtime.driverGetVersion() == 0:
         return Unavailable("there is no NVIDIA driver: install one, or use the backend simd")
@@ -69,7 +69,7 @@ def explain(cupy: Any, error: Exception) -> Unavailable:
     if status in _BY_STATUS:
         return Unavailable(_BY_STATUS[status])
     if "invalid value for --gpu-architecture" in text:
-        return Unavailable("CUDA 13 does not support cards below sm_75: use the extra cuda12")
+        return Unavailable("CUDA 13 does not support GPUs below sm_75: use the extra cuda12")
     if re.search(r"nvrtc\S*\.(so|dll)|CUDA (\w+ )?headers|cannot open source file", text, re.I):
         return Unavailable(_NO_TOOLKIT)
     if isinstance(error, MemoryError):

@@ -18,7 +18,7 @@ from qe_gpu.backends.compiler.graph import needed_for
 from qe_gpu.backends.compiler.llvm_source import llvm_source
 from qe_gpu.backends.compiler.llvm_text import with_opaque_pointers
 from qe_gpu.backends.compiler.program import TALLIES_ONLY, Program, ShortcutSet, StepOptions
-from qe_gpu.backends.compiler.trace import Trace, trace, trace_estimate
+from qe_gpu.backends.compiler.trace import Trace, trace, trace_fast_step
 from qe_gpu.base.activity import report_activity
 from qe_gpu.errors import first_line
 
@@ -31,14 +31,14 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit the lock while i
 
 # Compiling a step takes about as long as running it for this many network-events.
 COMPILE_COST = 10**7
-# The share of the plain step's time that is saved: by an estimate, by a shortcut in an estimate,
+# The share of the plain step's time that is saved: by a fast step, by a shortcut in a fast step,
 # and by leaving out every state that can fade.
-_BY_ESTIMATE, _BY_SHORTCUT, _BY_FADING = 0.5, 0.05, 0.3
+_BY_FAST_STEP, _BY_SHORTCUT, _BY_FADING = 0.5, 0.05, 0.3
 # How much of the state goes with one that fades, for a guess at the share that it stands for.
 _STATE_PER_FADING = 12
 # With more state than this, compiling takes a second or more: as long as so many events in NumPy.
 _LARGE, _EAGER_EVENTS = 500, 100
-_LONGEST_ESTIMATE = 60  # operations: the Mach-Zehnder's has 45 and gains, the eraser's 78 and not
+_LONGEST_FAST_STEP = 60  # operations: the Mach-Zehnder's has 45 and gains, the eraser's 78 and not
 _MOST_REMEMBERED = 4  # numbers: a learning detector has 4 and gains, a splitter 10 and loses
 _MOST_STATE = 100  # a larger program surely fills the registers, and is slow to trace
 
@@ -138,7 +138,7 @@ class Kernels:
         self._options = options
         self._units = max(1, len(program.fading), len(program.state) // _STATE_PER_FADING)
         self._plain: dict[frozenset[str], Step] = {}
-        self._estimates: dict[ShortcutSet, Step] = {}
+        self._fast_steps: dict[ShortcutSet, Step] = {}
         # For each step that is not compiled yet: the time it would have saved, in events.
         self._events_lost_without_kernel: Counter[Hashable] = Counter()
 
@@ -165,17 +165,17 @@ class Kernels:
             )
         return self._plain[known] if known else self._general
 
-    def estimate(self, shortcuts: ShortcutSet, work: int, events_to_come: int) -> Step | None:
-        if self._program.estimate is None:
+    def fast_step(self, shortcuts: ShortcutSet, work: int, events_to_come: int) -> Step | None:
+        if self._program.fast_step is None:
             return None
-        usable = [k for k in list(self._estimates) if shortcuts.includes(k)]
+        usable = [k for k in list(self._fast_steps) if shortcuts.includes(k)]
         known = max(usable, key=len, default=None)
-        gain = _BY_ESTIMATE if known is None else _BY_SHORTCUT * (len(shortcuts) - len(known))
+        gain = _BY_FAST_STEP if known is None else _BY_SHORTCUT * (len(shortcuts) - len(known))
         if self._is_worth_compiling(shortcuts, gain, work, events_to_come):
             known = shortcuts
-            code = trace_estimate(self._program, shortcuts, self._options)
-            self._estimates[known] = self._compile(code)
-        return None if known is None else self._estimates[known]
+            code = trace_fast_step(self._program, shortcuts, self._options)
+            self._fast_steps[known] = self._compile(code)
+        return None if known is None else self._fast_steps[known]
 
     def _is_worth_compiling(
         self, key: Hashable, gain: float, work: int, events_to_come: int
@@ -198,8 +198,10 @@ def gains_from_two_vectors(program: Program) -> bool:
     """Judged by the step that a long run ends up with."""
     if len(program.state) > _MOST_STATE:
         return False
-    if program.estimate:
-        every_shortcut = program.estimate.every_shortcut
-        return len(trace_estimate(program, every_shortcut, TALLIES_ONLY).loop) <= _LONGEST_ESTIMATE
+    if program.fast_step:
+        every_shortcut = program.fast_step.every_shortcut
+        return (
+            len(trace_fast_step(program, every_shortcut, TALLIES_ONLY).loop) <= _LONGEST_FAST_STEP
+        )
     used = needed_for(trace(program, zero=program.fading).tallies)
     return sum(node.op == "state" and node.kind == "real" for node in used) <= _MOST_REMEMBERED

@@ -30,7 +30,7 @@ _WORTH_SHARING = 2**16
 _EAGER_NETWORKS = 512
 _MOST_PADDING = 1.1  # of two vectors at once, which gain at least so much
 # Where the driver looks for each of a vector's two steps.
-_PLAIN, _ESTIMATE = 0, 1
+_PLAIN, _FAST_STEP = 0, 1
 # No power of two, or all of a network's values would compete for the same few lines of the cache.
 _MOST_NETWORKS = 2**14 + 2**6
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
@@ -61,12 +61,12 @@ class SimdNetworks(BackendNetworks):
         super().__init__(program, values, Device(), self._lanes)
         # Every launch copies all state in and out, so a short run should need only one.
         self._per_launch = max(1, min(128, 2**28 // (self.padded * len(program.state))))
-        self.plain_events = 0  # summed over the vectors: those that no estimate could do
-        self._estimated_events = 0
+        self.plain_events = 0  # summed over the vectors: those that no fast step could do
+        self._fast_events = 0
 
     @property
-    def has_used_estimate(self) -> bool:
-        return self._estimated_events > 0
+    def has_used_fast_step(self) -> bool:
+        return self._fast_events > 0
 
     @property
     def width(self) -> int:
@@ -101,16 +101,16 @@ class SimdNetworks(BackendNetworks):
 
         for table in self.tables.values():  # a user may have changed the last network's state
             table[:, self.size :] = table[:, self.size - 1, None]
-        if program.estimate:
+        if program.fast_step:
             each = shortcut_bits(program, self.values, self.size)
             common = np.bitwise_and.reduceat(each, np.arange(0, self.size, self._lanes))
             for shortcut_set in distinct_shortcut_sets(common):
                 vectors = common == shortcut_set.bits
                 networks = int(vectors.sum()) * self._lanes
                 work = events * networks, events_to_come * networks
-                use(kernels.estimate(shortcut_set, *work), vectors, _ESTIMATE)
+                use(kernels.fast_step(shortcut_set, *work), vectors, _FAST_STEP)
         # Once a fading state is zero, part of the step folds away. The bits are the same.
-        fading = [] if program.estimate else program.fading
+        fading = [] if program.fast_step else program.fading
         zero = frozenset(name for name in fading if not self.values[name].any())
         plain = kernels.plain(zero, events * self.padded, events_to_come * self.padded)
         use(plain, slice(None), _PLAIN)
@@ -142,7 +142,7 @@ class SimdNetworks(BackendNetworks):
             threads,
         )
         self.plain_events += sum(plain)
-        self._estimated_events += events * vector_count - sum(plain)
+        self._fast_events += events * vector_count - sum(plain)
 
 
 class SimdBackend:

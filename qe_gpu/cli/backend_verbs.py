@@ -12,7 +12,7 @@ from qe_gpu.engine.settings import BACKENDS, Hardware, RunSettings
 def check(threads: int | None, device: int | None) -> int:
     """Run the same networks on each backend, and compare the results with numpy's.
 
-    Long runs use a faster form of the step, called the estimate. That is compared too, on the
+    Long runs use a faster form of the step, called the fast step. That is compared too, on the
     backends that have one. The exit status is 1 if a backend gives other results.
     """
     from qe_gpu.engine.backend_choice import examine
@@ -20,9 +20,9 @@ def check(threads: int | None, device: int | None) -> int:
     hardware, status = Hardware("auto", threads, device), 0
     for name in BACKENDS:
         click.echo(f"trying {name} ...", err=True)
-        problem, agrees, rate, has_estimate = examine(name, hardware)
+        problem, agrees, rate, has_fast_step = examine(name, hardware)
         verdict = "agrees with numpy" if agrees else "DISAGREES with numpy"
-        verdict += " (plain step and estimate)" if has_estimate else " (plain step only)"
+        verdict += " (plain step and fast step)" if has_fast_step else " (plain step only)"
         verdict = "the reference" if name == "numpy" and agrees else verdict
         working = f"works, {verdict}, {rate / 1e6:,.1f} million events/s"
         click.echo(f"{name:<11} {f'unavailable: {problem}' if problem else working}")

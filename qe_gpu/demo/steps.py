@@ -121,4 +121,4 @@ def following_program(experiment: Experiment, settings: RunSettings, inner: list
 
     rows = program.rows | {"real_constants": program.rows["real_constants"] + inner}
     tallies = program.tallies + len(coins) + 5 * len(beams)
-    return replace(program, step=step, rows=rows, tallies=tallies, estimate=None)
+    return replace(program, step=step, rows=rows, tallies=tallies, fast_step=None)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qe_gpu.backends.backend import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
-from qe_gpu.backends.gpu import Card, CupyBackend, CupyEagerBackend
+from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend, Gpu
 from qe_gpu.backends.gpu_faults import NotInstalled
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.backends.threads import usable_cores
@@ -16,12 +16,12 @@ from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
 from qe_gpu.model.wiring.experiment import Experiment
 
-# The experiments that this process has compiled for a card, with their precision.
+# The experiments that this process has compiled for a GPU, with their precision.
 _ON_A_CARD: set[tuple[Experiment, str]] = set()
 
 
 def why_not_the_card(work: Work, cores: int) -> str | None:
-    """None if a card would be faster. CuPy is imported only if the best of cards would be."""
+    """None if a GPU would be faster. CuPy is imported only if the best of GPUs would be."""
     if work.splitters > costs.MOST_SPLITTERS_FOR_AUTO:
         return "the network is too large for it"
     card_seconds = partial(
@@ -34,8 +34,8 @@ def why_not_the_card(work: Work, cores: int) -> str | None:
     card = costs.BEST_CARD
     if card_seconds(card) < on_the_cpu:
         try:
-            card = _speed_of(Card(None))
-        except Unavailable:  # which is reported when the card is tried
+            card = _speed_of(Gpu(None))
+        except Unavailable:  # which is reported when the GPU is tried
             return None
     if card_seconds(card) < on_the_cpu:
         return None
@@ -48,7 +48,7 @@ def why_not_the_card(work: Work, cores: int) -> str | None:
     return "so many cores are faster"
 
 
-def _speed_of(card: Card) -> costs.CardSpeed:
+def _speed_of(card: Gpu) -> costs.CardSpeed:
     usual = costs.USUAL_CARD
     size = (card.multiprocessors, card.hertz) if card.hertz else usual[:2]
     return costs.CardSpeed(*size, card.double_ratio or usual.double_ratio)
@@ -117,7 +117,7 @@ class Health(NamedTuple):
     problem: str | None
     agrees: bool = False
     events_per_second: float = 0.0
-    has_estimate: bool = False  # whether the comparison covered the faster step too
+    has_fast_step: bool = False  # whether the comparison covered the fast step too
 
 
 def examine(name: str, hardware: Hardware) -> Health:
@@ -126,9 +126,9 @@ def examine(name: str, hardware: Hardware) -> Health:
         backend = _create(name, hardware)
         agrees = all(trial.agrees(backend, precision) for precision in PRECISIONS)
         compiles = name in ("simd", "cupy")  # the others have only the plain step
-        estimates = [trial.compare_estimate(backend, each) for each in PRECISIONS if compiles]
-        agrees &= all(estimate.agrees for estimate in estimates)
-        has_estimate = any(estimate.was_used for estimate in estimates)
-        return Health(None, agrees, trial.events_per_second(backend), has_estimate)
+        fast_steps = [trial.compare_fast_step(backend, each) for each in PRECISIONS if compiles]
+        agrees &= all(fast_step.agrees for fast_step in fast_steps)
+        has_fast_step = any(fast_step.was_used for fast_step in fast_steps)
+        return Health(None, agrees, trial.events_per_second(backend), has_fast_step)
     except Unavailable as error:
         return Health(str(error))

@@ -6,7 +6,7 @@ import numpy as np
 
 from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.base.arrays import Array
-from qe_gpu.engine.control_variates import read_surpluses
+from qe_gpu.engine.control_variates import read_variates
 from qe_gpu.model.wiring.network import Network
 
 BLOCKS = 64
@@ -26,7 +26,7 @@ def block_ends(events: int) -> list[int]:
 
 
 class Blocks:
-    """`totals` has an array for each finished block: the counts so far, then the surpluses."""
+    """For each finished block, `totals` has the counts so far, and then the control variates."""
 
     def __init__(self, network: Network, events: int) -> None:
         self._network = network
@@ -40,7 +40,7 @@ class Blocks:
     def finish_next(self, tallies: Array) -> None:
         """From all of the networks' tallies at that block's end."""
         counts = tallies[: len(self._network.outcomes)]
-        self.totals.append(np.vstack([counts, read_surpluses(tallies[self._network.tallies :])]))
+        self.totals.append(np.vstack([counts, read_variates(tallies[self._network.tallies :])]))
 
 
 def advance_in_order(

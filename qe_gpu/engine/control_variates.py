@@ -1,11 +1,12 @@
-"""A step that also adds up the luck of its random choices.
+"""A step that also adds up a control variate for each of its random choices.
 
-At a choice, the simulation knows the chance p as well as the result. The choice's *surplus* is
-(1 if taken, else 0) - p, summed over the photons that met it. Its mean is exactly zero, whatever
-the machines do. `probabilities.py` takes the surpluses back out of the counts.
+At a choice, the simulation knows the probability p as well as the result. The choice's *control
+variate* is (1 if taken, else 0) - p, summed over the photons that met it. Its mean is exactly zero,
+whatever the machines do. `probabilities.py` corrects the counts with them.
 
 How much a choice matters depends on the held draws: on the source's state, and on the faces of the
-coins. So each surplus is kept apart by the *case*, which is one result of each of those draws.
+coins. So each control variate is kept apart by the *case*, which is one result of each of those
+draws.
 
 A sum of floats would depend on its order, and so on the backend and the slices of time. So a
 chance is rounded to a whole number of `UNIT`s, and added up as an integer, in two parts.
@@ -31,7 +32,7 @@ from qe_gpu.model.wiring.network import STREAM, Network, stream_of
 _BITS, _LOW_BITS = 23, 12
 UNIT = 2.0**-_BITS  # the step between two random numbers in float32
 # A fit to 64 blocks needs some of them to spare.
-MOST_SURPLUSES = 32
+MOST_VARIATES = 32
 
 
 class Kind(Enum):
@@ -42,7 +43,7 @@ class Kind(Enum):
     HELD = auto()
 
 
-class _Surplus(NamedTuple):
+class _Variate(NamedTuple):
     """What one photon adds, with the opposite sign. The high part may be negative."""
 
     kind: Kind
@@ -59,41 +60,41 @@ class _EventWithCases(Event):
         return is_below
 
 
-def with_surpluses(network: Network, program: Program) -> Program:
-    """The same program, with two more tallies for each surplus."""
+def with_variates(network: Network, program: Program) -> Program:
+    """The same program, with two more tallies for each control variate."""
 
     def step(ops: Any, values: dict[str, Any], record: bool) -> tuple[list[Any], Any]:
-        tallies, click, surpluses = _step(network, ops, values, record)
-        for _, counts, *parts in surpluses:
+        tallies, click, variates = _step(network, ops, values, record)
+        for _, counts, *parts in variates:
             tallies += [ops.where(counts, part, np.uint32(0)) for part in parts]
         return tallies, click
 
-    # A source that is pure in every network needs no surplus, and makes no cases.
+    # A source that is pure in every network needs no control variate, and makes no cases.
     certain = [name for name in program.rows["real_constants"] if name.endswith(".mixed")]
     return replace(
         program,
         step=step,
-        tallies=network.tallies + 2 * len(kinds_of_surpluses(network, program)),
+        tallies=network.tallies + 2 * len(kinds_of_variates(network, program)),
         largest_addend=2**_LOW_BITS,
         fading=[*program.fading, *certain],
-        estimate=None,  # its chances would round in another way on each backend
+        fast_step=None,  # its chances would round in another way on each backend
     )
 
 
 @lru_cache(maxsize=128)
-def kinds_of_surpluses(network: Network, program: Program) -> list[Kind]:
+def kinds_of_variates(network: Network, program: Program) -> list[Kind]:
     loop = Loop(program)
-    return [surplus.kind for surplus in _step(network, loop.graph, dict(loop.entry), False)[2]]
+    return [variate.kind for variate in _step(network, loop.graph, dict(loop.entry), False)[2]]
 
 
-def read_surpluses(tallies: Array) -> Array:
-    """From the two rows of tallies that each surplus has: one row, in `UNIT`s."""
+def read_variates(tallies: Array) -> Array:
+    """From the two rows of tallies that each control variate has: one row, in `UNIT`s."""
     return np.asarray(-(tallies[0::2] + (tallies[1::2] << _LOW_BITS)))
 
 
 def _step(
     network: Network, ops: Any, values: dict[str, Any], record: bool
-) -> tuple[list[Any], Any, list[_Surplus]]:
+) -> tuple[list[Any], Any, list[_Variate]]:
     event = _EventWithCases(ops, stream_of(ops, (values[name] for name in STREAM)))
     before_a_machine = 0
 
@@ -105,28 +106,28 @@ def _step(
 
     tallies, click = network.step(ops, values, record, act, event)
     with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
-        return tallies, click, _surpluses(network, event, before_a_machine)
+        return tallies, click, _variates(network, event, before_a_machine)
 
 
-def _surpluses(network: Network, event: Event, before_a_machine: int) -> list[_Surplus]:
+def _variates(network: Network, event: Event, before_a_machine: int) -> list[_Variate]:
     """Apart by as many of the held draws as the limit allows, the most telling first."""
     held = sorted(event.held_choices, key=lambda choice: choice.name not in network.sorting_draws)
-    per_case = [len(_faces_with_a_surplus(choice)) for choice in held]
+    per_case = [len(_faces_with_a_variate(choice)) for choice in held]
     ops, cases = event.ops, [event.ops.always]
-    found: list[_Surplus] = []
+    found: list[_Variate] = []
     for k, choice in enumerate(held):
         found += _apart(list(_of_held_choice(ops, choice)), cases)
         still_to_come = sum(per_case[k + 1 :]) + len(event.choices)
-        if len(found) + still_to_come * len(cases) * len(_faces(choice)) <= MOST_SURPLUSES:
+        if len(found) + still_to_come * len(cases) * len(_faces(choice)) <= MOST_VARIATES:
             cases = [case & face for case in cases for face in _faces(choice)]
-    for k, each in enumerate(event.choices[:MOST_SURPLUSES]):
+    for k, each in enumerate(event.choices[:MOST_VARIATES]):
         kind = Kind.BEFORE_A_MACHINE if k < before_a_machine else Kind.LAST
         found += _apart([_of_choice(ops, kind, each)], cases)
-    return found[:MOST_SURPLUSES]
+    return found[:MOST_VARIATES]
 
 
-def _apart(surpluses: list[_Surplus], cases: list[Mask]) -> list[_Surplus]:
-    return [each._replace(counts=each.counts & case) for each in surpluses for case in cases]
+def _apart(variates: list[_Variate], cases: list[Mask]) -> list[_Variate]:
+    return [each._replace(counts=each.counts & case) for each in variates for case in cases]
 
 
 def _faces(choice: HeldChoice) -> list[Mask]:
@@ -135,30 +136,30 @@ def _faces(choice: HeldChoice) -> list[Mask]:
     return [below[0], *(b & ~a for a, b in pairwise(below)), ~below[-1]]
 
 
-def _faces_with_a_surplus(choice: HeldChoice) -> range:
+def _faces_with_a_variate(choice: HeldChoice) -> range:
     """Of two results, one tells all. Of more, any may be the rare one, whose luck must be known."""
     return range(1 if len(choice.limits) == 1 else len(choice.limits) + 1)
 
 
-def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Surplus]:
+def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Variate]:
     faces, edges = _faces(choice), [0.0, *choice.limits, 1.0]
-    for k in _faces_with_a_surplus(choice):
-        yield _surplus(ops, Kind.HELD, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
+    for k in _faces_with_a_variate(choice):
+        yield _variate(ops, Kind.HELD, choice.is_uncertain, faces[k], edges[k + 1] - edges[k])
 
 
-def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Surplus:
+def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Variate:
     if choice.total is None:
         chance = ops.where(choice.weight < 1, choice.weight, 1.0)
     else:
         chance = choice.weight / choice.total
-    return _surplus(ops, kind, choice.met, choice.taken, chance)
+    return _variate(ops, kind, choice.met, choice.taken, chance)
 
 
-def _surplus(ops: Any, kind: Kind, counts: Mask, taken: Mask, chance: Real) -> _Surplus:
+def _variate(ops: Any, kind: Kind, counts: Mask, taken: Mask, chance: Real) -> _Variate:
     # Added to this number, a chance is rounded to whole units, which are then the sum's last bits.
     base = ops.real.type(UNIT / np.finfo(ops.real).eps)
     bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
     bits = ops.bits(chance + float(base), 0)
     if_taken, otherwise = (np.uint32((bits_of_base + n) >> _LOW_BITS) for n in (2**_BITS, 0))
     high = (bits >> _LOW_BITS) - ops.where(taken, if_taken, otherwise)
-    return _Surplus(kind, counts, bits & (2**_LOW_BITS - 1), high)
+    return _Variate(kind, counts, bits & (2**_LOW_BITS - 1), high)

@@ -30,7 +30,7 @@ def warn_of_cycles(experiment: Experiment, counts: pd.DataFrame) -> None:
 
 
 def _allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
-    """Five times the most that chance gives a count, and what the start-up may add."""
+    """Five times the most that chance gives a count, and what the transient may add."""
     together = largest_group(experiment, counts)
     events, gamma = counts["events"].to_numpy(float), largest_gamma(experiment, counts)
     spread: Array = 5 * np.sqrt(events * together / 4) + 2 / (1 - gamma)
@@ -39,5 +39,5 @@ def _allowed_spread(experiment: Experiment, counts: pd.DataFrame) -> Array:
 
 _CYCLES = (
     "the deterministic rule has locked into cycles that depend on the seed, and their counts are "
-    "not long-run means. Use the random rule, or a gamma nearer to 1"
+    "not steady-state means. Use the random rule, or a gamma nearer to 1"
 )

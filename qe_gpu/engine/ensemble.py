@@ -20,7 +20,7 @@ from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.engine.settings import Hardware, whole_number
-from qe_gpu.engine.state import ShareGuard, State, public_names
+from qe_gpu.engine.state import InternalVectorGuard, State, public_names
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.configs import Configs, check_configs
@@ -69,7 +69,7 @@ class Ensemble:
         work = Work(self._experiment, self._settings, len(self._configs), OPEN_ENDED)
         self._backend = choose_backend(self._hardware, work)
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
-        self._guard = ShareGuard(self._networks.splitters_with_shares)
+        self._guard = InternalVectorGuard(self._networks.with_internal_vector)
 
     @contextmanager
     def _sending_photons(self) -> Iterator[None]:
@@ -114,7 +114,7 @@ class Ensemble:
         """Named arrays with an entry per network, on the backend's device.
 
         They are live views: copy one to keep its present values. Assigning to a name sets them.
-        A splitter's shares `x0` and `x1` must add up to 1: if you set only one, the other follows.
+        A splitter's internal vector has `x0` + `x1` = 1: if you set only one, the other follows.
         """
         return State(self._on_backend, self._guard)
 

@@ -1,7 +1,7 @@
 """Each outcome's probability in the steady state, with its standard error.
 
 A run is cut into 64 blocks. The probability is the mean of their counts, each corrected by the
-control variates of `surpluses.py` as `control_variates.py` describes. No wave theory enters.
+control variates of `control_variates.py`, as `regression.py` describes. No wave theory enters.
 
 A run's own luck must never decide how its value is found, or the mean over many seeds is biased.
 So there is one rule, and it looks only at the settings: where a held draw has a result that is too
@@ -37,7 +37,7 @@ from qe_gpu.model.wiring.scatter import discrete_draws, held_draws, largest_cont
 _MEMORIES_PER_BLOCK = 2
 _FEWEST_PER_BLOCK = 2  # photons
 _FEWEST_OF_RAREST_RESULT = 10  # expected in the run, for a held draw to be fitted
-_BLOCKS_WITH_EACH_SIGN = 8  # for a surplus's slope to be trusted
+_BLOCKS_WITH_EACH_SIGN = 8  # for a control variate's slope to be trusted
 _FEWEST_CLICKS = 30
 _FEWEST_GROUPS = 16  # whose scatter shows how much groups differ
 # Independent blocks have a larger correlation with their neighbours once in 50 times.
@@ -51,7 +51,7 @@ class CountedRun(NamedTuple):
 
     events: int
     totals: list[Array]  # those of `Blocks`
-    kinds: list[Kind]  # of the surpluses
+    kinds: list[Kind]  # of the control variates
     arrivals: dict[str, Array]  # at each machine that learns, by its name
 
 
@@ -91,12 +91,12 @@ def estimate_probabilities(
         in_blocks = np.diff(totals, axis=0, prepend=0).transpose(2, 0, 1)
         counts = np.ascontiguousarray(in_blocks[:, :, :outcomes], float)
         is_used = in_blocks[:, :, outcomes:].any(axis=(0, 1))  # leaving zeros out only saves time
-        surpluses = np.ascontiguousarray(in_blocks[:, :, outcomes:][:, :, is_used], float) * UNIT
-        is_fitted = (from_rare_draws[rows] == 0) & surpluses.any(axis=(1, 2))
+        variates = np.ascontiguousarray(in_blocks[:, :, outcomes:][:, :, is_used], float) * UNIT
+        is_fitted = (from_rare_draws[rows] == 0) & variates.any(axis=(1, 2))
         value[rows], variance[rows] = _estimate(
-            counts, surpluses, lengths, is_fitted[:, None], memories[rows, None]
+            counts, variates, lengths, is_fitted[:, None], memories[rows, None]
         )
-        luck = _doubtful_luck(surpluses, largest_slopes[rows][:, is_used]) / run.events
+        luck = _doubtful_luck(variates, largest_slopes[rows][:, is_used]) / run.events
         variance[rows] += np.maximum(luck**2, from_rare_draws[rows])[:, None]
 
     jobs = [partial(estimate_some, first) for first in range(0, len(configs), _NETWORKS_AT_ONCE)]
@@ -109,14 +109,14 @@ def estimate_probabilities(
 
 
 def _estimate(
-    counts: Array, surpluses: Array, lengths: Array, is_fitted: Array, memories: Array
+    counts: Array, variates: Array, lengths: Array, is_fitted: Array, memories: Array
 ) -> tuple[Array, Array]:
     """Each outcome's probability and its variance."""
     events, clicks = lengths.sum(), _sum_of_blocks(counts)
     to_mean_length = (lengths.mean() / lengths)[:, None]
     # Departures from the whole run, so that a count of none or all of the photons stays exact.
     departures = counts * to_mean_length - clicks[:, None] / BLOCKS
-    corrected = corrected_counts(departures, surpluses * to_mean_length)
+    corrected = corrected_counts(departures, variates * to_mean_length)
     blocks = np.where(is_fitted[:, None], corrected, departures)
     value = clicks / events + is_fitted * (lengths @ blocks) * (BLOCKS / events**2)
 
@@ -164,11 +164,11 @@ def _variance_of_rare_draws(experiment: Experiment, parameters: Values, events: 
     return variance
 
 
-def _doubtful_luck(surpluses: Array, largest_slopes: Array) -> Array:
-    """In clicks: all that surpluses can have done whose rarer sign came up in few blocks."""
-    signs = np.sign(surpluses)
+def _doubtful_luck(variates: Array, largest_slopes: Array) -> Array:
+    """In clicks: all that control variates can have done whose rarer sign came up in few blocks."""
+    signs = np.sign(variates)
     with_rarer_sign = (_sum_of_blocks(abs(signs)) - abs(_sum_of_blocks(signs))) / 2
-    luck = _sum_of_blocks(surpluses) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
+    luck = _sum_of_blocks(variates) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
     return np.asarray(np.linalg.norm(luck, axis=1))
 
 
@@ -177,7 +177,7 @@ def _largest_slopes(
 ) -> Array:
     """By how many clicks one photon that goes the other way can move a count.
 
-    At an input that is otherwise empty, it leaves the share x = 1 - gamma. The amplitude sqrt(x)
+    At an input that is otherwise empty, it leaves x = 1 - gamma. The amplitude sqrt(x)
     then interferes with the photons of two memories. A group's photons share that effect.
     """
     through_a_machine = 2 / np.sqrt(1 - gamma)
@@ -207,7 +207,7 @@ def _variance_of_slow_machines(
 
 
 def _allow_for_groups(variance: Array, group_size: Array, events: int) -> Array:
-    """A continuous draw has no surplus. If it is held, it makes neighbouring blocks alike."""
+    """A continuous draw has no control variate. If held, it makes neighbouring blocks alike."""
     groups = events / group_size
     # Too few groups to show their differences: at worst each is wholly for or against an outcome.
     unseen = np.where(groups < _FEWEST_GROUPS, 0.25 / np.maximum(groups, 1), 0)

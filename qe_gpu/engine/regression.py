@@ -1,9 +1,10 @@
 """Counts corrected by control variates, with slopes that cannot bias them.
 
-The count y_b of block b is fitted as a + s_b . slopes, where s_b holds the block's surpluses. The
-corrected count is y_b - s_b . slopes. A surplus has the mean zero, so the correction has too,
-provided that the slopes know nothing of s_b. So each block gets slopes that were fitted without it,
-and without its two neighbours, into which a machine's memory or a group of photons may reach.
+The count y_b of block b is fitted as a + s_b . slopes, where s_b holds the block's control
+variates. The corrected count is y_b - s_b . slopes. A control variate has the mean zero, so the
+correction has too, provided that the slopes know nothing of s_b. So each block gets slopes that
+were fitted without it, and without its two neighbours, into which a machine's memory or a group of
+photons may reach.
 
 That would be 64 fits. But with the design matrix X, the ridge R and W = X (X'X + R)^-1, leaving
 out the blocks S changes the residuals r of the one fit to all blocks in a known way (Woodbury):
@@ -23,9 +24,9 @@ _RIDGE = 1.0
 _RELATIVE_RIDGE = 1e-9
 
 
-def corrected_counts(counts: Array, surpluses: Array) -> Array:
+def corrected_counts(counts: Array, variates: Array) -> Array:
     """Both are in photons, for blocks of one length. The last block neighbours the first."""
-    design = np.concatenate([np.ones((*counts.shape[:2], 1)), surpluses], axis=2)
+    design = np.concatenate([np.ones((*counts.shape[:2], 1)), variates], axis=2)
     moments = design.transpose(0, 2, 1) @ design
     slopes = np.arange(1, design.shape[2])
     moments[:, slopes, slopes] += _RIDGE + _RELATIVE_RIDGE * moments[:, slopes, slopes]

@@ -35,7 +35,7 @@ LENGTH_PER_LEAD = 32
 FIRST_EVENTS = 2**14
 # Trials that fail take at most about one part in so many of a run's time.
 PATIENCE = 32
-_LEADS_TO_FADE = 8  # for an empty input's share, behind a port that gets a tenth of the photons
+_LEADS_TO_FADE = 8  # for an empty input's x, behind a port that gets a tenth of the photons
 _LEADS_PER_TRIAL = 8
 _MOST_WAVES = 4
 # A round that is likely to succeed gets no trial, unless it takes so many times the host's cost.
@@ -160,12 +160,12 @@ class Slicer:
         return Plan(cut_evenly(events, pieces, finished, slices) - now, lead)
 
     def _should_forget(self) -> bool:
-        """The paper's machines do, except that a share which is fading counts its photons."""
+        """The paper's machines do, except that an x which is fading counts its photons."""
         return not (self._has_failed or self._network.with_own_machine) and self._has_faded()
 
     def _has_faded(self) -> bool:
-        shares = [f"{name}.x{empty}" for name, empty in self._network.one_sided.items()]
-        return not any(share.any() for share in self._networks.host_state(shares).values())
+        fading = [f"{name}.x{empty}" for name, empty in self._network.one_sided.items()]
+        return not any(x.any() for x in self._networks.host_state(fading).values())
 
     def _run_round(
         self, plan: Plan, blocks: Blocks | None, tick: Callable[[int], None] | None

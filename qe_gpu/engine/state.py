@@ -9,14 +9,14 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.errors import InputError, first_line, unknown
 from qe_gpu.model.optics.own_machine import BRIGHTEST
 
-_ROUNDING = 1e-5  # by which two shares may miss a sum of 1
+_ROUNDING = 1e-5  # by which x0 and x1 may miss a sum of 1
 
 
-class ShareGuard:
-    """Keeps the shares x0 and x1 of the paper's machines possible, once a user can reach them.
+class InternalVectorGuard:
+    """Keeps the internal vector (x0, x1) of the paper's machines possible, once users reach it.
 
-    They are examined only before the next photon, so that both can be set, one after the other.
-    If only one was set, the other becomes its complement.
+    Its components are examined only before the next photon, so that both can be set, one after the
+    other. If only one was set, the other becomes its complement.
     """
 
     def __init__(self, splitters: list[str]) -> None:
@@ -27,25 +27,25 @@ class ShareGuard:
     def start_watching(self, networks: BackendNetworks) -> None:
         """The state is being handed out, so a change through a live view must show from now on."""
         if self._as_left is None:
-            self._as_left = self._shares(networks)
+            self._as_left = self._vectors(networks)
 
     def remember(self, networks: BackendNetworks) -> None:
-        """Note the shares as a run has left them, if they are being watched."""
+        """Note the vectors as a run has left them, if they are being watched."""
         if self._as_left is not None:
-            self._as_left = self._shares(networks)
+            self._as_left = self._vectors(networks)
 
-    def _shares(self, networks: BackendNetworks) -> dict[str, Array]:
+    def _vectors(self, networks: BackendNetworks) -> dict[str, Array]:
         return networks.host_state([name for pair in self._pairs for name in pair])
 
     def check(self, networks: BackendNetworks) -> None:
         if self._as_left is None:
             return
-        now = self._shares(networks)
+        now = self._vectors(networks)
         was_set = {k: (now[k] != self._as_left[k]) | (k in self.assigned) for k in now}
         for pair in self._pairs:
             for name in pair:
                 if (wrong := ~((now[name] >= 0) & (now[name] <= 1))).any():
-                    raise InputError(f"{name} is a share, from 0 to 1, got {now[name][wrong][0]:g}")
+                    raise InputError(f"{name} must be from 0 to 1, got {now[name][wrong][0]:g}")
             total = now[pair[0]] + now[pair[1]]
             is_off = abs(total - 1) > _ROUNDING
             if (wrong := is_off & was_set[pair[0]] & was_set[pair[1]]).any():
@@ -65,7 +65,7 @@ def public_names(networks: BackendNetworks) -> list[str]:
 class State(dict[str, Any]):
     """Assigning to a name writes into its array, so that the networks go on from there."""
 
-    def __init__(self, networks: BackendNetworks, guard: ShareGuard) -> None:
+    def __init__(self, networks: BackendNetworks, guard: InternalVectorGuard) -> None:
         super().__init__({name: networks.values[name] for name in public_names(networks)})
         self._on_backend, self._guard = networks, guard
         guard.start_watching(networks)

@@ -14,8 +14,8 @@ from qe_gpu.engine.settings import AUTO, RunSettings
 from qe_gpu.model.configs import check_configs
 from qe_gpu.model.experiments.eraser import eraser
 
-_TRIAL_EVENTS = 64  # an eager backend on a card makes some 400 launches for each
-_ESTIMATE_EVENTS = 500  # the estimate takes over only once the machines have been fed
+_TRIAL_EVENTS = 64  # an eager backend on a GPU makes some 400 launches for each
+_FAST_STEP_EVENTS = 500  # the fast step takes over only once the machines have been fed
 _LONG_RUN = 10**12
 _FEWEST_TIMED = 1024  # networks
 
@@ -32,22 +32,22 @@ def agrees(backend: Backend, precision: str) -> bool:
         raise explain(None, error) from error
 
 
-def compare_estimate(backend: Backend, precision: str) -> Comparison:
-    """Count with the faster step, as a long run does, and with `numpy`, which has none."""
+def compare_fast_step(backend: Backend, precision: str) -> Comparison:
+    """Count with the fast step, as a long run does, and with `numpy`, which has none."""
     try:
         tried, reference = (_run_as_if_long(each, precision) for each in (backend, NumpyBackend()))
     except MemoryError as error:
         raise explain(None, error) from error
-    return Comparison(np.array_equal(tried.totals(), reference.totals()), tried.has_used_estimate)
+    return Comparison(np.array_equal(tried.totals(), reference.totals()), tried.has_used_fast_step)
 
 
 def _run_as_if_long(backend: Backend, precision: str) -> BackendNetworks:
     swept = {"phi": 11 * np.arange(64), "gamma": 0.9, "hwp0": 22.5, "hwp1": 10, "qwp": 30}
     configs, settings = check_configs(eraser, swept), RunSettings(precision=precision)
     running = Networks(eraser, configs, settings, backend, observed=False).on_backend
-    # A backend compiles the estimate only when it expects enough events for that to pay.
+    # A backend compiles the fast step only when it expects enough events for that to pay.
     running.prepare(1, _LONG_RUN, record=False)
-    running.advance(_ESTIMATE_EVENTS)
+    running.advance(_FAST_STEP_EVENTS)
     return running
 
 
@@ -55,8 +55,8 @@ def events_per_second(backend: Backend) -> float:
     """Of the kernel that a sweep with a pure source uses, in a batch that fills the hardware."""
     settings = RunSettings(warmup=AUTO)
     program = program_for(eraser, settings)
-    assert program.estimate is not None
-    every_shortcut = program.estimate.every_shortcut
+    assert program.fast_step is not None
+    every_shortcut = program.fast_step.every_shortcut
     networks = max(_FEWEST_TIMED, backend.batch_limits(program, (every_shortcut,))[0])
     configs = check_configs(eraser, {"phi": 15 * np.arange(networks), "hwp1": 10})
     running = Networks(eraser, configs, settings, backend, observed=False).on_backend
@@ -73,7 +73,7 @@ def events_per_second(backend: Backend) -> float:
 
 def _run_trial(backend: Backend, precision: str) -> list[bytes]:
     k = np.arange(33)
-    # At gamma = 0.25 an unfed share falls through the subnormal range within the trial.
+    # At gamma = 0.25 an unfed input's x falls through the subnormal range within the trial.
     swept = {"phi": 15 * k, "gamma": np.where(k % 2, 0.25, 0.99), "block0": k % 9 == 8}
     fixed = {"hwp0": 22.5, "hwp1": 10, "qwp": 30, "p_xi": 0.6, "group_size": 7}
     configs = check_configs(eraser, {**swept, **fixed})

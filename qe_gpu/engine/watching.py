@@ -38,7 +38,7 @@ def _recording_program(program: Program, names: tuple[str, ...]) -> Program:
         return tallies, words
 
     records = sum(_words_of(program, name) for name in names)
-    return replace(program, step=step, records=records, estimate=None, fading=[])
+    return replace(program, step=step, records=records, fast_step=None, fading=[])
 
 
 def advance_and_watch(

@@ -50,15 +50,15 @@ def test_auto_falls_back_with_one_warning_and_a_named_backend_fails(rewrite, rej
 
 
 @pytest.mark.slow
-def test_check_finds_a_fault_that_only_the_estimate_has(rewrite, monkeypatch):
-    trace_estimate = kernels.trace_estimate
+def test_check_finds_a_fault_that_only_the_fast_step_has(rewrite, monkeypatch):
+    trace_fast_step = kernels.trace_fast_step
 
     def with_detectors_swapped(*arguments):
-        code = trace_estimate(*arguments)
+        code = trace_fast_step(*arguments)
         first, second, *others = code.tallies
         return replace(code, tallies=[second, first, *others])
 
-    monkeypatch.setattr(kernels, "trace_estimate", with_detectors_swapped)
+    monkeypatch.setattr(kernels, "trace_fast_step", with_detectors_swapped)
     monkeypatch.setattr(trial, "events_per_second", lambda *_: 1.0)
     assert trial.agrees(simd.SimdBackend(), "float32")
     assert not backend_choice.examine("simd", Hardware()).agrees

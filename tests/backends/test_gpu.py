@@ -16,7 +16,7 @@ from qe_gpu.engine import trial
 from qe_gpu.engine.sweep import batches
 from qe_gpu.errors import InputError, Notice
 from tests.support.card import MULTIPROCESSORS
-from tests.support.estimates import random_rows
+from tests.support.fast_steps import random_rows
 from tests.support.tools import ROOT
 
 CONFIGS = qe.grid(phi=range(3000))
@@ -33,7 +33,7 @@ def pool(card):
 
 
 @pytest.mark.parametrize("precision", ["float32", "float64"])
-def test_the_estimate_gives_the_cpus_counts_through_many_close_calls(card, precision):
+def test_the_fast_step_gives_the_cpus_counts_through_many_close_calls(card, precision):
     job = ("eraser", random_rows(90, 5), 10**5)
     counts = [qe.simulate(*job, precision=precision, backend=name) for name in ("cupy", "simd")]
     pd.testing.assert_frame_equal(*counts)

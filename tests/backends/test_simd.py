@@ -9,7 +9,7 @@ from qe_gpu.backends import simd
 from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.compiler.llvm_source import llvm_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, StepOptions
-from qe_gpu.backends.compiler.trace import trace, trace_estimate
+from qe_gpu.backends.compiler.trace import trace, trace_fast_step
 from qe_gpu.backends.kernels import Kernels, Target, host, machine_for, parse_module
 from qe_gpu.backends.simd import SimdBackend
 from qe_gpu.engine import backend_choice
@@ -34,7 +34,7 @@ def test_older_x86_gives_numpys_bits(monkeypatch, every_kernel, cpu, needs, prec
         qe.Ensemble("eraser", CONFIGS, backend=b, precision=precision) for b in ("simd", "numpy")
     ]
     assert pair[0]._backend.target.cpu == cpu
-    for ensemble in pair * 2:  # the second round runs the estimate
+    for ensemble in pair * 2:  # the second round runs the fast step
         ensemble.advance(400)
     assert bits(pair[0]) == bits(pair[1])
 
@@ -81,7 +81,7 @@ def test_the_code_for_avx512_compiles_and_gives_numpys_bits(monkeypatch, every_k
     program = program_for(eraser, RunSettings(precision=precision))
     codes = (
         trace(program),
-        trace_estimate(program, NO_SHORTCUTS, StepOptions(record=True, observed=True)),
+        trace_fast_step(program, NO_SHORTCUTS, StepOptions(record=True, observed=True)),
     )
     for module in (m for code in codes for m in llvm_source(code, 64).modules[:-1]):
         assert "zmm" in machine_for(target).emit_assembly(parse_module(module, target))

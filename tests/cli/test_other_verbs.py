@@ -57,7 +57,7 @@ def test_check(cli, monkeypatch, fresh_choice):
     numpy, simd, *on_gpu = result.out.splitlines()
     assert result.status == 0
     assert "million events/s" in numpy
-    assert "agrees with numpy (plain step and estimate)" in simd
+    assert "agrees with numpy (plain step and fast step)" in simd
     assert ["CuPy is not installed: install" in line for line in on_gpu] == [True, True]
 
 

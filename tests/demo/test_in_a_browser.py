@@ -160,7 +160,7 @@ def test_a_users_machine_gives_the_ensembles_counts(show, machine):
     experiment = mach_zehnder(second={"machine": machine})
     tab = show(qe.demo(experiment, qe.grid(r=0.2, phi=[0, 77, 180])))
     ensemble = _twin(tab, experiment)
-    for events in (100, 4_000_000):  # by then, any faster step would have started
+    for events in (100, 4_000_000):  # by then, any fast step would have started
         tab.evaluate(f"qe.send({events})")
         ensemble.advance(events)
         _assert_same_counts(tab, ensemble)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import qe_gpu as qe
 from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.blocks import BLOCKS
-from qe_gpu.engine.control_variates import MOST_SURPLUSES, kinds_of_surpluses
+from qe_gpu.engine.control_variates import MOST_VARIATES, kinds_of_variates
 from qe_gpu.engine.regression import corrected_counts
 from qe_gpu.engine.settings import RunSettings
 from qe_gpu.engine.sweep.progress import Progress
@@ -126,23 +126,23 @@ def test_the_settings_alone_say_whether_a_held_draw_is_too_rare_to_be_fitted():
 @given(st.integers(0, 2**32), st.integers(0, 6), st.sampled_from([0.01, 1, 300]))
 def test_the_corrected_counts_are_those_of_64_separate_fits(seed, variates, size):
     rng = np.random.default_rng(seed)
-    surpluses = size * rng.normal(size=(BLOCKS, variates)) * (rng.random((BLOCKS, variates)) < 0.5)
-    counts = surpluses @ rng.normal(size=(variates, 2)) + rng.normal(size=(BLOCKS, 2))
-    design, expected = np.column_stack([np.ones(BLOCKS), surpluses]), []
+    variates = size * rng.normal(size=(BLOCKS, variates)) * (rng.random((BLOCKS, variates)) < 0.5)
+    counts = variates @ rng.normal(size=(variates, 2)) + rng.normal(size=(BLOCKS, 2))
+    design, expected = np.column_stack([np.ones(BLOCKS), variates]), []
     for block in range(BLOCKS):
         others = np.delete(np.arange(BLOCKS), [block - 1, block, (block + 1) % BLOCKS])
         moments = design[others].T @ design[others] + np.diag([0] + [1] * variates)
         slopes = np.linalg.solve(moments, design[others].T @ counts[others])[1:]
-        expected.append(counts[block] - surpluses[block] @ slopes)
+        expected.append(counts[block] - variates[block] @ slopes)
     np.testing.assert_allclose(
-        corrected_counts(counts[None], surpluses[None])[0], expected, atol=1e-5
+        corrected_counts(counts[None], variates[None])[0], expected, atol=1e-5
     )
 
 
-def test_huge_surpluses_that_depend_on_each_other_are_fitted():
+def test_huge_variates_that_depend_on_each_other_are_fitted():
     luck = 1e9 * np.random.default_rng(0).normal(size=(1, BLOCKS, 2))
-    surpluses = np.concatenate([luck, -luck.sum(axis=2, keepdims=True)], axis=2)
-    assert abs(corrected_counts(luck[:, :, :1], surpluses)).max() < 1e-5 * abs(luck).max()
+    variates = np.concatenate([luck, -luck.sum(axis=2, keepdims=True)], axis=2)
+    assert abs(corrected_counts(luck[:, :, :1], variates)).max() < 1e-5 * abs(luck).max()
 
 
 def test_without_any_random_choice_the_bar_is_that_of_counting():
@@ -194,9 +194,9 @@ def test_a_parameter_with_the_name_of_a_probability_is_not_overwritten():
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, "circuit"])
-def test_there_are_never_too_many_surpluses_to_fit(name):
+def test_there_are_never_too_many_variates_to_fit(name):
     assembly = assemble(find(experiment_named(name)), RunSettings(probabilities=True))
-    assert 0 < len(kinds_of_surpluses(*assembly)) <= MOST_SURPLUSES
+    assert 0 < len(kinds_of_variates(*assembly)) <= MOST_VARIATES
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ DATA = Path(__file__).resolve().parents[1] / "data"
 
 
 def compare_with_stored_counts():
-    kernels.COMPILE_COST = 0  # so that the estimate is compiled, as in a long run
+    kernels.COMPILE_COST = 0  # so that the fast step is compiled, as in a long run
     for name in BUILT_IN:
         (path,) = DATA.glob(f"*/{name}-auto.parquet")
         stored = qe.load(path).head(4)

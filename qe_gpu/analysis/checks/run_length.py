@@ -1,9 +1,9 @@
 """Whether a simulation ran long enough for its result to be trusted. There are two rules.
 
-- A result is *unsettled* if the machines' start-up may have shifted it by more than its error.
+- A result is *unsettled* if the machines' transient may have shifted it by more than its error.
 - It has *few groups* if the source's rarest state was drawn too seldom to show in the scatter.
 
-`noise/start_up.py` and `noise/groups.py` explain machines and groups.
+`noise/transient_shift.py` and `noise/groups.py` explain machines and groups.
 Each analysis works out its own shift and its own number of groups, and asks here for the verdict.
 """
 
@@ -31,7 +31,7 @@ _SHORT_RUN = 1.5  # in units of a machine's memory, 1 / (1 - gamma) photons
 def unsettled(
     shift: Array, error: Array | float, settings: pd.DataFrame, from_residuals: bool = False
 ) -> Doubt:
-    """`shift` is how far the start-up is expected to move each result. NaN raises no doubt.
+    """`shift` is how far the transient is expected to move each result. NaN raises no doubt.
 
     `from_residuals` says that `error` was estimated from the points' scatter, and so is rough.
     """
@@ -41,7 +41,7 @@ def unsettled(
         advice = f"give {option('warmup')} a large number"
     explanation = (
         "the machines were still learning, which may have moved the result by more than its error. "
-        f"For the long-run value, {advice}"
+        f"For the steady-state value, {advice}"
     )
     return Doubt("unsettled", rows, explanation)
 
@@ -63,7 +63,7 @@ def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
 
 
 def unsettled_fringes(fringes: Fringes, error: Array, is_warm: bool) -> Doubt:
-    """The shift is that between the visibilities of two fits: with the start-up, and without."""
+    """The shift is that between the visibilities of two fits: with the transient, and without."""
     shift = np.zeros(len(fringes))
     if not is_warm:
         long_run, counted = map(fringes.fits.coefficients, _expected_fringes(fringes))
@@ -72,7 +72,7 @@ def unsettled_fringes(fringes: Fringes, error: Array, is_warm: bool) -> Doubt:
 
 
 def _expected_fringes(fringes: Fringes) -> Array:
-    """The start-up is slow to work out, so for a short run that is done at only three phases.
+    """The transient is slow to work out, so for a short run that is done at only three phases.
 
     Its effect is then a sinusoid too. In a longer run it has a sharp peak where a port is dark.
     """

@@ -42,11 +42,11 @@ class Estimates:
 
 
 def _reach_down_to_zero(visibility: Array, error: Array) -> Array:
-    """Widen the bar of a fringe that is no deeper than noise alone would make it.
+    """Widen the error bar of a fringe that is no deeper than noise alone would make it.
 
-    An amplitude cannot be negative, so a fit finds some in pure noise too. Without this, the bar
-    of a flat scan would too often leave out the true value, which is zero. With it, zero is inside
-    the bar exactly when (a, b) lies in the circle that holds 68% of pure noise.
+    An amplitude cannot be negative, so a fit finds some in pure noise too. Without this, the error
+    bar of a flat scan would too often leave out the true value, which is zero. With it, zero is
+    inside the error bar exactly when (a, b) lies in the circle that holds 68% of pure noise.
     """
     like_noise = visibility < _RAYLEIGH_68 * error
     return np.where(like_noise, np.maximum(error, np.nextafter(visibility, np.inf)), error)

@@ -1,4 +1,4 @@
-"""How far a simulation's start-up has shifted its counts.
+"""How far a simulation's transient has shifted its counts.
 
 A machine starts in a random state, and remembers about its last 1 / (1 - gamma) photons. Photons
 that are counted before it has forgotten that state do not show the model's long run. A *warm-up*
@@ -29,7 +29,7 @@ from qe_gpu.model.wiring.memory import (
 
 
 def tells_of_its_start(data: TidyTable) -> bool:
-    """Whether it is a simulation's table, and still has the columns that decide the start-up."""
+    """Whether it is a simulation's table, and still has the columns that decide the transient."""
     needed = ("events", "warmup", "gamma")
     return data.origin.is_simulated and all(name in data.table for name in needed)
 
@@ -87,12 +87,12 @@ def is_surely_warm(data: TidyTable) -> bool:
 
 
 def expected_counts(data: TidyTable, detectors: list[str]) -> Array:
-    """The summed detectors' mean counts in each row: in the long run, and with the start-up."""
+    """Each row's mean count at these detectors: in the steady state, and with the transient."""
     return once_for_all_seeds(partial(expected_counts_at, data, detectors), data, data.table)
 
 
 def expected_counts_at(data: TidyTable, detectors: list[str], rows: Product) -> Array:
-    """The same for some `theory_settings`, as `wave_theory/start_up.py` estimates them."""
+    """The same for some `theory_settings`, as `model/wave_theory/transient.py` estimates them."""
     assert data.experiment is not None
     before = _photons_before_counting(data.experiment, rows.columns)
     is_automatic = np.isinf(rows.columns["warmup"])

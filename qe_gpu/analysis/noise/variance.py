@@ -2,8 +2,8 @@
 
 | origin        | `least`                               | `most`                           |
 | ------------- | ------------------------------------- | -------------------------------- |
-| simulated     | binomial + groups                     | 3 (binomial + groups + start-up) |
-| probabilities | their own bars, squared               | 3 times that                     |
+| simulated     | binomial + groups                     | 3 (binomial + groups + transient) |
+| probabilities | their own error bars, squared               | 3 times that                     |
 | theory        | zero                                  | zero                             |
 | counts        | Poisson's, or binomial given `events` | Poisson's                        |
 | readings      | not known                             | not known                        |

@@ -2,8 +2,8 @@
 
 Counts pass through these steps, in this order and once each:
 
-1. a file becomes a table of text: `cells/`
-2. each column gets its role, with numbers as numbers: `roles` and `guessing`, or `pair_tables`
+1. a file becomes a table of text: `qe_gpu/spreadsheets/`
+2. each column gets its role, with numbers as numbers: `column_roles`, `guessing`, `pair_tables`
 3. the table gets its `origin`, and becomes one `TidyTable` for each experiment: `counts`
 
 Read `tidy` first, which says what the analysis is given, and then `counts`.

@@ -1,6 +1,6 @@
 """A program printed as one CUDA kernel: a thread per network, many events per launch.
 
-A thread runs the estimate until that is in doubt, gives a few events to the plain step, and so
+A thread runs the fast step until that is in doubt, gives a few events to the plain step, and so
 on. Its state passes between the two through the tables. The source needs no header.
 """
 
@@ -16,12 +16,12 @@ from qe_gpu.backends.compiler.program import (
     ShortcutSet,
     StepOptions,
 )
-from qe_gpu.backends.compiler.trace import Trace, after_event, trace, trace_estimate
+from qe_gpu.backends.compiler.trace import Trace, after_event, trace, trace_fast_step
 
 KERNEL_NAME = "advance"
 # A fused multiply-add rounds once where the other backends round twice.
 OPTIONS = ("--fmad=false",)
-# An estimate is checked every so many events. A warp's threads meet again after a round.
+# A fast step is checked every so many events. A warp's threads meet again after a round.
 _CHUNK, _ROUND = 32, 1024
 
 # Otherwise the compiler keeps every row's address in a register, all through the loops.
@@ -141,7 +141,7 @@ class _Printer:
     def plain(self, count: str) -> list[str]:
         return [*self.start(), *self.events(count), *self.finish()]
 
-    def estimate(self) -> list[str]:
+    def fast_step(self) -> list[str]:
         code = self.code
         assert code.doubt is not None
         doubt = [*self.define(after_event([code.doubt])), f"doubt = {self.name(code.doubt)};"]
@@ -164,9 +164,9 @@ class _Printer:
 
 
 def _shortcut_condition(program: Program, shortcut_set: ShortcutSet) -> str:
-    assert program.estimate is not None
+    assert program.fast_step is not None
     cells = program.cells
-    assumed = program.estimate.assumed_values(shortcut_set)
+    assumed = program.fast_step.assumed_values(shortcut_set)
     tests = [f"{_cell(*cells[name])} == {x:g}" for name, x in assumed.items()]
     return " && ".join(tests) or "true"
 
@@ -176,7 +176,7 @@ def cuda_source(
     options: StepOptions = TALLIES_ONLY,
     shortcut_sets: Sequence[ShortcutSet] = (NO_SHORTCUTS,),
 ) -> str:
-    """Each of the `shortcut_sets` gets an estimate. A network uses the largest set that it has."""
+    """Each of the `shortcut_sets` gets a fast step. A network uses the largest set that it has."""
     plain = _Printer(trace(program, record=options.record))
     body = [
         "const long long thread = (long long)blockIdx.x * blockDim.x + threadIdx.x;",
@@ -186,7 +186,7 @@ def cuda_source(
         *(f"{table} += column;" for table in (*TABLES, "tallies", "records")),
         "unsigned done = 0u;",
     ]
-    if program.estimate is None:
+    if program.fast_step is None:
         body += plain.plain("events")
     else:
         each_round = [
@@ -195,10 +195,10 @@ def cuda_source(
             "bool doubt = true;",
         ]
         for k, shortcut_set in enumerate(sorted(shortcut_sets, key=len, reverse=True)):
-            estimate = _Printer(trace_estimate(program, shortcut_set, options)).estimate()
+            fast_step = _Printer(trace_fast_step(program, shortcut_set, options)).fast_step()
             keyword = "else if" if k else "if"
             condition = _shortcut_condition(program, shortcut_set)
-            each_round += _block(f"{keyword} ({condition})", estimate)
+            each_round += _block(f"{keyword} ({condition})", fast_step)
         redo = [
             f"pause = done > begin ? {_CHUNK}u : pause < {_ROUND}u ? 2u * pause : pause;",
             "const unsigned length = events - done < pause ? events - done : pause;",

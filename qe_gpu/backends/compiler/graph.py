@@ -116,7 +116,7 @@ class Graph:
         return self.intern("top_bit", "mask", (word,))
 
     def multiply_add(self, a: Node, b: Node, c: Node) -> Node:
-        """a b + c, rounded once or twice as a backend likes: only for estimates."""
+        """a b + c, rounded once or twice as a backend likes: only for fast steps."""
         if not (a.varies or b.varies) or a.equals(0) or b.equals(0) or c.equals(0):
             return a * b + c
         return self.intern("multiply_add", "real", (a, b, c))

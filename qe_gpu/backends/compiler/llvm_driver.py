@@ -1,12 +1,12 @@
 """The loop around the compiled steps, in LLVM IR. It is the same for every program.
 
-For each vector of networks it fills a frame from the tables, lets the estimate run until it is
+For each vector of networks it fills a frame from the tables, lets the fast step run until it is
 in doubt, gives those events to the plain step, and so on; then it writes the frame back.
 """
 
 from qe_gpu.backends.compiler.llvm_source import CHUNK
 
-# While the estimate cannot start at all, the plain step gets ever more events, up to this many.
+# While the fast step cannot start at all, the plain step gets ever more events, up to this many.
 _LONGEST_PAUSE = 512
 _STEP = "i64 (i8*, i32*, i64, i64)*"
 
@@ -56,9 +56,9 @@ _ADD = """%from = bitcast i8* %slot to WORDS*
 def driver_source(real_bytes: int, vector_bytes: int) -> str:
     """`run(frame, steps, records, stride, events, first, last, *tables and their numbers of rows)`.
 
-    `steps` holds two functions for each vector: its plain step, and its estimate or null. The
+    `steps` holds two functions for each vector: its plain step, and its fast step or null. The
     frame's tallies must be zero. The result is the number of events that plain steps did. A program
-    that has an estimate records at most one word for an event.
+    that has a fast step records at most one word for an event.
     """
     lanes, real = vector_bytes // real_bytes, f"i{8 * real_bytes}"
     bodies = {"in": _IN, "out": _OUT}
@@ -88,10 +88,10 @@ vector:
   %own = getelementptr i32, i32* %records, i64 %column
   %pair = mul i64 %tile, 2
   %plain.at = getelementptr {_STEP}, {_STEP}* %steps, i64 %pair
-  %estimate.at = getelementptr {_STEP}, {_STEP}* %plain.at, i64 1
+  %fast_step.at = getelementptr {_STEP}, {_STEP}* %plain.at, i64 1
   %plain = load {_STEP}, {_STEP}* %plain.at
-  %estimate = load {_STEP}, {_STEP}* %estimate.at
-  %has.estimate = icmp ne {_STEP} %estimate, null
+  %fast_step = load {_STEP}, {_STEP}* %fast_step.at
+  %has.fast_step = icmp ne {_STEP} %fast_step, null
   %slots1 = {copy("in.real", "%frame", 0)}
   %slots2 = {copy("in.word", "%slots1", 1)}
   %slots3 = {copy("in.real", "%slots2", 2)}
@@ -102,11 +102,11 @@ round:
   %pause = phi i64 [{CHUNK}, %vector], [%pause.next, %redo]
   %plain.so.far = phi i64 [%plain.before, %vector], [%plain.next, %redo]
   %left = sub i64 %events, %done
-  br i1 %has.estimate, label %try, label %redo
+  br i1 %has.fast_step, label %try, label %redo
 try:
   %skip = mul i64 %done, %stride
   %row = getelementptr i32, i32* %own, i64 %skip
-  %sure = call i64 %estimate(i8* %frame, i32* %row, i64 %stride, i64 %left)
+  %sure = call i64 %fast_step(i8* %frame, i32* %row, i64 %stride, i64 %left)
   %reached = add i64 %done, %sure
   %stuck = icmp eq i64 %sure, 0
   %wanted = select i1 %stuck, i64 %pause, i64 {CHUNK}

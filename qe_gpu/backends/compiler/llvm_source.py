@@ -3,7 +3,7 @@
     work out what is fixed
     for each chunk of events:
         for each stage:  for each event of the chunk:  that stage's operations
-        if an estimate is in doubt:  take the chunk back, and stop
+        if a fast step is in doubt:  take the chunk back, and stop
     store the state, and return the number of events done
 
 The frame begins with the tables' rows and the tallies. Each stage is a function of its own, so
@@ -19,7 +19,7 @@ from qe_gpu.backends.compiler.program import TABLES, Cell
 from qe_gpu.backends.compiler.stages import Stage, stages
 from qe_gpu.backends.compiler.trace import Trace, after_event
 
-# What the stages hand on for this many events stays in the cache: in an estimate, and otherwise.
+# What the stages hand on for this many events stays in the cache: in a fast step, and otherwise.
 CHUNK, _PLAIN_CHUNK = 32, 16
 _LINES_PER_MODULE = 4000
 _ARGUMENTS = "(i8* noalias %frame, i32* noalias %records, i64 %stride, i64 %length)"

@@ -30,7 +30,7 @@ class StepOptions:
 
 @dataclass(frozen=True)
 class ShortcutSet:
-    """Some of an estimate's shortcuts. Bit k stands for `Estimate.shortcuts[k]`."""
+    """Some of a fast step's shortcuts. Bit k stands for `FastStep.shortcuts[k]`."""
 
     bits: int = 0
 
@@ -48,14 +48,14 @@ NO_SHORTCUTS = ShortcutSet()
 TALLIES_ONLY = StepOptions()
 
 
-class Estimate(NamedTuple):
+class FastStep(NamedTuple):
     """A cheaper step that gives the same tallies, except where it says that it is in doubt.
 
     `trace(loop, assumed, options)` builds it in a `trace.Loop`, with the `assumed` values fixed.
     """
 
     trace: Callable[[Any, dict[str, float], StepOptions], Any]
-    # A shortcut is some values that make the estimate cheaper still, such as "all shutters open".
+    # A shortcut is some values that make the fast step cheaper still, such as "all shutters open".
     # Once a network has a shortcut, it keeps it.
     shortcuts: list[dict[str, float]]
 
@@ -84,7 +84,7 @@ class Program:
     tallies: int
     # Real values that, once zero, stay zero, and then make the step cheaper.
     fading: list[str]
-    estimate: Estimate | None = None
+    fast_step: FastStep | None = None
     records: int = 1
     largest_addend: int = 1  # the most that one event adds to a tally, or takes from it
 

@@ -30,7 +30,7 @@ class Trace:
     records: list[Node]  # the words that are written down for each event
     # These two are made from the carried values as they stand after an event.
     stores: dict[Cell, Node]  # the state, by where it is written
-    doubt: Node | None  # in an estimate: whether the events so far must be run again
+    doubt: Node | None  # in a fast step: whether the events so far must be run again
 
 
 def after_event(nodes: Iterable[Node]) -> list[Node]:
@@ -114,18 +114,18 @@ def trace(program: Program, *, record: bool = False, zero: Iterable[str] = ()) -
     return loop.finish({name: old[name] for name in changing}, tallies, words)
 
 
-def trace_estimate(program: Program, shortcut_set: ShortcutSet, options: StepOptions) -> Trace:
-    """The estimate for networks that have these shortcuts."""
-    assert program.estimate is not None
-    assumed = program.estimate.assumed_values(shortcut_set)
-    code: Trace = program.estimate.trace(Loop(program), assumed, options)
+def trace_fast_step(program: Program, shortcut_set: ShortcutSet, options: StepOptions) -> Trace:
+    """The fast step for networks that have these shortcuts."""
+    assert program.fast_step is not None
+    assumed = program.fast_step.assumed_values(shortcut_set)
+    code: Trace = program.fast_step.trace(Loop(program), assumed, options)
     return code
 
 
 def shortcut_bits(program: Program, values: Mapping[str, Array], networks: int) -> Array:
     """For each network, the `bits` of its `ShortcutSet`."""
     bits = np.zeros(networks, np.uint8)
-    for k, wanted in enumerate(program.estimate.shortcuts if program.estimate else []):
+    for k, wanted in enumerate(program.fast_step.shortcuts if program.fast_step else []):
         has = np.all([values[name] == value for name, value in wanted.items()], axis=0)
         bits |= has * np.uint8(1 << k)
     return bits

@@ -18,7 +18,7 @@ _MOST_CHOICES = 6  # each doubles a table
 
 
 class Unsuited(Exception):
-    """The network's messages vary too freely for an estimate."""
+    """The network's messages vary too freely for a fast step."""
 
 
 class Blend(NamedTuple):

@@ -16,7 +16,7 @@ _NO_DECISION = 4.0
 
 
 def margin(elements: int) -> float:
-    """The bound on the error so many elements behind a mixer: see docs/estimate.md."""
+    """The bound on the error so many elements behind a mixer: see docs/fast-step.md."""
     return (96 + 48 * elements) * _ROUNDING
 
 
@@ -80,7 +80,7 @@ def trace_doubt(sketch: Sketch) -> Node:
     sketch.loop.update(closest_before, closest)
 
     widest_margin = margin(max((decision.elements for decision in sketch.decisions), default=0))
-    # Two kinds of state make the estimate unfit, and each raises the limit to put it in doubt.
+    # Two kinds of state make the fast step unfit, and each raises the limit to put it in doubt.
     # If it cannot decide, any real distance is too close, but a photon that needs none may pass.
     limit = graph.where(sketch.can_decide, widest_margin, _NO_DECISION)
     # If it cannot even start, it is in doubt before any decision: the limit is above them all.

@@ -1,7 +1,7 @@
-"""The idea of the estimate, and which networks get one.
+"""The idea of the fast step, and which networks get one.
 
 The *plain step* is one event as `optics/` writes it. At each splitter it works out both outgoing
-messages in full, only to compare one intensity with a random draw r. The *estimate* gets that
+messages in full, only to compare one intensity with a random draw r. The *fast step* gets that
 intensity from a short formula, and calls on the plain step when the comparison is too close.
 
 A photon's *message* is its phase and polarisation: four reals. A splitter keeps the last message
@@ -25,9 +25,9 @@ written here as one complex number, and the source sends 1.
    = 0.26, and the photon takes output 0 if the *distance* 0.26 - r is positive. With r = 0.7 the
    distance is -0.44, so it takes output 1.
 5. The formula rounds differently from the plain step, but by less than the *margin*, which is
-   5.7e-6 here. With r = 0.260002 the distance is -2e-6, within the margin of zero, so the estimate
+   5.7e-6 here. With r = 0.260002 the distance is -2e-6, within the margin of zero, so the fast step
    is *in doubt*. The backend then takes back the last few events, and runs them by the plain step.
-   So the estimate never changes a count. docs/estimate.md adds up the roundings in the margin.
+   So the fast step never changes a count. docs/fast-step.md adds up the roundings in the margin.
 
 In larger networks, each splitter must be one of three kinds:
 
@@ -39,11 +39,11 @@ In larger networks, each splitter must be one of three kinds:
 - A *tail* has one input, which is fed by a blend, like the eraser's last PBS. Its outputs are
   blends again, so it decides by the same formula with its own A, B and C. See `one_input.py`.
 
-A *shortcut* is a fact about a network, such as "all shutters are open", that makes its estimate
+A *shortcut* is a fact about a network, such as "all shutters are open", that makes its fast step
 cheaper still. The backend checks which ones each network has, and compiles a step for each set.
 
 `trace_step` goes through the network and hands each splitter to one of these three. They share
-`sketch.py` (the estimate under construction) and `decision.py` (distance, margin and doubt). Every
+`sketch.py` (the fast step under construction) and `decision.py` (distance, margin and doubt). Every
 other element acts as it is written, and this file only follows what it does to a blend.
 
 All of this runs once, at compile time, and builds expressions. `loop.entry` holds the values as
@@ -57,7 +57,7 @@ from functools import partial
 
 import numpy as np
 
-from qe_gpu.backends.compiler.program import Estimate, Program, StepOptions
+from qe_gpu.backends.compiler.program import FastStep, Program, StepOptions
 from qe_gpu.backends.compiler.trace import Loop, Trace
 from qe_gpu.engine.fast_step.blend import Blend, Unsuited
 from qe_gpu.engine.fast_step.decision import trace_doubt
@@ -83,7 +83,7 @@ from qe_gpu.model.optics.splitters import BeamSplitter, PolarisingBeamSplitter, 
 from qe_gpu.model.wiring.network import Network
 
 _MOST_SPLITTERS = 64  # beyond this, a close call would come in almost every chunk
-# The estimate puts its own formulas in the place of these elements' rules. It is known to be right
+# The fast step puts its own formulas in the place of these elements' rules. It is known to be right
 # for exactly these classes, and a subclass may have any other rule.
 _DESCRIBED = {
     *(Source, ExtendedSource, Coin, BeamSplitter, PolarisingBeamSplitter),
@@ -92,12 +92,12 @@ _DESCRIBED = {
 }
 
 
-def derive_estimate(network: Network, program: Program) -> Estimate | None:
+def derive_fast_step(network: Network, program: Program) -> FastStep | None:
     """None if the network has to use the plain step throughout."""
     if any(type(element) not in _DESCRIBED for element in network.elements):
         return None
     splitters = [element for element in network.elements if isinstance(element, Splitter)]
-    # The deterministic rule adds up exact probabilities, which an estimate does not have.
+    # The deterministic rule adds up exact probabilities, which a fast step does not have.
     if network.has_running_sums or len(splitters) > _MOST_SPLITTERS or network.has_pairs:
         return None
     sketch = Sketch(network, Loop(program), {}, StepOptions())
@@ -107,11 +107,11 @@ def derive_estimate(network: Network, program: Program) -> Estimate | None:
         return None
     if not sketch.decisions:
         return None
-    return Estimate(partial(_trace_estimate, network), _list_shortcuts(network, sketch))
+    return FastStep(partial(_trace_fast_step, network), _list_shortcuts(network, sketch))
 
 
 def _list_shortcuts(network: Network, sketch: Sketch) -> list[dict[str, float]]:
-    """The values that make the estimate cheaper still, for the networks that have them."""
+    """The values that make the fast step cheaper still, for the networks that have them."""
     mixtures = [e for e in network.elements if isinstance(e, Source) and e.states > 1]
     shutters = [e for e in network.elements if isinstance(e, Shutter)]
     pure_sources = {f"{source.place.name}.below0": 1.0 for source in mixtures}
@@ -120,14 +120,14 @@ def _list_shortcuts(network: Network, sketch: Sketch) -> list[dict[str, float]]:
     return [values for values in (pure_sources, open_shutters, faded_tails) if values]
 
 
-def _trace_estimate(
+def _trace_fast_step(
     network: Network, loop: Loop, assumed: dict[str, float], options: StepOptions
 ) -> Trace:
     return trace_step(Sketch(network, loop, assumed, options))
 
 
 def trace_step(sketch: Sketch) -> Trace:
-    """Fill in a new sketch. Raises `Unsuited` if its network can have no estimate."""
+    """Fill in a new sketch. Raises `Unsuited` if its network can have no fast step."""
     loop, graph = sketch.loop, sketch.graph
     assumed = {name: graph.node(x, loop.entry[name].kind) for name, x in sketch.assumed.items()}
     changing = [name for name in loop.program.state if name not in assumed]
@@ -146,7 +146,7 @@ def trace_step(sketch: Sketch) -> Trace:
 def _trace_element(
     sketch: Sketch, element: Element, event: Event, memory: Memory, beams: list[Beam]
 ) -> list[Beam]:
-    """What the estimate does in place of `element.act`."""
+    """What the fast step does in place of `element.act`."""
     name = element.place.name
     blends = [sketch.blends[beam] for beam in element.place.inputs if beam in sketch.blends]
     if isinstance(element, Splitter):

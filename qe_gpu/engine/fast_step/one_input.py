@@ -162,7 +162,7 @@ def learn_from_one_input(
 
 
 def _keep_out_of_the_loop(sketch: Sketch, splitter: Splitter, kinds: tuple[str, ...]) -> None:
-    """Leave the shares ("x") or the registers ("y") as they were before the first event.
+    """Leave the internal vector ("x") or the registers ("y") as they were before the first event.
 
     A register is four values, such as `bs1.y0.h_re`, so they are found by the start of their names.
     A value that is not stored costs the event loop nothing.

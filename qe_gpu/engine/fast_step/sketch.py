@@ -1,4 +1,4 @@
-"""The estimate under construction: what the elements note down as each is traced in turn."""
+"""The fast step under construction: what the elements note down as each is traced in turn."""
 
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ class Decision(NamedTuple):
 
 
 class Sketch:
-    """`assumed` holds the values that the estimate may take as fixed, by their names."""
+    """`assumed` holds the values that the fast step may take as fixed, by their names."""
 
     def __init__(
         self, network: Network, loop: Loop, assumed: dict[str, float], options: StepOptions
@@ -46,7 +46,8 @@ class Sketch:
         self.decisions: list[Decision] = []
         self.state_to_store: dict[str, Node] = {}  # written back when the event loop ends
         self.still_fading: list[str] = []  # each x that a tail allows to be above zero
-        # Conditions on the state before the first event. Where one fails, the estimate is in doubt:
+        # Conditions on the state before the first event. Where one fails, the fast step is in
+        # doubt:
         self.can_start = loop.graph.always  # at once
         self.can_decide = loop.graph.always  # as soon as a photon reaches a mixer or a tail
 

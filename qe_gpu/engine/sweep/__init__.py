@@ -3,5 +3,5 @@
 In: an experiment, checked rows (`grids.py` helps to make them), and the run settings. Out: the
 counts table, which is also saved batch by batch if there is a file for it.
 
-Read `runner.py` first, then `batches.py` for this machine or `cluster.py` for Dask.
+Read `runner.py` first, then `batches.py` for this computer or `cluster.py` for Dask.
 """

@@ -116,7 +116,7 @@ class LocalRun:
 
     def _find_shortcut_bits(self) -> Array:
         """Shortcuts rest on few parameters, so one row serves for all that agree in those."""
-        if self._program.estimate is None:
+        if self._program.fast_step is None:
             return np.zeros(len(self.configs), np.uint8)
         groups = row_ids(self.configs, deciding_parameters(self.experiment, self._program))
         first = first_rows(groups)

@@ -55,7 +55,7 @@ def connect(client: Any) -> Iterator[Any]:
 
 
 class _Place(NamedTuple):
-    """Where batches run: one card of a worker, or all of that worker's other threads."""
+    """Where batches run: one GPU of a worker, or all of that worker's other threads."""
 
     worker: str
     card: int | None = None
@@ -76,7 +76,7 @@ class _Dispatcher:
         self._worker_task = make_worker_task()
         self.threads: dict[str, int] = {}
         self._offers: dict[str, Offer] = {}
-        self._cards: dict[str, _Place] = {}  # by the card's name
+        self._cards: dict[str, _Place] = {}  # by the GPU's name
         self._sizes: dict[_Place, int] = {}  # of the next batch
         self.running: dict[Any, _Submission] = {}  # by Dask's future
         self._waiting = [range(len(configs))]
@@ -101,7 +101,7 @@ class _Dispatcher:
             self._submit(None, None)  # with nothing submitted, an adaptive cluster starts no worker
 
     def _forget_lost_workers(self) -> None:
-        """Dask moves a lost worker's batches elsewhere, but not those that are tied to its card."""
+        """Dask moves a lost worker's batches elsewhere, but not those that are tied to its GPU."""
         self._cards = {k: at for k, at in self._cards.items() if at.worker in self.threads}
         self._sizes = {at: size for at, size in self._sizes.items() if at.worker in self.threads}
         for future, (place, rows) in list(self.running.items()):
@@ -109,11 +109,11 @@ class _Dispatcher:
                 del self.running[future]
                 future.release()
                 self._waiting.append(rows)
-        for worker, offer in self._offers.items():  # another worker may see the same card
+        for worker, offer in self._offers.items():  # another worker may see the same GPU
             self._accept(worker, offer)
 
     def _accept(self, worker: str, offer: Offer) -> None:
-        """A card goes to the first worker that sees it and has a thread to spare."""
+        """A GPU goes to the first worker that sees it and has a thread to spare."""
         if worker not in self.threads:
             return
         for name, number in offer.cards.items():
@@ -129,9 +129,9 @@ class _Dispatcher:
     def _capacity(self, place: _Place, is_asking: bool) -> int:
         """How many batches to keep submitted there."""
         if place.card is not None:
-            return 1  # launches on one card only wait for each other
+            return 1  # launches on one GPU only wait for each other
         threads = self._threads_for_cores(place.worker)
-        # A backlog would take the rows that a card, or a worker yet to answer, would do sooner.
+        # A backlog would take the rows that a GPU, or a worker yet to answer, would do sooner.
         return threads * (1 if is_asking or self._cards else _BACKLOG)
 
     def supply(self) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.backends.backend import Unavailable
-from qe_gpu.backends.gpu import Card, visible_cards
+from qe_gpu.backends.gpu import Gpu, visible_cards
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
 from qe_gpu.engine.costs import Work
@@ -30,7 +30,7 @@ from qe_gpu.versions import MODEL_VERSION, __version__
 class Offer(NamedTuple):
     """What a worker can do, with the size of a first batch for each."""
 
-    on_a_core: int | None  # None if only cards were asked for
+    on_a_core: int | None  # None if only GPUs were asked for
     on_a_card: int
     cards: dict[str, int]  # their numbers on this worker, by their names; empty if none would pay
 
@@ -50,7 +50,7 @@ class Job:
         return Work(self.experiment, self.settings, self.share, events, slices)
 
     def _start(self, hardware: Hardware, tick: Callable[[int], None]) -> LocalRun:
-        # Each of a worker's threads gets a task of its own. For no events, auto prefers no card.
+        # Each of a worker's threads gets a task of its own. For no events, auto prefers no GPU.
         backend = choose_backend(replace(hardware, threads=hardware.threads or 1), self._work(0))
         configs = pd.DataFrame(self.parameters)
         return LocalRun(self.experiment, configs, self.settings, backend, tick)
@@ -60,7 +60,7 @@ class Job:
         return self.hardware.device is None and not self.hardware.backend.startswith("cupy")
 
     def _offer(self, tick: Callable[[int], None]) -> Offer:
-        """No card is used yet: one that is busy must not keep the worker from the others."""
+        """No GPU is used yet: one that is busy must not keep the worker from the others."""
         hardware = self.hardware
         on_a_core = self._start(hardware, tick).fewest if self._may_use_cores else None
         if self._may_use_cores:
@@ -68,7 +68,7 @@ class Job:
             if hardware.backend != "auto" or why_not_the_card(work, cores):
                 return Offer(on_a_core, 0, {})
         try:
-            wave = Card(hardware.device).usual_wave
+            wave = Gpu(hardware.device).usual_wave
         except Unavailable:
             if not self._may_use_cores:
                 raise

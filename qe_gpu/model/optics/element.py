@@ -77,7 +77,7 @@ class Event:
     stream: Stream
     coins: dict[str, Mask] = field(default_factory=dict)
     outcomes: dict[str, Mask] = field(default_factory=dict)
-    # What was left to chance. Probabilities take its luck back out of the counts.
+    # What was left to chance. Each gives a control variate, for probabilities.
     choices: list[Choice] = field(default_factory=list)
     held_choices: list[HeldChoice] = field(default_factory=list)
 
@@ -126,7 +126,7 @@ class Element:
 
     @property
     def learns(self) -> bool:
-        """Whether it has to see photons before it acts as it does in the long run."""
+        """Whether it has to see photons before it acts as it does in the steady state."""
         return False
 
     def check(self, values: Values) -> None:

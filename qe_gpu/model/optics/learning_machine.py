@@ -42,8 +42,8 @@ def learn(ops: Arithmetic, memory: Memory, in0: Beam, in1: Beam) -> Learnt:
     memory.store("y0", y0)
     memory.store("y1", y1)
 
-    # The share that was fed is the other's complement. Updated on its own it would stall just
-    # short of 1, and a stale register would leak into the output for ever.
+    # The component of x that was fed is the other's complement. Updated on its own it would stall
+    # just short of 1, and a stale register would leak into the output for ever.
     fed0 = ops.always if on1 is ops.never else on0  # with one input, the channel is known
     unfed = memory["gamma"] * ops.where(fed0, memory["x1"], memory["x0"])
     unfed = ops.where(unfed < float(np.finfo(ops.real).eps) ** 2, 0.0, unfed)

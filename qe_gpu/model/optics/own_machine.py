@@ -92,7 +92,7 @@ class WithOwnMachine(Splitter):
 
     @property
     def learns(self) -> bool:
-        return True  # even with one input, since nothing is known of its long run
+        return True  # even with one input, since nothing is known of its steady state
 
     def constants(self, values: Values) -> dict[str, Array]:
         own = {name: value for name, value in values.items() if name.startswith(PARAMETER)}

@@ -45,7 +45,7 @@ class Splitter(Element):
 
     @property
     def learns(self) -> bool:
-        return self.empty_input is None  # with one input, the long run is known: all comes by it
+        return self.empty_input is None  # with one input, the steady state is x = 1 there
 
     def constants(self, values: Values) -> dict[str, Array]:
         return {"gamma": values["gamma"]}
@@ -87,7 +87,7 @@ class Splitter(Element):
         return w2, z2
 
     def pick_channel(self, event: Event, memory: Memory, arrived: Mask, w2: Real, z2: Real) -> Mask:
-        """True for channel 0, which gets the share |w|^2 / (|w|^2 + |z|^2) of the photons."""
+        """True for channel 0, which is taken with the probability |w|^2 / (|w|^2 + |z|^2)."""
         if not self.place.deterministic:
             return event.decide(arrived, w2, w2 + z2)
         # Error diffusion: what one photon's rounding leaves over is carried to the next.

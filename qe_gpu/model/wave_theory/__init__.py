@@ -2,7 +2,7 @@
 
 In: an experiment, and a table with a row for each setting of its parameters.
 Out: the probability of each outcome, for each row.
-Read `probabilities.py` first, then `propagation.py` and `rules.py`.
+Read `theory.py` first, then `propagation.py` and `rules.py`.
 
 The package is not called `theory`, because that is the name of a public function.
 """

@@ -51,7 +51,7 @@ class _Machines:
         self.rates: dict[str, Array] = {}  # each machine's arrivals per event, in the last stretch
 
     def chance(self, detectors: list[str], events: Array | None) -> Real:
-        """The mean chance of a click over the next `events`, or with None in the long run."""
+        """The mean chance of a click over the next `events`, or with None in the steady state."""
         self._events, self.rates = events, {}
         return self._mean_over_starts(*chances_of_sums(self._layout, [detectors], self._disturb))
 
@@ -111,7 +111,7 @@ class _Machines:
 def mean_chances(
     experiment: Experiment, rows: Product, detectors: list[str], faded: Array
 ) -> Array:
-    """The chance of a click in the long run, and on average over the counted events.
+    """The chance of a click in the steady state, and on average over the counted events.
 
     Beside the parameters, `rows` has the photons of the `warmup` and the `events`.
     """

@@ -64,7 +64,7 @@ class Network:
         self._paths = [f"{s.place.name}.{k}" for s in first for k in (0, 1)]
         self.with_papers_machine = [s.place.name for s in splitters if not s.place.machine]
         self.with_own_machine = [s.place.name for s in splitters if s.place.machine]
-        # In the paper's machine, the share x of an empty input decays to zero, and stays there.
+        # In the paper's machine, an empty input's component of x decays to zero, and stays there.
         self.one_sided = {
             s.place.name: s.empty_input
             for s in splitters

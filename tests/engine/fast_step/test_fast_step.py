@@ -1,4 +1,4 @@
-"""The estimate must change nothing but the time."""
+"""The fast step must change nothing but the time."""
 
 import pytest
 from hypothesis import assume, given
@@ -11,7 +11,7 @@ from qe_gpu.engine.fast_step import decision
 from qe_gpu.engine.settings import PRECISIONS, RunSettings
 from qe_gpu.model.experiments.catalog import BUILT_IN
 from qe_gpu.model.experiments.eraser import eraser
-from tests.support.estimates import both_ways, differing, largest_error, random_rows
+from tests.support.fast_steps import both_ways, differing, largest_error, random_rows
 from tests.support.networks import angles, steps_of, unshrunk, wired
 from tests.support.tools import PHASES, SHUTTERS
 
@@ -43,7 +43,7 @@ def test_counts_clicks_and_state_of_random_rows(precision, observed, record):
 @pytest.mark.slow
 def test_random_networks(states, before, mixer, after, precision, observed):
     network = wired(states, [("bs", 0, 0, 0, 0.3), *before, mixer[0], *after])
-    assume(program_for(network, RunSettings(precision=precision)).estimate)
+    assume(program_for(network, RunSettings(precision=precision)).fast_step)
     configs = qe.grid(gamma=[0.3, 0.9], phi=range(0, 360, 45))
     assert not differing(both_ways(network, configs, 30_000, observed, True, precision=precision))
     assert largest_error(network, configs, 5, precision) < 1 / 4
@@ -51,7 +51,7 @@ def test_random_networks(states, before, mixer, after, precision, observed):
 
 @pytest.mark.parametrize("name", ["eraser", "mach-zehnder", "delayed-choice", "switched-phase"])
 @pytest.mark.slow
-def test_the_estimate_decides_nearly_every_photon(name):
+def test_the_fast_step_decides_nearly_every_photon(name):
     dark = {"hwp0": [0, 45], "p_xi": [1, 0.5]} if name == "eraser" else {}
     shutters = SHUTTERS if "block0" in BUILT_IN[name].parameters else {}
     results = both_ways(BUILT_IN[name], qe.grid(**dark, **shutters, phi=PHASES), 2 * 10**5, False)

@@ -30,14 +30,14 @@ def test_the_reference_visibilities(machine, r, reference, error):
     assert table.visibility_theory[0] == pytest.approx(2 * math.sqrt(r * (1 - r)))
 
 
-def test_only_elements_that_the_estimate_describes_get_it(monkeypatch):
-    def has_estimate(experiment):
-        return program_for(experiment, RunSettings()).estimate is not None
+def test_only_elements_that_the_fast_step_describes_get_it(monkeypatch):
+    def has_fast_step(experiment):
+        return program_for(experiment, RunSettings()).fast_step is not None
 
-    assert has_estimate(mach_zehnder(second={"gamma": 0.9}))
-    assert not has_estimate(mach_zehnder(second={"machine": paper}))
+    assert has_fast_step(mach_zehnder(second={"gamma": 0.9}))
+    assert not has_fast_step(mach_zehnder(second={"machine": paper}))
     monkeypatch.setitem(KINDS, "bs", type("Subclass", (BeamSplitter,), {}))
-    assert not has_estimate(mach_zehnder(second={"gamma": 0.123}))
+    assert not has_fast_step(mach_zehnder(second={"gamma": 0.123}))
 
 
 def test_with_no_amplitude_the_photon_goes_straight_on():

@@ -1,4 +1,4 @@
-"""Comparing the estimate with the plain step. The benchmark does the same at greater length."""
+"""Comparing the fast step with the plain step. The benchmark does the same at greater length."""
 
 import operator
 from dataclasses import replace
@@ -44,11 +44,11 @@ def random_rows(rows, seed, gammas=(0.5, 0.9, 0.99, 0.999)):
 
 
 def both_ways(experiment, configs, events, observed=True, record=False, **settings):
-    """The estimate's networks and the plain step's, each with what it recorded."""
+    """The fast step's networks and the plain step's, each with what it recorded."""
     settings, results = RunSettings(**settings), []
     program = assemble(experiment, settings).program
     values = initial_values(experiment, check_configs(experiment, configs), settings)
-    for variant in (program, replace(program, estimate=None)):
+    for variant in (program, replace(program, fast_step=None)):
         networks, clicks = SimdBackend().start(variant, values), [np.zeros(0)]
         networks.observed = observed
         for part in (events // 3, events - events // 3):
@@ -68,7 +68,7 @@ def differing(results):
 
 
 def largest_error(experiment, configs, rounds, precision="float32"):
-    """Of any estimate, as a share of its margin: the estimate's own operations, run in NumPy."""
+    """Of any fast step, as a share of its margin: the fast step's own operations, run in NumPy."""
     settings = RunSettings(precision=precision, warmup="auto")
     network, program = assemble(experiment, settings)
     values = initial_values(experiment, check_configs(experiment, configs), settings)
