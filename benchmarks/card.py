@@ -23,7 +23,7 @@ import pandas as pd
 import qe_gpu as qe
 from benchmarks.timing import print_table
 from qe_gpu.backends.backend import Unavailable
-from qe_gpu.backends.gpu import Card
+from qe_gpu.backends.gpu import Gpu
 from qe_gpu.backends.threads import usable_cores
 from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.costs import Work
@@ -180,7 +180,7 @@ def main(*words: str) -> int:
             print(json.dumps(row), flush=True)
         return 0
     try:
-        title = Card(None).name
+        title = Gpu(None).name
     except Unavailable as error:
         print(f"There is no card to try: {error}.")
         return 0

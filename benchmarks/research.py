@@ -27,9 +27,9 @@ _VARIANTS = {
 
 def main() -> None:
     jobs = {}
-    for name, (experiment, may_fast_step) in _VARIANTS.items():
+    for name, (experiment, may_be_fast) in _VARIANTS.items():
         program = program_for(experiment, RunSettings(warmup="auto"))
-        program = program if may_fast_step else replace(program, fast_step=None)
+        program = program if may_be_fast else replace(program, fast_step=None)
         jobs[name] = partial(warm_networks(experiment, "random", program).advance, EVENTS)
     seconds = best_seconds(jobs, 15)
     rows = [

@@ -22,9 +22,9 @@ _SIMULATED = _HAS_CUPY and sys.platform == "linux" and simulated.install()
 
 if sys.platform == "win32":  # these send POSIX signals, or take POSIX locks
     collect_ignore = [
-        "files/test_workspace.py",
-        "sweep/test_checkpoints.py",
-        "sweep/test_signals.py",
+        "engine/files/test_workspace.py",
+        "engine/sweep/test_checkpoints.py",
+        "engine/sweep/test_signals.py",
     ]
 
 settings.register_profile(

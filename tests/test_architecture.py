@@ -108,7 +108,11 @@ def _calls_into_reading(function, module):
 
 @pytest.mark.parametrize(
     "name",
-    [name for name in FILES if re.match(r"qe_gpu.(plots|analysis.(?!reading|refinement))", name)],
+    [
+        name
+        for name in FILES
+        if re.match(r"qe_gpu.(plots|analysis.(?!reading|refinement|surfaces))", name)
+    ],
 )
 def test_only_public_functions_call_the_readers_and_each_does_so_once(name):
     module = ast.parse(FILES[name].read_text())

@@ -31,7 +31,6 @@ from qe_gpu.analysis.dark_fringes import (
     simulate_model,
 )
 from qe_gpu.analysis.fit.instrument import FittedInstrument, Ideal, Instrument, Scan, fit_instrument
-from qe_gpu.analysis.fit.sinusoid import sinusoid_at
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
@@ -187,7 +186,14 @@ class _Model(NamedTuple):
         aside = np.radians(_ASIDE)
         sine = (above - below) / (2 * np.sin(aside))
         cosine = (central - (above + below) / 2) / (1 - np.cos(aside))
-        return lambda offset: sinusoid_at(central - cosine, cosine, sine, offset - self.offset)
+
+        def at(offset: float) -> Array:
+            # Not `sinusoid_at`, whose last bit differs. The fitted offset is hashed into the seeds
+            # of the next simulations, so that would change the released results by their noise.
+            step = np.radians(offset - self.offset)
+            return np.asarray(central + sine * np.sin(step) + cosine * (np.cos(step) - 1))
+
+        return at
 
 
 class _Ladder(NamedTuple):

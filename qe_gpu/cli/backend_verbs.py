@@ -12,7 +12,7 @@ from qe_gpu.engine.settings import BACKENDS, Hardware, RunSettings
 def check(threads: int | None, device: int | None) -> int:
     """Run the same networks on each backend, and compare the results with numpy's.
 
-    Long runs use a faster form of the step, called the fast step. That is compared too, on the
+    Long runs use a cheaper form of the step, called the fast step. That is compared too, on the
     backends that have one. The exit status is 1 if a backend gives other results.
     """
     from qe_gpu.engine.backend_choice import examine

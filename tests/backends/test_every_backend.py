@@ -8,7 +8,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends.backend import Unavailable
-from qe_gpu.backends.gpu import Card
+from qe_gpu.backends.gpu import Gpu
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.model.experiments.catalog import BUILT_IN
 from tests.support.machines import averaging, mach_zehnder, paper
@@ -32,7 +32,7 @@ def backend(request, every_kernel):
         request.getfixturevalue("card")
     elif request.param.endswith("card"):
         try:
-            Card(None)
+            Gpu(None)
         except Unavailable as error:
             pytest.skip(f"needs a GPU: {error}")
     return request.param.split()[0]

@@ -124,14 +124,14 @@ def test_the_settings_alone_say_whether_a_held_draw_is_too_rare_to_be_fitted():
 
 
 @given(st.integers(0, 2**32), st.integers(0, 6), st.sampled_from([0.01, 1, 300]))
-def test_the_corrected_counts_are_those_of_64_separate_fits(seed, variates, size):
+def test_the_corrected_counts_are_those_of_64_separate_fits(seed, columns, size):
     rng = np.random.default_rng(seed)
-    variates = size * rng.normal(size=(BLOCKS, variates)) * (rng.random((BLOCKS, variates)) < 0.5)
-    counts = variates @ rng.normal(size=(variates, 2)) + rng.normal(size=(BLOCKS, 2))
+    variates = size * rng.normal(size=(BLOCKS, columns)) * (rng.random((BLOCKS, columns)) < 0.5)
+    counts = variates @ rng.normal(size=(columns, 2)) + rng.normal(size=(BLOCKS, 2))
     design, expected = np.column_stack([np.ones(BLOCKS), variates]), []
     for block in range(BLOCKS):
         others = np.delete(np.arange(BLOCKS), [block - 1, block, (block + 1) % BLOCKS])
-        moments = design[others].T @ design[others] + np.diag([0] + [1] * variates)
+        moments = design[others].T @ design[others] + np.diag([0] + [1] * columns)
         slopes = np.linalg.solve(moments, design[others].T @ counts[others])[1:]
         expected.append(counts[block] - variates[block] @ slopes)
     np.testing.assert_allclose(

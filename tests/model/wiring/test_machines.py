@@ -104,7 +104,7 @@ def test_numbers_that_are_not_finite_give_no_counts(backend, spoil):
 
 def test_a_warm_up_that_is_shorter_than_the_memory_is_named():
     experiment = mach_zehnder(second={"machine": averaging, "gamma": 0.999})
-    with pytest.warns(qe.Notice, match="start-up of your own machine cannot be estimated"):
+    with pytest.warns(qe.Notice, match="transient of your own machine cannot be estimated"):
         table = qe.visibility(
             pd.concat(simulated(1e5, experiment, warmup=n) for n in (2000, 20_000))
         )
