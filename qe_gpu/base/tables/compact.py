@@ -95,18 +95,20 @@ def count_type(largest: int) -> type[np.signedinteger[Any]]:
     return np.int32 if largest < 2**24 else np.int64
 
 
-def expand(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy with ordinary columns."""
-    columns = {name: _expand_column(str(name), column) for name, column in table.items()}
+def expand(table: pd.DataFrame, copy: bool = True) -> pd.DataFrame:
+    """The table with ordinary columns. Without `copy`, it may be read-only."""
+    columns = {name: _expand_column(str(name), column, copy) for name, column in table.items()}
     return _like(table, columns, table.index)
 
 
-def _expand_column(name: str, column: "pd.Series[Any]") -> Any:
+def _expand_column(name: str, column: "pd.Series[Any]", copy: bool) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype) and is_stored_once(column):
         return column.dtype.categories.array.take(np.zeros(len(column), np.intp))
     if column.dtype == np.int32 and name.startswith(COUNT_PREFIXES):
         return column.to_numpy().astype(np.int64)
-    return column.to_numpy().copy() if holds_plain_numbers(column) else column.copy()
+    if not holds_plain_numbers(column):
+        return column.copy()
+    return column.to_numpy().copy() if copy else column.to_numpy()
 
 
 def pieces_of(table: pd.DataFrame, keep: Array | None = None) -> Iterator[pd.DataFrame]:

@@ -2,9 +2,9 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
-from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
@@ -62,16 +62,19 @@ def write_pieces(
     """The first piece decides the order and the types of the columns. A piece may be compact."""
     tables = map(_to_arrow, pieces)
     first = next(tables).replace_schema_metadata(as_metadata(header) if header else None)
-    with pq.ParquetWriter(
-        file, first.schema, write_statistics=statistics, **WRITE_OPTIONS
-    ) as writer:
-        for table in chain([first], tables):
-            writer.write_table(table.select(first.schema.names).cast(first.schema))
+    options = {"write_statistics": statistics, **WRITE_OPTIONS}
+    with pq.ParquetWriter(file, first.schema, **options) as writer, ThreadPoolExecutor(1) as helper:
+        writing = helper.submit(writer.write_table, first)
+        for table in tables:  # each is converted while the one before it is compressed
+            alike = table.select(first.schema.names).cast(first.schema)
+            writing.result()
+            writing = helper.submit(writer.write_table, alike)
+        writing.result()
 
 
 def _to_arrow(table: pd.DataFrame) -> Any:
     def convert(part: pd.DataFrame) -> Any:
-        return pa.Table.from_pandas(expand(part), preserve_index=False, nthreads=1)
+        return pa.Table.from_pandas(expand(part, copy=False), preserve_index=False, nthreads=1)
 
     once = [name for name, column in table.items() if len(table) > 1 and is_stored_once(column)]
     varying, single = convert(table.drop(columns=once)), convert(table[:1][once])
