@@ -23,10 +23,9 @@ import pandas as pd
 import qe_gpu as qe
 from benchmarks.timing import print_table
 from qe_gpu.backends.backend import Unavailable
-from qe_gpu.backends.gpu import Gpu
+from qe_gpu.backends.gpu import Gpu, has_driver
 from qe_gpu.backends.threads import usable_cores
 from qe_gpu.engine.backend_choice import choose_backend
-from qe_gpu.engine.costs import Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.model.configs import check_configs
@@ -37,6 +36,7 @@ ROOT = Path(__file__).parents[1]
 IS_SIMULATED = "--simulated" in sys.argv
 FAILED = "FAILED"
 _BACKENDS = ("cupy", "simd")
+_TIMED = (*_BACKENDS, "auto")
 # Networks, and their events: a fringe, the paper's figures, the README's surface, a large sweep.
 _SIZES = {12: 10**9, 3108: 10**6, 6000: 2 * 10**6, 10**6: 10**5}
 _TINY_SIZES = {12: 2000, 120: 200}
@@ -92,25 +92,38 @@ def _speed() -> Rows:
     for networks, events in (_TINY_SIZES if IS_SIMULATED else _SIZES).items():
         angles = np.linspace(0, 90, -(-networks // 12))
         configs = qe.grid(hwp1=angles, phi=range(0, 360, 30))[:networks]
-        rates = [_rates(configs, events, name) for name in _BACKENDS]
-        for label, of_each in zip(
-            ("", ", with the host's work"), zip(*rates, strict=True), strict=True
-        ):
+        rates = {
+            "": [_rate_when_ready(configs, events, name) for name in _BACKENDS],
+            ", with the host's work": [_rate_in_all(configs, events, name) for name in _TIMED],
+        }
+        for label, of_each in rates.items():
             yield [f"{networks:,} networks{label}", *(f"{r:.2g} events/s" for r in of_each)]
 
 
-def _rates(configs: pd.DataFrame, events: int, name: str) -> tuple[float, float]:
-    """Of networks that are ready on their backend, and of a whole `simulate` into a file."""
+def _probabilities() -> Rows:
+    steps, events = (2, 12_800) if IS_SIMULATED else (64, 10**5)
+    angles = {"hwp0": np.linspace(0, 45, steps), "hwp1": np.linspace(0, 90, steps)}
+    configs = qe.grid(**angles, phi=range(0, 360, 30))
+    rates = [_rate_in_all(configs, events, name, probabilities=True) for name in _TIMED]
+    yield [f"{len(configs):,} networks with probabilities", *(f"{r:.2g} events/s" for r in rates)]
+
+
+def _rate_when_ready(configs: pd.DataFrame, events: int, name: str) -> float:
+    """Of networks that are on their backend already."""
     eraser, settings = BUILT_IN["eraser"], RunSettings(events, "auto")
-    backend = choose_backend(Hardware(name), Work(eraser, settings, len(configs), events))
+    backend = choose_backend(Hardware(name), eraser, settings.precision)
     ready = Networks(eraser, check_configs(eraser, configs), settings, backend, observed=False)
     ready.warm_up()
     ready.advance(events // 10)  # which compiles all that is needed
-    alone = _seconds(lambda: ready.advance(events))
+    return len(configs) * events / _seconds(lambda: ready.advance(events))
+
+
+def _rate_in_all(configs: pd.DataFrame, events: int, name: str, **options: object) -> float:
+    """Of a whole `simulate` into a file."""
     with tempfile.TemporaryDirectory() as folder:
-        options = {"warmup": "auto", "backend": name, "out": Path(folder, "counts.parquet")}
-        in_all = _seconds(lambda: _simulate(eraser, configs, events, **options))
-    return len(configs) * events / alone, len(configs) * events / in_all
+        options |= {"warmup": "auto", "backend": name, "out": Path(folder, "counts.parquet")}
+        seconds = _seconds(lambda: _simulate("eraser", configs, events, **options))
+    return len(configs) * events / seconds
 
 
 def _surface() -> Rows:
@@ -125,16 +138,17 @@ configs = qe.grid(hwp0=range(0, 46, {step}), hwp1=range(0, 91, {step}), phi=rang
 options = dict(probabilities=True, backend=sys.argv[1], out=sys.argv[2] + ".parquet")
 qe.plot(qe.simulate("eraser", configs, {events}, **options)).savefig(sys.argv[2] + ".png")"""
     with tempfile.TemporaryDirectory() as folder:
-        commands = ([sys.executable, "-c", script, k, str(Path(folder, k))] for k in _BACKENDS)
+        commands = ([sys.executable, "-c", script, k, str(Path(folder, k))] for k in _TIMED)
         seconds = [_seconds(partial(subprocess.run, c, cwd=ROOT, check=True)) for c in commands]
     yield ["the README's surface, from start to picture", *(f"{s:.1f} s" for s in seconds)]
 
 
 # With the seconds that each may take.
 PARTS = {
-    "tests": (_tests, 200),
-    "counts": (_counts, 100),
+    "tests": (_tests, 180),
+    "counts": (_counts, 80),
     "speed": (_speed, 130),
+    "probabilities": (_probabilities, 40),
     "surface": (_surface, 40),
 }
 
@@ -182,11 +196,14 @@ def main(*words: str) -> int:
     try:
         title = Gpu(None).name
     except Unavailable as error:
+        if has_driver():
+            print(f"{FAILED}: there is an NVIDIA driver, but {error}.")
+            return 1
         print(f"There is no card to try: {error}.")
         return 0
     rows = [row for name in names or PARTS for row in _run_part(name)]
-    header = ["", "the card", f"{usable_cores()} cores"]
-    print_table(title, header, [[*row, ""][:3] for row in rows])
+    header = ["", "the card", f"{usable_cores()} cores", "`auto`"]
+    print_table(title, header, [[*row, "", ""][:4] for row in rows])
     return int(any(row[1].startswith(FAILED) for row in rows))
 
 

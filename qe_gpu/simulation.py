@@ -76,7 +76,7 @@ def simulate(
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
         Its `attrs` hold the `backend` used and the number of rows `computed`. If a GPU was
-        there and was not used, `card_unused` says why.
+        there and was not used, or was left for the CPU, `card_unused` says why.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)
     >>> (counts.n_d0 / counts.events).round(1).tolist()
@@ -169,6 +169,7 @@ def simulate_compactly(
             raise
     warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
-    if runner.card_unused and "cupy" not in runner.backends and seems_to_have_a_card():
-        counts.attrs["card_unused"] = runner.card_unused
+    pacer = runner.pacer
+    if pacer and pacer.gpu_unused and (pacer.has_tried_gpu or seems_to_have_a_card()):
+        counts.attrs["card_unused"] = pacer.gpu_unused
     return counts

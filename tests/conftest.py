@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 from qe_gpu.backends import kernels
 from qe_gpu.cli import main
 from qe_gpu.engine import backend_choice
-from qe_gpu.engine.settings import PRECISIONS
+from qe_gpu.engine.settings import Hardware
 from qe_gpu.errors import Notice
 from tests.support import card as simulated
 from tests.support.tools import need
@@ -46,8 +46,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture(autouse=True)
 def _fallback_announced():
     """A missing driver is announced once. That must not fall into some test's count of notices."""
-    for precision in PRECISIONS:
-        backend_choice._works("cupy", precision)
+    backend_choice.try_backend("cupy", Hardware(), "float32")
 
 
 @pytest.fixture
@@ -59,13 +58,12 @@ def every_kernel(monkeypatch):
 @pytest.fixture
 def fresh_choice():
     """Forget which backends were found to work, before and after."""
-    backend_choice._ON_A_CARD.clear()
-    caches = backend_choice._works, backend_choice._card_agrees
-    for cache in caches:
-        cache.cache_clear()
+    forgetting = backend_choice._FAILURES.clear, backend_choice._card_agrees.cache_clear
+    for forget in forgetting:
+        forget()
     yield
-    for cache in caches:
-        cache.cache_clear()
+    for forget in forgetting:
+        forget()
 
 
 @pytest.fixture

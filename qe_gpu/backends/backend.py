@@ -1,7 +1,8 @@
 """What all backends share: the networks' storage, and launches sized by time."""
 
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from time import perf_counter
 from typing import Any, Protocol, Self
 
@@ -23,6 +24,26 @@ class Unavailable(InputError):
     """A backend cannot run here. The message gives the cause and the remedy."""
 
 
+class _WorkingClock(threading.local):
+    """It stands still while its thread compiles, so that it shows the pace of a long run."""
+
+    _stood_still = 0.0
+
+    def now(self) -> float:
+        return perf_counter() - self._stood_still
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        now = self.now()
+        try:
+            yield
+        finally:
+            self._stood_still = perf_counter() - now
+
+
+clock = _WorkingClock()
+
+
 class Device:
     """Where arrays live. This one is the host's memory."""
 
@@ -33,6 +54,10 @@ class Device:
 
     def to_host(self, array: Any) -> Array:
         return np.array(array)
+
+    def view_on_host(self, array: Any) -> Array:
+        """As `to_host`, but with no copy if the array is there already."""
+        return np.asarray(array) if self.xp is np else self.to_host(array)
 
     def wait(self) -> None:
         """Return once the work handed over so far is done."""
@@ -109,7 +134,8 @@ class BackendNetworks:
             most = max(1, min(most, MOST_RECORDS_PER_LAUNCH // (words * self.padded)))
         while self.events < end:
             now = min(self._per_launch, most, end - self.events)
-            self.prepare(now, end - self.events - now, record is not None)
+            with clock.stopped():
+                self.prepare(now, end - self.events - now, record is not None)
             # An interrupt in mid-launch would leave the networks at different events.
             with uninterrupted(), self.device.current():
                 shape = now * words, self.padded
@@ -128,10 +154,10 @@ class BackendNetworks:
             if tick:
                 tick(now * self.size)
 
-    def totals(self) -> Array:
-        """The tallies so far, on the host: a row per tally."""
+    def totals(self, rows: int | None = None) -> Array:
+        """The tallies so far, on the host: a row per tally, or only the first `rows`."""
         with self.device.current():
-            return self.device.to_host(self.tallies)[:, : self.size]
+            return self.device.to_host(self.tallies[:rows])[:, : self.size]
 
     def host_state(self, names: list[str] | None = None) -> dict[str, Array]:
         with self.device.current():

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qe_gpu.backends.backend import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.backend import BackendNetworks, Device, Unavailable, clock
 from qe_gpu.backends.compiler.cuda_source import KERNEL_NAME, OPTIONS, cuda_source
 from qe_gpu.backends.compiler.program import (
     NO_SHORTCUTS,
@@ -34,7 +34,6 @@ from qe_gpu.base.interrupts import COMPILER_THREAD
 
 # More would add nothing to the speed, and the host has to prepare a batch in its own memory.
 _MOST_NETWORKS = 2**18
-_HOST_THREADS = 4  # more would only wait for the GIL
 _WARP, _BLOCK, _USUAL_BLOCKS = 32, 128, 4
 _UUID_BYTES = 16
 
@@ -55,8 +54,6 @@ class Gpu(Device):
         except Exception as error:
             raise explain(self.xp, error) from error
         self.multiprocessors: int = attributes["MultiProcessorCount"]
-        self.double_ratio: int = attributes.get("SingleToDoublePrecisionPerfRatio", 0)
-        self.hertz: float = 1e3 * attributes.get("ClockRate", 0)  # 0 if the GPU does not say
 
     @property
     def name(self) -> str:
@@ -109,8 +106,21 @@ def seems_to_have_a_card() -> bool:
         with suppress(Exception):
             return bool(cupy.cuda.runtime.getDeviceCount())
         return False
-    has_driver = Path("/dev/nvidiactl").exists() or shutil.which("nvidia-smi")
-    return bool(has_driver and find_spec("cupy"))
+    return has_driver() and bool(find_spec("cupy"))
+
+
+def has_driver() -> bool:
+    """As far as its files show, which needs no CuPy."""
+    return bool(Path("/dev/nvidiactl").exists() or shutil.which("nvidia-smi"))
+
+
+def cuda_finds_no_driver() -> bool:
+    """True only if that is sure. CuPy's binding of CUDA loads far sooner than all of CuPy does."""
+    with suppress(Exception):
+        from cupy_backends.cuda.api import runtime
+
+        return not runtime.driverGetVersion()
+    return False
 
 
 def visible_cards() -> dict[str, int]:
@@ -230,7 +240,7 @@ class CupyBackend:
 
     def __init__(self, device: int | None = None) -> None:
         self.card = Gpu(device)
-        self.threads = min(usable_cores(), _HOST_THREADS)
+        self.threads = usable_cores()
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
         return FusedNetworks(program, values, self.card)
@@ -244,7 +254,7 @@ class CupyBackend:
         return min(wave, most), most // wave * wave or most
 
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
-        with self.card.current():
+        with clock.stopped(), self.card.current():
             kernel = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
         return _networks_at_once(kernel, self.card, len(shortcut_sets))
 

@@ -12,13 +12,19 @@ _NO_TOOLKIT = (
     "NVRTC or the CUDA headers were not found: install this package with its extra cuda13 or "
     "cuda12, or add them to your CuPy with pip install 'cupy-cuda13x[ctk]' or 'cupy-cuda12x[ctk]'"
 )
-_FULL = "the GPU's memory is full: stop what holds it (see nvidia-smi), or pick another --device"
+NO_DRIVER = "there is no NVIDIA driver: install one, or use the backend simd"
+_OTHER_DEVICE = (
+    "pick another --device (CUDA counts from the fastest GPU; CUDA_DEVICE_ORDER=PCI_BUS_ID makes "
+    "it count as nvidia-smi does)"
+)
+_FULL = f"the GPU's memory is full: stop what holds it, or {_OTHER_DEVICE}"
 _UNWRITABLE = (errno.EDQUOT, errno.ENOSPC, errno.EACCES, errno.EPERM, errno.EROFS)
 _MISMATCH = "the NVIDIA driver's library and its kernel module do not match"
 # By the status that CUDA's runtime and its driver both use.
 _BY_STATUS = {
     2: _FULL,
-    46: "the GPU is busy with another process in exclusive mode: wait, or pick another --device",
+    3: "CUDA does not start, as in a fork of a process that has used it: start workers by spawn",
+    46: f"the GPU is busy with another process in exclusive mode: wait, or {_OTHER_DEVICE}",
     100: "the driver sees no GPU: check nvidia-smi and CUDA_VISIBLE_DEVICES",
     803: f"{_MISMATCH}: reboot after a driver update, or take a stale libcuda off LD_LIBRARY_PATH",
     804: f"{_MISMATCH}, and this GPU has no forward compatibility: take cuda-compat off "
@@ -61,7 +67,7 @@ def explain(cupy: Any, error: Exception) -> Unavailable:
     """Translate what CuPy raised while it looked for a GPU, compiled or launched."""
     status, text = getattr(error, "status", None), str(error)
     if status == 35 and cupy.cuda.runtime.driverGetVersion() == 0:
-        return Unavailable("there is no NVIDIA driver: install one, or use the backend simd")
+        return Unavailable(NO_DRIVER)
     if status == 35:
         return Unavailable(
             "the NVIDIA driver is too old for this CuPy: update it, or use the extra cuda12"

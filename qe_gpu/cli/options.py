@@ -59,7 +59,7 @@ def count_option(flag: str, help: str, default: str | None = None) -> Callable[[
 
 events = count_option("--events", "Photons counted per network.  [default: 1e6]")
 threads = count_option("--threads", "Threads for simd.  [default: all cores]")
-device = count_option("--device", "The number of the GPU.")
+device = count_option("--device", "The GPU's number in CUDA's order.")
 backend = click.option("--backend", type=click.Choice(["auto", *BACKENDS]), default="auto")
 precision = click.option("--precision", type=click.Choice(PRECISIONS), help="[default: float32]")
 output_rule = click.option(
@@ -151,7 +151,8 @@ def summary(counts: "pd.DataFrame", seconds: float) -> str:
         rate = computed * RunSettings(events, counts["warmup"].iloc[0]).planned / seconds
         text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s ({rate:.2g} events/s)"
     if reason := counts.attrs.get("card_unused"):
-        text += f"; the GPU was not used, because {reason}"
+        fate = "left" if "cupy" in counts.attrs["backend"] else "not used"
+        text += f"; the GPU was {fate}, because {reason}"
     return text
 
 

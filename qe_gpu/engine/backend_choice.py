@@ -1,91 +1,79 @@
-"""Which backends can be used here, and which one `auto` takes."""
+"""Which backends work on this computer, and the one on which a run begins."""
 
-from functools import cache, partial
+import os
+from functools import cache
 from typing import NamedTuple
 
 from qe_gpu.backends.backend import Backend, Unavailable
 from qe_gpu.backends.eager import NumpyBackend
-from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend, Gpu
-from qe_gpu.backends.gpu_faults import NotInstalled
+from qe_gpu.backends.gpu import CupyBackend, CupyEagerBackend, cuda_finds_no_driver
+from qe_gpu.backends.gpu_faults import NO_DRIVER, NotInstalled
 from qe_gpu.backends.simd import SimdBackend
-from qe_gpu.backends.threads import usable_cores
-from qe_gpu.engine import costs, trial
-from qe_gpu.engine.assembly import check_compilable
-from qe_gpu.engine.costs import Work
+from qe_gpu.engine import trial
+from qe_gpu.engine.assembly import check_compilable, count_splitters
 from qe_gpu.engine.settings import PRECISIONS, Hardware
 from qe_gpu.errors import warn
 from qe_gpu.model.wiring.experiment import Experiment
 
-# The experiments that this process has compiled for a GPU, with their precision.
-_ON_A_CARD: set[tuple[Experiment, str]] = set()
+# Compiling for a GPU then takes seconds, and the kernel no longer fits into its registers.
+_MOST_SPLITTERS_FOR_AUTO = 50
+# Why a backend does not work: by the process, the backend's name, and the number of its GPU.
+_FAILURES: dict[tuple[int, str, int], str] = {}
 
 
-def why_not_the_card(work: Work, cores: int) -> str | None:
-    """None if a GPU would be faster. CuPy is imported only if the best of GPUs would be."""
-    if work.splitters > costs.MOST_SPLITTERS_FOR_AUTO:
-        return "the network is too large for it"
-    card_seconds = partial(
-        costs.card_seconds,
-        work,
-        is_started=bool(_ON_A_CARD),
-        is_compiled=(work.experiment, work.settings.precision) in _ON_A_CARD,
-    )
-    on_the_cpu = costs.cpu_seconds(work, cores)
-    card = costs.BEST_CARD
-    if card_seconds(card) < on_the_cpu:
-        try:
-            card = _speed_of(Gpu(None))
-        except Unavailable:  # which is reported when the GPU is tried
-            return None
-    if card_seconds(card) < on_the_cpu:
-        return None
-    if card_seconds(card, is_started=True, is_compiled=True) < on_the_cpu:
-        return "the job is too short to pay for its start"
-    if card_seconds(card._replace(double_ratio=costs.BEST_CARD.double_ratio)) < on_the_cpu:
-        return "it is slow in float64"
-    if work.networks * work.slices < card.multiprocessors * costs.NETWORKS_TO_FILL:
-        return "the cores are faster for so few networks"
-    return "so many cores are faster"
+def why_no_gpu(experiment: Experiment) -> str | None:
+    is_large = count_splitters(experiment) > _MOST_SPLITTERS_FOR_AUTO
+    return "the network is too large for it" if is_large else None
 
 
-def _speed_of(card: Gpu) -> costs.CardSpeed:
-    usual = costs.USUAL_CARD
-    size = (card.multiprocessors, card.hertz) if card.hertz else usual[:2]
-    return costs.CardSpeed(*size, card.double_ratio or usual.double_ratio)
+def has_used_gpu() -> bool:
+    return _card_agrees.cache_info().currsize > 0
 
 
-def choose_backend(hardware: Hardware, work: Work) -> Backend:
-    """The backend asked for, which never falls back, or for `auto` the fastest that works."""
-    name, precision = hardware.backend, work.settings.precision
-    if name == "auto" and hardware.device is not None:
-        name = "cupy"
-    elif name == "auto":
-        against_the_card = why_not_the_card(work, hardware.threads or usable_cores())
-        order = ("simd", "cupy") if against_the_card else ("cupy", "simd")
-        name = next((name for name in order if _works(name, precision)), "numpy")
+def choose_backend(
+    hardware: Hardware, experiment: Experiment, precision: str, prefers_gpu: bool = False
+) -> Backend:
+    """The backend asked for, which never falls back, or for `auto` the first that works."""
+    if hardware.is_automatic:
+        on_gpu = [] if why_no_gpu(experiment) else ["cupy"]
+        for name in [*on_gpu, "simd"] if prefers_gpu else ["simd", *on_gpu]:
+            if not isinstance(backend := try_backend(name, hardware, precision), str):
+                return backend
+        return NumpyBackend()
+    name = "cupy" if hardware.backend == "auto" else hardware.backend
     if name == "cupy":
-        check_compilable(work.experiment, name)  # before CuPy's slow start
+        check_compilable(experiment, name)  # before CuPy's slow start
     try:
-        backend = _create_and_verify(name, hardware, precision)
+        return _create_and_verify(name, hardware, precision)
     except Unavailable as error:
         raise Unavailable(f"the backend {name} cannot be used: {error}") from error
-    if name == "cupy":
-        _ON_A_CARD.add((work.experiment, precision))
+
+
+def try_backend(name: str, hardware: Hardware, precision: str) -> Backend | str:
+    """For `auto`: the backend, or why it does not work. That is announced once in a process."""
+    key = os.getpid(), name, hardware.device or 0
+    if key in _FAILURES:
+        return _FAILURES[key]
+    try:
+        if name == "cupy" and cuda_finds_no_driver():
+            raise Unavailable(NO_DRIVER)
+        backend = _create_and_verify(name, hardware, precision)
+    except Unavailable as error:
+        _FAILURES[key] = str(error)
+        if not isinstance(error, NotInstalled):
+            warn(f"{name} is not used, because {error}")
+        return str(error)
     if isinstance(backend, SimdBackend):
-        backend.may_fall_back = hardware.backend == "auto"
+        backend.may_fall_back = True
     return backend
 
 
-@cache
-def _works(name: str, precision: str) -> bool:
-    """Cached, so that a fallback is announced once."""
-    try:
-        _create_and_verify(name, Hardware(), precision)
-    except Unavailable as error:
-        if not isinstance(error, NotInstalled):
-            warn(f"{name} is not used, because {error}")
-        return False
-    return True
+def note_failure(backend: Backend, reason: str, is_lasting: bool) -> None:
+    """Of a GPU that had worked. Most of its errors last until the process ends."""
+    assert isinstance(backend, CupyBackend)
+    if is_lasting:
+        _FAILURES[os.getpid(), backend.name, backend.card.number] = reason
+    warn(f"the run goes on with the CPU, because the GPU failed: {reason}")
 
 
 def _create(name: str, hardware: Hardware) -> Backend:
@@ -100,7 +88,9 @@ def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend
     backend = _create(name, hardware)
     if isinstance(backend, SimdBackend):
         backend.check_compiler(precision)
-    if isinstance(backend, CupyBackend) and not _card_agrees(name, backend.card.number, precision):
+    if isinstance(backend, CupyBackend) and not _card_agrees(
+        os.getpid(), name, backend.card.number, precision
+    ):
         raise Unavailable(
             "its bits differ from numpy's in a trial run on this GPU: use the backend simd, "
             "and report the output of qe-gpu check"
@@ -109,7 +99,8 @@ def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend
 
 
 @cache
-def _card_agrees(name: str, device: int, precision: str) -> bool:
+def _card_agrees(process: int, name: str, device: int, precision: str) -> bool:
+    """For each process, because CUDA does not survive a fork."""
     return trial.agrees(_create(name, Hardware(device=device)), precision)
 
 

@@ -23,7 +23,6 @@ import numpy as np
 
 from qe_gpu.backends.compiler.program import Program
 from qe_gpu.backends.compiler.trace import Loop
-from qe_gpu.base.arrays import Array
 from qe_gpu.model.optics.arithmetic import Mask, Real, Word
 from qe_gpu.model.optics.element import Choice, Element, Event, HeldChoice, Memory
 from qe_gpu.model.optics.message import Beam
@@ -87,9 +86,9 @@ def kinds_of_variates(network: Network, program: Program) -> list[Kind]:
     return [variate.kind for variate in _step(network, loop.graph, dict(loop.entry), False)[2]]
 
 
-def read_variates(tallies: Array) -> Array:
+def read_variates(tallies: Any) -> Any:
     """From the two rows of tallies that each control variate has: one row, in `UNIT`s."""
-    return np.asarray(-(tallies[0::2] + (tallies[1::2] << _LOW_BITS)))
+    return -(tallies[0::2] + (tallies[1::2] << _LOW_BITS))
 
 
 def _step(

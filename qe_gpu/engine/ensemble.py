@@ -16,7 +16,6 @@ from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.backend_choice import choose_backend
-from qe_gpu.engine.costs import OPEN_ENDED, Work
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.engine.settings import Hardware, whole_number
@@ -27,12 +26,16 @@ from qe_gpu.model.configs import Configs, check_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 
+# Its state lives on its backend, so an ensemble cannot move as a run of `simulate` does.
+NETWORKS_FOR_A_GPU = 10_000
+
 
 class Ensemble:
     """One network for each row of `configs`, all advancing in lock-step.
 
     The arguments are those of `simulate`. A warm-up is run at once, and is not counted.
-    An ensemble can be copied and pickled.
+    An ensemble can be copied and pickled. The backend "auto" takes a GPU, if there is one, for
+    10,000 networks or more.
 
     >>> ensemble = qe.Ensemble("eraser", qe.grid(phi=[90, 270], hwp0=0), backend="numpy")
     >>> ensemble.step().shape
@@ -66,8 +69,8 @@ class Ensemble:
         self._networks.warm_up()
 
     def _start(self) -> None:
-        work = Work(self._experiment, self._settings, len(self._configs), OPEN_ENDED)
-        self._backend = choose_backend(self._hardware, work)
+        job = self._hardware, self._experiment, self._settings.precision
+        self._backend = choose_backend(*job, prefers_gpu=len(self._configs) >= NETWORKS_FOR_A_GPU)
         self._networks = Networks(self._experiment, self._configs, self._settings, self._backend)
         self._guard = InternalVectorGuard(self._networks.with_internal_vector)
 

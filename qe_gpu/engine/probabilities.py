@@ -23,7 +23,7 @@ import pandas as pd
 from qe_gpu.backends.threads import share as share_among_threads
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import format_value
-from qe_gpu.engine.blocks import BLOCKS, block_ends
+from qe_gpu.engine.blocks import BLOCKS, BlockTotals, block_ends
 from qe_gpu.engine.control_variates import UNIT, Kind
 from qe_gpu.engine.regression import corrected_counts
 from qe_gpu.engine.settings import RunSettings
@@ -43,14 +43,15 @@ _FEWEST_GROUPS = 16  # whose scatter shows how much groups differ
 # Independent blocks have a larger correlation with their neighbours once in 50 times.
 _CORRELATION_BY_CHANCE = 0.25
 _LARGEST_CORRELATION = 0.95
-_NETWORKS_AT_ONCE = 64  # larger arrays would each get fresh pages from the system
+# Larger arrays each get fresh pages from the system, but with small ones threads wait for the GIL.
+_NETWORKS_FOR_EACH_THREAD, _MOST_AT_ONCE = 32, 512
 
 
 class CountedRun(NamedTuple):
     """What some networks have tallied."""
 
     events: int
-    totals: list[Array]  # those of `Blocks`
+    totals: BlockTotals
     kinds: list[Kind]  # of the control variates
     arrivals: dict[str, Array]  # at each machine that learns, by its name
 
@@ -81,31 +82,38 @@ def estimate_probabilities(
     parameters = as_arrays(configs)
     gamma = largest_gamma(experiment, configs) * has_memory(experiment)
     memories = lengths.mean() * (1 - gamma)  # in a block
-    largest_slopes = _largest_slopes(experiment, parameters, gamma, run.kinds)
+    kinds = [run.kinds[k] for k in run.totals.variates]
+    largest_slopes = _largest_slopes(experiment, parameters, gamma, kinds)
     from_rare_draws = _variance_of_rare_draws(experiment, parameters, run.events)
     value, variance = np.empty((2, len(configs), outcomes))
+    at_once = min(_NETWORKS_FOR_EACH_THREAD * max(threads, 2), _MOST_AT_ONCE)
 
     def estimate_some(first: int) -> None:
-        rows = slice(first, first + _NETWORKS_AT_ONCE)
-        totals = np.array([block[:, rows] for block in run.totals])
-        in_blocks = np.diff(totals, axis=0, prepend=0).transpose(2, 0, 1)
-        counts = np.ascontiguousarray(in_blocks[:, :, :outcomes], float)
-        is_used = in_blocks[:, :, outcomes:].any(axis=(0, 1))  # leaving zeros out only saves time
-        variates = np.ascontiguousarray(in_blocks[:, :, outcomes:][:, :, is_used], float) * UNIT
+        rows = slice(first, min(first + at_once, len(configs)))
+        counts = _in_each_block(run.totals.counts, rows)
+        variates = _in_each_block(list(run.totals.variates.values()), rows) * UNIT
         is_fitted = (from_rare_draws[rows] == 0) & variates.any(axis=(1, 2))
         value[rows], variance[rows] = _estimate(
             counts, variates, lengths, is_fitted[:, None], memories[rows, None]
         )
-        luck = _doubtful_luck(variates, largest_slopes[rows][:, is_used]) / run.events
+        luck = _doubtful_luck(variates, largest_slopes[rows]) / run.events
         variance[rows] += np.maximum(luck**2, from_rare_draws[rows])[:, None]
 
-    jobs = [partial(estimate_some, first) for first in range(0, len(configs), _NETWORKS_AT_ONCE)]
+    jobs = [partial(estimate_some, first) for first in range(0, len(configs), at_once)]
     share_among_threads(jobs, min(threads, len(jobs)))
     group_size = largest_continuous_group(experiment, parameters)
     variance = _allow_for_groups(variance, group_size[:, None], run.events)
     variance += _variance_of_slow_machines(experiment, parameters, run)[:, None]
     variance += UNIT**2  # the chances themselves are rounded
     return np.stack([value, np.sqrt(variance)], axis=-1).reshape(len(configs), -1).T
+
+
+def _in_each_block(totals: Array | list[Array], rows: slice) -> Array:
+    """From the running totals, each of which is [block, network]."""
+    in_blocks = np.empty((rows.stop - rows.start, BLOCKS, len(totals)))
+    for k, own in enumerate(totals):
+        in_blocks[:, 0, k], in_blocks[:, 1:, k] = own[0, rows], (own[1:, rows] - own[:-1, rows]).T
+    return in_blocks
 
 
 def _estimate(

@@ -166,7 +166,7 @@ class Round:
         with uninterrupted():  # what is saved after an interrupt must be from before or after
             if blocks:
                 for last in np.flatnonzero(np.isin(events, blocks.ends_to_come)):
-                    blocks.finish_next(tallies[:, :, last])
+                    blocks.finish_next(np.ascontiguousarray(tallies[:, :, last]))
             for name, ends in self._ends.items():
                 networks.assign(name, ends[true_slices - 1 :: plan.slices].copy())
             networks.restart_counting(int(events[-1]), tallies[:, :, -1])

@@ -80,3 +80,7 @@ class Hardware:
                 raise InputError(
                     f"device picks a GPU, which the backend {self.backend} does not use"
                 )
+
+    @property
+    def is_automatic(self) -> bool:
+        return self.backend == "auto" and self.device is None

@@ -9,21 +9,17 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from qe_gpu.backends.backend import Backend, BackendNetworks
 from qe_gpu.backends.compiler.program import Program
 from qe_gpu.base.arrays import Array
-from qe_gpu.engine.assembly import assemble
 from qe_gpu.engine.blocks import BLOCKS, Blocks, advance_in_order, cut_evenly
 from qe_gpu.engine.guesses import Guesser
 from qe_gpu.engine.rounds import Plan, Round
-from qe_gpu.engine.settings import RunSettings
-from qe_gpu.model.wiring.experiment import Experiment
-from qe_gpu.model.wiring.memory import largest_gamma
 from qe_gpu.model.wiring.network import Network
 
 ROUND_SECONDS = 1.0
+_FIRST_ROUND = 1 / 4  # of that. The first ones are shorter, so that `auto` soon knows their pace
 # What the host spends on starting and checking some copies, in event-times: in all, and for each.
 HOST_COST, HOST_COST_PER_COPY = 150_000, 10
 LEAST_GAIN = 1.25
@@ -37,7 +33,9 @@ FIRST_EVENTS = 2**14
 PATIENCE = 32
 _LEADS_TO_FADE = 8  # for an empty input's x, behind a port that gets a tenth of the photons
 _LEADS_PER_TRIAL = 8
-_MOST_WAVES = 4
+_SLICES_PER_TRIAL = 32
+# How much of the hardware a round may fill. Less than a wave costs the host less.
+_WAVES = (1 / 64, 1 / 16, 1 / 4, 1, 2, 3, 4)
 # A round that is likely to succeed gets no trial, unless it takes so many times the host's cost.
 _TRIAL_PAYS = 8
 
@@ -48,15 +46,6 @@ def is_long_enough(events: int) -> bool:
 
 def _shortest_lead(program: Program, gamma: float) -> int:
     return math.ceil(LEAD_IN_MEMORIES * program.real.itemsize / (1 - gamma))
-
-
-def expected_slices(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> int:
-    """How many slices of a network can be counted on. A user's machine may never forget."""
-    network, program = assemble(experiment, settings)
-    if network.has_running_sums or network.with_own_machine or not is_long_enough(settings.planned):
-        return 1
-    lead = _shortest_lead(program, largest_gamma(experiment, configs).max())
-    return max(1, settings.planned // (_LEADS_PER_TRIAL * lead))
 
 
 class Slicer:
@@ -76,6 +65,7 @@ class Slicer:
         self._trial_length = _LEADS_PER_TRIAL * self._lead
         self._is_proven = self._has_failed = False
         self._example = networks  # the last to have run, whose launches the next can go by
+        self._round_seconds = _FIRST_ROUND * ROUND_SECONDS
         self._pace = 0.0  # event-times a second
         # How many events to run in order before the next round.
         self._pause: float = FIRST_EVENTS
@@ -118,7 +108,7 @@ class Slicer:
 
     def _plan_round(self, left: int, blocks: Blocks | None) -> Plan | None:
         """None if the events that are `left` had better run in order."""
-        choices = set(range(1, _MOST_WAVES + 1))
+        choices = set(_WAVES)
         if blocks:  # a slice ends with its block, so more waves may be needed for a long round
             choices.add(self._waves(self._networks.size * len(blocks.ends_to_come)))
         plans = [self._plan_waves(waves, left, blocks) for waves in sorted(choices)]
@@ -131,17 +121,18 @@ class Slicer:
             return best
         trial = best
         if best.lengths[-1] > self._trial_length:
-            slices = min(best.slices, max(2, self._networks.width // self._networks.size))
+            in_a_wave = max(2, self._networks.width // self._networks.size)
+            slices = min(best.slices, in_a_wave, _SLICES_PER_TRIAL)
             trial = self._cut(slices, self._trial_length, self._lead, left, blocks)
         cost_of_failure = 2 * self._cost(trial)  # with its repair
         is_affordable = PATIENCE * cost_of_failure <= self._cost_in_order(left)
         return trial if is_affordable or self._should_forget() else None
 
-    def _plan_waves(self, waves: int, left: int, blocks: Blocks | None) -> Plan | None:
+    def _plan_waves(self, waves: float, left: int, blocks: Blocks | None) -> Plan | None:
         """The longest round that takes so many waves, if there can be one."""
         networks = self._networks
-        slices = min(waves * networks.width // networks.size, left // self._lead - 1)
-        in_time = int(ROUND_SECONDS * self._pace / waves)
+        slices = min(int(waves * networks.width / networks.size), left // self._lead - 1)
+        in_time = int(self._round_seconds * self._pace / math.ceil(waves))
         if slices < 2 or in_time <= self._lead:
             return None
         longest = min(left // slices, in_time, blocks.events // BLOCKS if blocks else left)
@@ -182,6 +173,8 @@ class Slicer:
 
         repairs = (self._cost_of_copies(copies, plan.duration) for copies in current.repaired)
         cost = self._cost(plan) + sum(repairs)
+        if self._is_proven:
+            self._round_seconds = min(2 * self._round_seconds, ROUND_SECONDS)
         has_passed_trial = not self._is_proven and current.all_forget
         self._is_proven = has_passed_trial or cost <= self._cost_in_order(events)
         if not self._is_proven:

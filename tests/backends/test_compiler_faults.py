@@ -40,7 +40,7 @@ def test_no_typed_pointer_reaches_llvm(rewrite, every_kernel):
 @pytest.mark.parametrize("rejected", ["define", "@part0"], ids=["all code", "only the step"])
 def test_auto_falls_back_with_one_warning_and_a_named_backend_fails(rewrite, rejected):
     rewrite(lambda text: text.replace(rejected, "nonsense"))
-    backend_choice._works("cupy", "float32")
+    backend_choice.try_backend("cupy", Hardware(), "float32")
     with pytest.warns(Notice, match="llvmlite fails to compile") as warned:
         counts = qe.simulate("eraser", CONFIGS, 100)
     assert sum("llvmlite" in str(warning.message) for warning in warned) == 1

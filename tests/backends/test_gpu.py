@@ -51,9 +51,9 @@ def test_a_card_with_other_bits_is_named_and_not_used(card, cli, monkeypatch, re
     gpu._compile_kernel.cache_clear()
     request.addfinalizer(gpu._compile_kernel.cache_clear)
     with pytest.warns(Notice, match="bits differ"):
-        assert qe.Ensemble("eraser", CONFIGS, threads=1).backend == "simd"
+        assert qe.Ensemble("eraser", qe.grid(phi=range(10_000))).backend == "simd"
     # A second warning would be an error.
-    assert qe.Ensemble("eraser", CONFIGS, threads=1).backend == "simd"
+    assert qe.Ensemble("eraser", qe.grid(phi=range(10_000))).backend == "simd"
     with pytest.raises(InputError, match="bits differ"):
         qe.Ensemble("eraser", CONFIGS, backend="cupy")
     monkeypatch.setattr("qe_gpu.engine.trial.events_per_second", lambda *_: 1.0)
@@ -86,8 +86,10 @@ def test_the_state_stays_on_the_card_between_launches(card):
 @pytest.mark.parametrize("blocks", [3, 5])
 def test_batches_are_whole_waves(card, monkeypatch, blocks):
     card.resident_blocks, wave = blocks, blocks * 128 * MULTIPROCESSORS
-    sizes, run = [], batches.LocalRun._run
-    monkeypatch.setattr(batches.LocalRun, "_run", lambda *a: sizes.append(len(a[1])) or run(*a))
+    sizes, run = [], batches.LocalRun._start
+    monkeypatch.setattr(
+        batches.LocalRun, "_start", lambda *a: sizes.append(len(a[1].rows)) or run(*a)
+    )
     monkeypatch.setattr(gpu, "_MOST_NETWORKS", 4000)
     qe.simulate("eraser", qe.grid(phi=range(9000)), 3, backend="cupy")
     assert sizes[0] == wave
@@ -99,16 +101,16 @@ def test_batches_are_whole_waves(card, monkeypatch, blocks):
 def test_batches_fit_the_card_or_shrink_until_they_do(
     card, pool, backend, reported_free, monkeypatch
 ):
-    refused, run = [], batches.LocalRun._run
+    refused, run = [], batches.LocalRun._start
 
-    def run_and_watch(self, rows, *others):
+    def run_and_watch(self, batch):
         try:
-            return run(self, rows, *others)
+            return run(self, batch)
         except MemoryError:
-            refused.append(len(rows))
+            refused.append(len(batch.rows))
             raise
 
-    monkeypatch.setattr(batches.LocalRun, "_run", run_and_watch)
+    monkeypatch.setattr(batches.LocalRun, "_start", run_and_watch)
     pool.set_limit(200_000)
     card.free_bytes = reported_free
     counts = qe.simulate("eraser", CONFIGS, 2, backend=backend)
@@ -232,7 +234,7 @@ def _check_of_a_card(*words, without="nothing"):
 def test_the_check_of_a_card_runs_without_the_optional_packages(card):
     done = _check_of_a_card("benchmarks.card", "--simulated")
     assert done.returncode == 0, done.stdout + done.stderr
-    assert [done.stdout.count(text) for text in ("passed", "the same", "events/s")] == [1, 4, 8]
+    assert [done.stdout.count(text) for text in ("passed", "the same", "events/s")] == [1, 4, 13]
     assert "from start to picture" in done.stdout
     collected = _check_of_a_card("pytest", "-m", "gpu", "--collect-only", "-q")
     assert (collected.returncode, "on a card" in collected.stdout) == (0, True)
@@ -244,3 +246,10 @@ def test_a_part_of_that_check_that_fails_stops_no_other_and_no_card_is_one_line(
     )
     assert (done.returncode, done.stdout.count("FAILED"), "events/s" in done.stdout) == (1, 1, True)
     assert _check_of_a_card("benchmarks.card").stdout.startswith("There is no card to try: ")
+
+
+def test_that_check_fails_if_there_is_a_driver_and_cupy_does_not_work(card, monkeypatch):
+    Path("nvidia-smi").touch(0o755)
+    monkeypatch.setenv("PATH", str(Path.cwd()), prepend=os.pathsep)
+    done = _check_of_a_card("benchmarks.card")
+    assert (done.returncode, "FAILED: there is an NVIDIA driver" in done.stdout) == (1, True)

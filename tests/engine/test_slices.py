@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.backends.simd import SimdNetworks
-from qe_gpu.engine import rounds, slices
+from qe_gpu.engine import rounds
 from qe_gpu.engine.guesses import skip_draws
 from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.model.experiments.catalog import BUILT_IN
@@ -266,13 +266,3 @@ qe.simulate("eraser", {"phi": 9, "p_xi": 0.5}, 3e8, out="c.parquet", threads=2)"
     assert max(np.load(path)["events"] for path in Path().glob("*/state*")) > 1e7
     job = "eraser", {"phi": 9, "p_xi": 0.5}, 3e8
     pd.testing.assert_frame_equal(qe.simulate(*job, out="c.parquet"), qe.simulate(*job))
-
-
-def test_slices_are_counted_on_only_for_the_papers_machines():
-    def expected(experiment=BUILT_IN["mach-zehnder"], gamma=0.99, **settings):
-        run = slices.RunSettings(**{"events": 10**9} | settings)
-        return slices.expected_slices(experiment, qe.grid(gamma=gamma), run)
-
-    assert expected() > 50 * expected(gamma=0.9999) > 1000
-    assert expected(events=1000) == expected(output_rule="deterministic") == 1
-    assert expected(mach_zehnder(second={"machine": stubborn})) == 1

@@ -203,7 +203,7 @@ class Store:
         return f"other columns ({', '.join(unshared_columns)})" if unshared_columns else None
 
     def add(self, rows: pd.DataFrame, backend: str) -> None:
-        self._backends.add(backend)
+        self._backends.update(backend.split(","))
         content = io.BytesIO()
         header = parquet.new_header("counts", self._experiment, [backend])
         header["rows_planned"] = self._planned

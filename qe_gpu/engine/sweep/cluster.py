@@ -24,6 +24,8 @@ _CONNECT_SECONDS = 4
 _PATIENCE_SECONDS = 5
 # Tasks kept submitted for each thread. An adaptive cluster grows by the work that it can see.
 _BACKLOG = 16
+_ROWS_FOR_AN_OFFER = 4096  # on which a worker may time a core
+_LOSSES_TO_DROP_A_GPU = 2  # tasks in a row that a core had to finish
 
 
 @contextmanager
@@ -78,6 +80,7 @@ class _Dispatcher:
         self._offers: dict[str, Offer] = {}
         self._cards: dict[str, _Place] = {}  # by the GPU's name
         self._sizes: dict[_Place, int] = {}  # of the next batch
+        self._losses: Counter[_Place] = Counter()
         self.running: dict[Any, _Submission] = {}  # by Dask's future
         self._waiting = [range(len(configs))]
 
@@ -129,7 +132,7 @@ class _Dispatcher:
     def _capacity(self, place: _Place, is_asking: bool) -> int:
         """How many batches to keep submitted there."""
         if place.card is not None:
-            return 1  # launches on one GPU only wait for each other
+            return 2  # so that it never waits for the client, or for the next one's start
         threads = self._threads_for_cores(place.worker)
         # A backlog would take the rows that a GPU, or a worker yet to answer, would do sooner.
         return threads * (1 if is_asking or self._cards else _BACKLOG)
@@ -153,10 +156,14 @@ class _Dispatcher:
 
     def _submit(self, place: _Place | None, rows: range | None) -> None:
         configs = (
-            self._configs.iloc[:1] if rows is None else self._configs.iloc[rows.start : rows.stop]
+            self._configs.iloc[:_ROWS_FOR_AN_OFFER]
+            if rows is None
+            else self._configs.iloc[rows.start : rows.stop]
         )
         card = place.card if place else None
         job = replace(self._job, parameters=as_arrays(configs), only_ask=rows is None, card=card)
+        if place and card is not None:
+            job.core_pace = self._offers[place.worker].core_pace
         # A batch for a core may move to any worker that is idle, or that joins later.
         may_move = rows is not None and card is None
         where = {"workers": [place.worker], "allow_other_workers": may_move} if place else {}
@@ -177,7 +184,19 @@ class _Dispatcher:
                 continue
             if (ran_at := _Place(worker, place.card if place else None)) in self._sizes:
                 self._sizes[ran_at] = result.next_size
+            if place and place.card is not None:
+                self._judge_gpu(place, has_lost=result.backend not in ("cupy", "cupy-eager"))
             yield result._replace(rows=rows.start + result.rows)
+
+    def _judge_gpu(self, place: _Place, has_lost: bool) -> None:
+        """One that fails, or is slower than a core, is taken out of every worker's offer."""
+        self._losses[place] = self._losses[place] + 1 if has_lost else 0
+        if self._losses[place] < _LOSSES_TO_DROP_A_GPU:
+            return
+        for name in [name for name, at in self._cards.items() if at == place]:
+            del self._cards[name], self._sizes[place]
+            for offer in self._offers.values():
+                offer.cards.pop(name, None)
 
 
 def run_on_cluster(

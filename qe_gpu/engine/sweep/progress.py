@@ -40,6 +40,11 @@ class Progress:
             self._activity = ""
         self._show(events)
 
+    def relabel(self, label: str) -> None:
+        if label != self._label and self._bar is not None:
+            self._bar.set_description_str(label, refresh=False)
+        self._label = label
+
     def _say(self, activity: str) -> None:
         self._activity = activity
         self._show(0)

@@ -8,21 +8,22 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from typing import Any, Literal, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.backend import Unavailable
-from qe_gpu.backends.gpu import Gpu, visible_cards
+from qe_gpu.backends.backend import Unavailable, clock
+from qe_gpu.backends.gpu import Gpu, cuda_finds_no_driver, visible_cards
 from qe_gpu.base.arrays import Array
-from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
-from qe_gpu.engine.costs import Work
+from qe_gpu.engine import pacing
+from qe_gpu.engine.backend_choice import why_no_gpu
 from qe_gpu.engine.settings import Hardware, RunSettings
-from qe_gpu.engine.slices import expected_slices
 from qe_gpu.engine.sweep.batches import Batch, LocalRun
-from qe_gpu.errors import InputError, warn
+from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.versions import MODEL_VERSION, __version__
 
@@ -33,6 +34,11 @@ class Offer(NamedTuple):
     on_a_core: int | None  # None if only GPUs were asked for
     on_a_card: int
     cards: dict[str, int]  # their numbers on this worker, by their names; empty if none would pay
+    core_pace: float = 0  # events a second, which a GPU has to beat
+
+
+class _Timed(Exception):
+    """The core has run for long enough to show its pace."""
 
 
 @dataclass
@@ -44,16 +50,21 @@ class Job:
     parameters: dict[str, Array]
     only_ask: bool = False  # for the worker's `Offer`
     card: int | None = None  # the one to run on
+    core_pace: float = 0  # from that worker's offer
 
-    def _work(self, events: int) -> Work:
-        slices = expected_slices(self.experiment, pd.DataFrame(self.parameters), self.settings)
-        return Work(self.experiment, self.settings, self.share, events, slices)
-
-    def _start(self, hardware: Hardware, tick: Callable[[int], None]) -> LocalRun:
-        # Each of a worker's threads gets a task of its own. For no events, auto prefers no GPU.
-        backend = choose_backend(replace(hardware, threads=hardware.threads or 1), self._work(0))
+    def _prepare(
+        self, tick: Callable[[int], None], deliver: Callable[[Batch], None], card: int | None = None
+    ) -> LocalRun:
+        # Each of a worker's threads gets a task of its own, and the client shares out the GPUs.
+        hardware = replace(self.hardware, threads=self.hardware.threads or 1)
+        job, may_move = (self.experiment, self.settings.precision), hardware.is_automatic
+        if card is not None and not may_move:
+            hardware = replace(hardware, device=card)
+        pacer = pacing.Pacer(hardware, *job, stay="the cluster gives GPUs their own tasks")
+        if card is not None and may_move:
+            pacer.move_to_gpu(self.core_pace, card)
         configs = pd.DataFrame(self.parameters)
-        return LocalRun(self.experiment, configs, self.settings, backend, tick)
+        return LocalRun(self.experiment, configs, self.settings, pacer, tick, deliver)
 
     @property
     def _may_use_cores(self) -> bool:
@@ -61,30 +72,39 @@ class Job:
 
     def _offer(self, tick: Callable[[int], None]) -> Offer:
         """No GPU is used yet: one that is busy must not keep the worker from the others."""
-        hardware = self.hardware
-        on_a_core = self._start(hardware, tick).fewest if self._may_use_cores else None
+        on_a_core, pace, device = None, 0.0, self.hardware.device
         if self._may_use_cores:
-            work, cores = self._work(self.settings.planned), hardware.threads or 1
-            if hardware.backend != "auto" or why_not_the_card(work, cores):
+            on_a_core = self._prepare(tick, _discard).next_size()
+            if not self._may_use_gpu_too():
+                return Offer(on_a_core, 0, {})
+            pace, events_of_a_row = self._time_a_core()
+            if not pacing.would_gpu_pay(self.share * events_of_a_row / pace):
                 return Offer(on_a_core, 0, {})
         try:
-            wave = Gpu(hardware.device).usual_wave
+            wave = Gpu(device).usual_wave
         except Unavailable:
             if not self._may_use_cores:
                 raise
             return Offer(on_a_core, 0, {})
-        cards = {name: k for name, k in visible_cards().items() if hardware.device in (None, k)}
-        return Offer(on_a_core, wave, cards)
+        cards = {name: k for name, k in visible_cards().items() if device in (None, k)}
+        return Offer(on_a_core, wave, cards, pace)
 
-    def _start_on_the_card(self, tick: Callable[[int], None]) -> LocalRun:
-        """It is verified here. Where it does not work, `auto` uses the thread's core."""
-        try:
-            return self._start(replace(self.hardware, device=self.card), tick)
-        except Unavailable as error:
-            if not self._may_use_cores:
-                raise
-            warn(f"GPU {self.card} is not used: {error}")
-            return self._start(self.hardware, tick)
+    def _may_use_gpu_too(self) -> bool:
+        is_allowed = self.hardware.is_automatic and not why_no_gpu(self.experiment)
+        return is_allowed and bool(find_spec("cupy")) and not cuda_finds_no_driver()
+
+    def _time_a_core(self) -> tuple[float, float]:
+        """Its pace on the job's first rows, and the least events that one of them needs."""
+
+        def stop_in_time(_: int) -> None:
+            if run.events_sent and clock.now() - begun > pacing.TIMING_SECONDS:
+                raise _Timed
+
+        run, begun = self._prepare(stop_in_time, _discard), clock.now()
+        with suppress(_Timed):
+            run.run()
+        pace = run.events_sent / (clock.now() - begun)
+        return pace, max(self.settings.planned, run.events_sent / len(run.configs))
 
     def __call__(self) -> Batch | Offer:
         from distributed import get_worker
@@ -99,12 +119,17 @@ class Job:
 
         if self.only_ask:
             return self._offer(stop_if_abandoned)
-        if self.card is None:
-            run = self._start(self.hardware, stop_if_abandoned)
-        else:
-            run = self._start_on_the_card(stop_if_abandoned)
-        order, totals, _, sizes = zip(*run.batches(), strict=True)
-        return Batch(np.hstack(order), np.hstack(totals), run.backend.name, max(sizes))
+        batches: list[Batch] = []
+        run = self._prepare(stop_if_abandoned, batches.append, self.card)
+        run.run()
+        order, totals, _, sizes = zip(*batches, strict=True)
+        return Batch(
+            np.hstack(order), np.hstack(totals), ",".join(sorted(run.backends)), max(sizes)
+        )
+
+
+def _discard(batch: Batch) -> None:
+    """What a worker computes for its offer is not asked for."""
 
 
 class Answer(TypedDict):

@@ -1,26 +1,22 @@
 """From configurations to counts: what is saved is reused, the rest is computed and saved."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qe_gpu.backends.backend import Backend
-from qe_gpu.backends.threads import usable_cores
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import count_type, expand, take_rows
 from qe_gpu.base.tables.rows import positions_in
 from qe_gpu.engine.assembly import counts_table, result_columns
-from qe_gpu.engine.backend_choice import choose_backend, why_not_the_card
-from qe_gpu.engine.costs import Work
 from qe_gpu.engine.files.clicks import click_file, recording
 from qe_gpu.engine.files.store import Store
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import has_content, overwrite_advice
+from qe_gpu.engine.pacing import Pacer
 from qe_gpu.engine.settings import Hardware, RunSettings
-from qe_gpu.engine.slices import expected_slices
 from qe_gpu.engine.sweep.batches import Batch, LocalRun
 from qe_gpu.engine.sweep.cluster import run_on_cluster
 from qe_gpu.engine.sweep.progress import Progress
@@ -39,15 +35,13 @@ class Runner:
     store: Store | None = None
     client: Any = None
     computed: int = 0
-    card_unused: str | None = None  # why `auto` preferred the CPU
     backends: set[str] = field(default_factory=set)
+    pacer: Pacer | None = None  # that of the last rows that were computed here
 
-    def _backend(self, configs: pd.DataFrame, records_clicks: bool) -> Backend:
-        slices = 1 if records_clicks else expected_slices(self.experiment, configs, self.settings)
-        work = Work(self.experiment, self.settings, len(configs), self.settings.planned, slices)
-        if self.hardware.backend == "auto" and self.hardware.device is None:
-            self.card_unused = why_not_the_card(work, self.hardware.threads or usable_cores())
-        return choose_backend(self.hardware, work)
+    def _new_pacer(self, records_clicks: bool) -> Pacer:
+        stay = "clicks that are written cannot be taken back" if records_clicks else None
+        self.pacer = Pacer(self.hardware, self.experiment, self.settings.precision, stay)
+        return self.pacer
 
     def counts(self, configs: pd.DataFrame) -> pd.DataFrame:
         columns = result_columns(self.experiment, self.settings)
@@ -85,7 +79,7 @@ class Runner:
             if self.store:
                 self.store.add(counts, old.backend)
             return counts
-        backend = self._backend(configs, records_clicks=True)
+        backend = self._new_pacer(records_clicks=True).backend
         with recording(workspace, self.experiment, networks, backend.name) as writer:
             totals = self._compute(configs, writer.add)
         return counts_table(self.experiment, configs, self.settings, totals)
@@ -95,30 +89,36 @@ class Runner:
     ) -> Array:
         totals = self._empty_totals(len(configs))
         events = len(configs) * self.settings.planned
-        backend = None if self.client else self._backend(configs, record is not None)
-        label = f"{self.experiment.name} on {backend.name if backend else 'Dask'}"
+        pacer = None if self.client else self._new_pacer(record is not None)
+
+        def label() -> str:
+            return f"{self.experiment.name} on {pacer.backend.name if pacer else 'Dask'}"
 
         def table_of(rows: Array) -> pd.DataFrame:
             done = take_rows(configs, rows)
             return counts_table(self.experiment, done, self.settings, totals.take(rows, axis=1))
 
         def tick(events: int) -> None:
+            progress.relabel(label())
             progress.add(events)
             saver.save_if_due()
 
+        def deliver(batch: Batch) -> None:
+            totals[:, batch.rows] = batch.totals
+            self.computed += len(batch.rows)
+            self.backends.update(batch.backend.split(","))
+            saver.add(batch)
+
         with (
-            Progress(events, label, self.show_progress) as progress,
+            Progress(events, label(), self.show_progress) as progress,
             Saver(self.store, table_of) as saver,
         ):
             job = (self.experiment, configs, self.settings)
-            batches: Iterator[Batch] = (
-                run_on_cluster(*job, self.hardware, self.client, tick)
-                if backend is None
-                else LocalRun(*job, backend, tick, record, None if record else self.store).batches()
-            )
-            for batch in batches:
-                totals[:, batch.rows] = batch.totals
-                self.computed += len(batch.rows)
-                self.backends.add(batch.backend)
-                saver.add(batch)
+            if pacer is None:
+                for batch in run_on_cluster(*job, self.hardware, self.client, tick):
+                    deliver(batch)
+            else:
+                run = LocalRun(*job, pacer, tick, deliver, record, None if record else self.store)
+                run.run()
+                self.backends |= run.backends
         return totals

@@ -122,10 +122,11 @@ def test_an_adaptive_cluster_starts_from_nothing_and_grows(monkeypatch):
             qe.simulate("eraser", qe.grid(phi=range(8000)), 10**7, client=client, out="c.parquet")
 
 
-def _make_the_cores_seem_slow():
-    from qe_gpu.engine import costs
+def _make_a_gpu_pay_at_once():
+    from qe_gpu.engine import pacing
 
-    costs._CORE_RATE = {True: 1, False: 1}
+    pacing.GPU_START_SECONDS = pacing.GPU_RESTART_SECONDS = 0
+    pacing.MOST_SECONDS_BEHIND = 1e9
 
 
 def _cards_used():
@@ -134,7 +135,7 @@ def _cards_used():
     return {launch.device for launch in card.launches}
 
 
-def test_each_card_gets_one_task_at_a_time_and_the_other_threads_use_their_cores(card, monkeypatch):
+def test_each_card_gets_two_tasks_at_a_time_and_other_threads_use_their_cores(card, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     submit, at_once, sizes = cluster._Dispatcher._submit, [], {}
 
@@ -148,11 +149,11 @@ def test_each_card_gets_one_task_at_a_time_and_the_other_threads_use_their_cores
     configs = qe.grid(phi=range(20_000))
     options = {"n_workers": 1, "threads_per_worker": 3, "dashboard_address": None}
     with Client(preload=["tests.support.card"], host="127.0.0.1", **options) as client:
-        client.run(_make_the_cores_seem_slow)
+        client.run(_make_a_gpu_pay_at_once)
         counts = qe.simulate("eraser", configs, 10, client=client)
         assert list(client.run(_cards_used).values()) == [{0, 1}]
     assert counts.attrs["backend"] == "cupy,simd"
-    assert max(running.count(number) for running in at_once for number in (0, 1)) == 1
+    assert max(running.count(number) for running in at_once for number in (0, 1)) == 2
     assert sizes[0] == sizes[1] == 1024 > sizes[None]  # whole waves from the start
     pd.testing.assert_frame_equal(counts, qe.simulate("eraser", configs, 10, backend="simd"))
 
@@ -167,7 +168,7 @@ def test_a_busy_first_card_keeps_no_other_from_being_used(card, monkeypatch):
     configs = qe.grid(phi=range(5000))
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with Client(preload=["tests.support.card"], host="127.0.0.1", **options) as client:
-        client.run(_make_the_cores_seem_slow)
+        client.run(_make_a_gpu_pay_at_once)
         client.run(hold_card_0)
         counts = qe.simulate("eraser", configs, 10, client=client)
         assert list(client.run(_cards_used).values()) == [{1}]
