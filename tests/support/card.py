@@ -20,8 +20,8 @@ from tests.support.ptx import translated
 
 CACHE = Path(tempfile.gettempdir(), f"qe-gpu-card-{getattr(os, 'getuid', str)()}")
 MULTIPROCESSORS = 2
-_ATTRIBUTES = {75: 8, 76: 0, 16: MULTIPROCESSORS}  # sm_80
-_CLOCK, _DOUBLE_RATIO = 13, 87
+_ATTRIBUTES, _MULTIPROCESSOR_COUNT = {75: 8, 76: 0}, 16  # sm_80
+_DEVICE_TO_HOST = 2
 _LIBC = ctypes.CDLL("msvcrt" if sys.platform == "win32" else None)
 _LIBC.malloc.restype, _LIBC.malloc.argtypes = ctypes.c_void_p, [ctypes.c_size_t]
 _LIBC.free.restype, _LIBC.free.argtypes = None, [ctypes.c_void_p]
@@ -44,8 +44,8 @@ class Card:
     def reset(self, devices=2):
         self.devices, self.device, self.contexts = devices, 0, set()
         self.driver, self.free_bytes, self.resident_blocks = 13000 * bool(devices), 2**33, 4
-        self.launches, self.copies, self.double_ratio = [], 0, 32
-        self.kilohertz = 30_000_000  # which makes its two multiprocessors as fast as a T4's forty
+        self.launches, self.copies, self.bytes_to_host = [], 0, 0
+        self.multiprocessors, self.process = MULTIPROCESSORS, None
         self.busy = set()  # the devices that another process holds
         self.faults = {}  # what a function raises when Python calls it
 
@@ -67,10 +67,13 @@ class Card:
         return "0000:01:00.0"
 
     def setDevice(self, device):
-        if device in self.busy:
-            from cupy_backends.cuda.api.runtime import CUDARuntimeError
+        from cupy_backends.cuda.api.runtime import CUDARuntimeError
 
+        if device in self.busy:
             raise CUDARuntimeError(46)
+        if self.process not in (None, os.getpid()):  # CUDA does not survive a fork
+            raise CUDARuntimeError(3)
+        self.process = os.getpid()
         self.device = device
         self.contexts.add(device)  # as CUDA does since version 12
 
@@ -84,8 +87,7 @@ class Card:
         return 13000
 
     def deviceGetAttribute(self, attribute, device):
-        own = {_CLOCK: self.kilohertz, _DOUBLE_RATIO: self.double_ratio}
-        return (_ATTRIBUTES | own).get(attribute, 0)
+        return (_ATTRIBUTES | {_MULTIPROCESSOR_COUNT: self.multiprocessors}).get(attribute, 0)
 
     def occupancyMaxActiveBlocksPerMultiprocessor(self, function, threads, shared_bytes):
         return self.resident_blocks
@@ -106,8 +108,9 @@ class Card:
     def free(self, address):
         _LIBC.free(address)
 
-    def memcpy(self, to, source, size, *_):
+    def memcpy(self, to, source, size, kind, *_):
         self.copies += 1
+        self.bytes_to_host += size * (kind == _DEVICE_TO_HOST)
         ctypes.memmove(to, source, size)
 
     def memset(self, address, byte, size, *_):

@@ -171,6 +171,13 @@ class _Kernel:
         shifted = f"{both} << {by} >> 32" if self.options[0] == "l" else f"{both} >> {by}"
         return self.write(target, shifted, self.kind)
 
+    def do_popc(self, target, a):
+        return self.write(target, f"__builtin_popcountll({self.read(a, self.kind)})", "u32")
+
+    def do_clz(self, target, a):
+        a, padding = self.read(a, self.kind), 64 - self.width
+        return self.write(target, f"{a} ? __builtin_clzll({a}) - {padding} : {self.width}", "u32")
+
     def do_bra(self, label):
         return f"goto {label.replace('$', 'L')};"
 
