@@ -8,14 +8,14 @@ import pandas as pd
 
 from qe_gpu.backends.gpu import seems_to_have_a_card
 from qe_gpu.base.interrupts import terminating_late
-from qe_gpu.base.tables.compact import expand
+from qe_gpu.base.tables.compact import expand, with_columns
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.files.parquet import SUFFIXES
-from qe_gpu.engine.files.store import Store, stored_settings
+from qe_gpu.engine.files.store import Plan, Store, stored_settings
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import PathLike, has_content, refuse_same_file, writable
-from qe_gpu.engine.runnable import check_runnable, run_settings
+from qe_gpu.engine.runnable import check_runnable, group_by_settings, settings_and_axes
 from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
 from qe_gpu.engine.sweep.cluster import connect
 from qe_gpu.engine.sweep.grids import check_grid_rows
@@ -49,7 +49,8 @@ def simulate(
     """Send photons, one at a time, through a network for each row of `configs`.
 
     The four run settings and `probabilities` default to what `configs` has, so a counts table can
-    be passed back in to repeat its rows. Otherwise they default to those of the file `out`.
+    be passed back in to repeat its rows. Otherwise they default to those of the file `out`. In
+    `configs` a run setting may have several values, and each row gets what it would get alone.
 
     Args:
         experiment: a name such as "eraser", or the result of `qe.experiment`.
@@ -69,9 +70,8 @@ def simulate(
         client: a `distributed.Client`, or a scheduler's address, to run the batches on.
         progress: show the rate and the time left on standard error.
         probabilities: also give each outcome's steady-state chance, such as `p_d0`, and its
-        standard
-            error `p_d0_err` (False). They are far sharper than the counts, because the luck of the
-            simulation's own draws is taken out. `warmup` is then "auto" unless it is given.
+            standard error `p_d0_err` (False). They are far sharper than the counts, because the
+            luck of the simulation's own draws is taken out. `warmup` is then "auto" unless given.
 
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
@@ -126,13 +126,15 @@ def simulate_compactly(
     if given_settings.get("probabilities") is None and has_probabilities(experiment, table):
         given_settings = given_settings | {"probabilities": True}
     out = None if out is None else writable(out, SUFFIXES, "out")
+    said = [name for name, value in given_settings.items() if value is not None]
+    said += [name for name in RUN_SETTINGS if name in table]
     if out and not overwrite:
-        said = [name for name, value in given_settings.items() if value is not None]
-        said += [name for name in RUN_SETTINGS if name in table]
         stored = stored_settings(out, experiment)
         given_settings = given_settings | {k: v for k, v in stored.items() if k not in said}
-    settings = run_settings(table, **given_settings)
-    check_runnable(experiment, configs, settings)
+    settings, axes = settings_and_axes(table, **given_settings)
+    configs = with_columns(configs, axes)
+    for group in group_by_settings(configs, settings):
+        check_runnable(experiment, group.configs, group.settings)
     runner = Runner(experiment, settings, hardware, progress)
     run: Callable[[pd.DataFrame], pd.DataFrame] = runner.counts
     if target_error is not None:
@@ -145,6 +147,8 @@ def simulate_compactly(
         raise InputError(
             "clicks are recorded locally and for fixed rows: not with a cluster or target_error"
         )
+    if clicks and axes:
+        raise InputError(f"a file of clicks has one value of {next(iter(axes))}: record each apart")
     refuse_same_file(clicks, out, "the counts file")
 
     with ExitStack() as stack:
@@ -152,7 +156,8 @@ def simulate_compactly(
             stack.enter_context(terminating_late())
             alone = not (clicks and has_content(clicks))
             workspace = stack.enter_context(Workspace(out))
-            runner.store = Store(workspace, experiment, settings, overwrite, alone, len(configs))
+            plan = Plan(settings, set(axes), set(said), len(configs))
+            runner.store = Store(workspace, experiment, plan, overwrite, alone)
         if client is not None:
             runner.client = stack.enter_context(connect(client))
         try:

@@ -1,26 +1,66 @@
 """Options and output that several verbs share."""
 
+import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from qe_gpu.cli.typed_values import Range, parse_interval, parse_number, parse_values
-from qe_gpu.engine.settings import AUTO, BACKENDS, OUTPUT_RULES, PRECISIONS, RunSettings
+from qe_gpu.engine.settings import (
+    AUTO,
+    BACKENDS,
+    OUTPUT_RULES,
+    PRECISIONS,
+    RUN_SETTINGS,
+    RunSettings,
+)
 from qe_gpu.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_VALUES = 10_000  # of a run setting
+
 
 def _count(context: click.Context, option: click.Parameter, text: str | None) -> Any:
     if text is None:
         return None
-    if option.name == "warmup" and text.strip().lower() == AUTO:
-        return AUTO
     number = parse_number(option.opts[0], text)
     return int(number) if number.denominator == 1 else float(number)
+
+
+def _photons(context: click.Context, option: click.Parameter, text: str | None) -> list[Any]:
+    """Numbers of photons, written as the values of a parameter are."""
+    flag = option.opts[0]
+    values: list[Any] = []
+    for item in [] if text is None else text.split(","):
+        if values and re.fullmatch(r"0\d\d", item):
+            raise InputError(f"{flag} must be a number or a list such as 1e3,1e4, got {text!r}")
+        if option.name == "warmup" and item.strip().lower() == AUTO:
+            values.append(AUTO)
+        elif ":" not in item:
+            values.append(_count(context, option, item))
+        elif (steps := parse_values(flag, item)).length > _MOST_VALUES:
+            raise InputError(f"{flag} may have {_MOST_VALUES:,} values, got {steps.length:,}")
+        else:
+            values += steps
+    return values
+
+
+def photons_option(flag: str, help: str) -> Callable[[Any], Any]:
+    return click.option(flag, metavar="VALUES", callback=_photons, help=help)
+
+
+def choices_option(flag: str, choices: Sequence[str], help: str) -> Callable[[Any], Any]:
+    """One of them, or several with commas between."""
+
+    def split(context: click.Context, option: click.Parameter, text: str | None) -> list[str]:
+        items = [] if text is None else text.split(",")
+        return [click.Choice(choices).convert(item.strip(), option, context) for item in items]
+
+    return click.option(flag, metavar=f"[{'|'.join(choices)}]", callback=split, help=help)
 
 
 def _parse_where(text: str) -> tuple[str, Any]:
@@ -57,7 +97,6 @@ def count_option(flag: str, help: str, default: str | None = None) -> Callable[[
     return click.option(flag, metavar="N", callback=_count, default=default, help=help)
 
 
-events = count_option("--events", "Photons counted per network.  [default: 1e6]")
 threads = count_option("--threads", "Threads for simd.  [default: all cores]")
 device = count_option("--device", "The GPU's number in CUDA's order.")
 backend = click.option("--backend", type=click.Choice(["auto", *BACKENDS]), default="auto")
@@ -143,13 +182,23 @@ def pair_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def summary(counts: "pd.DataFrame", seconds: float) -> str:
-    computed, events = counts.attrs["computed"], int(counts["events"].iloc[0])
-    text = f"{len(counts):,} network{'s' * (len(counts) > 1)} of {events:,} events"
+    from qe_gpu.engine.runnable import group_by_settings
+
+    computed, fewest, most = (
+        counts.attrs["computed"],
+        counts["events"].min(),
+        counts["events"].max(),
+    )
+    events = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    text = f"{len(counts):,} network{'s' * (len(counts) > 1)} of {events} events"
     if computed < len(counts):
         text += f", {len(counts) - computed:,} of them saved earlier"
     if computed:
-        rate = computed * RunSettings(events, counts["warmup"].iloc[0]).planned / seconds
-        text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s ({rate:.2g} events/s)"
+        text += f"; simulated on {counts.attrs['backend']} in {seconds:.1f} s"
+        groups = group_by_settings(counts[RUN_SETTINGS], RunSettings())
+        if len(groups) == 1 or computed == len(counts):  # otherwise their events are not known
+            planned = sum(len(group.configs) * group.settings.planned for group in groups)
+            text += f" ({planned * computed / len(counts) / seconds:.2g} events/s)"
     if reason := counts.attrs.get("card_unused"):
         fate = "left" if "cupy" in counts.attrs["backend"] else "not used"
         text += f"; the GPU was {fate}, because {reason}"

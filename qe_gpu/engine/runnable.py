@@ -1,10 +1,15 @@
 """The run settings of a table of configurations, and whether its rows can be run with them."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from qe_gpu.base.arrays import Array
+from qe_gpu.base.tables.compact import take_rows
 from qe_gpu.base.tables.messages import format_value
+from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.engine.probabilities import check_request
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import InputError
@@ -18,28 +23,85 @@ _FLOAT32_GAMMA_LIMIT = 0.9999
 def check_runnable(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
     """What matters to a simulation, though not to theory."""
     refuse_repeats(configs)
+    check_precision(experiment, configs, settings)
+    if settings.probabilities:
+        check_request(experiment, configs, settings)
+
+
+def check_precision(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
     gamma = largest_gamma(experiment, configs).max()
     if settings.precision == "float32" and gamma > _FLOAT32_GAMMA_LIMIT:
         raise InputError(
             f"gamma above {_FLOAT32_GAMMA_LIMIT} needs precision float64, got "
             f"{format_value(gamma)}: float32 cannot hold 1 - gamma well enough"
         )
-    if settings.probabilities:
-        check_request(experiment, configs, settings)
 
 
 def run_settings(table: pd.DataFrame, **given: Any) -> RunSettings:
-    """Each setting as given, else as in the table's column of that name, else its default."""
+    """For networks that advance together, and so share their settings."""
+    settings, axes = settings_and_axes(table, **given)
+    for name, column in axes.items():
+        first, second = map(format_value, pd.unique(column)[:2])
+        raise InputError(
+            f"{name} is the same for all rows here, but the table has {first} and {second}: "
+            "only simulate takes several"
+        )
+    return settings
+
+
+def settings_and_axes(table: pd.DataFrame, **given: Any) -> tuple[RunSettings, dict[str, Array]]:
+    """The first row's settings, and a column for each setting that has several values.
+
+    A setting is as given, else as in the table's column of that name, else its default.
+    """
+    axes = {}
     for name in RUN_SETTINGS:
         if name in table and given[name] is None and len(table):
-            values = table[name].drop_duplicates().tolist()
-            if len(values) > 1:
-                raise InputError(
-                    f"{name} is the same for all rows of a run, but the table has "
-                    f"{format_value(values[0])} and {format_value(values[1])}: make one run for "
-                    "each"
+            ids = row_ids(table, [name])
+            found = table[name].iloc[first_rows(ids)].tolist()
+            if found == [None]:
+                continue
+            values = [_checked(name, value) for value in found]
+            given[name] = values[0]
+            if len(set(values)) > 1:
+                has_text = any(isinstance(value, str) for value in values)
+                axes[name] = (
+                    np.array([*map(str, values)], object)[ids]
+                    if has_text
+                    else np.array(values)[ids]
                 )
-            # A column that also held "auto" has its numbers as text.
-            digits = name == "warmup" and str(values[0]).isdigit()
-            given[name] = int(values[0]) if digits else values[0]
-    return RunSettings.given(**given)
+    return RunSettings.given(**given), axes
+
+
+def _checked(name: str, value: Any) -> Any:
+    """A column that also holds "auto" has its numbers as text."""
+    is_number_as_text = name == "warmup" and isinstance(value, str) and value.isdecimal()
+    given: dict[str, Any] = {name: int(value) if is_number_as_text else value}
+    return getattr(RunSettings(**given), name)
+
+
+class Group(NamedTuple):
+    """The rows of a table that have the same run settings."""
+
+    settings: RunSettings
+    rows: Array | slice  # a slice stands for all
+    configs: pd.DataFrame  # their parameters
+
+    def in_table(self, own_rows: Array) -> Array:
+        return own_rows if isinstance(self.rows, slice) else self.rows[own_rows]
+
+
+def group_by_settings(configs: pd.DataFrame, settings: RunSettings) -> list[Group]:
+    """`configs` has a column for each run setting that is an axis. `settings` gives the others."""
+    axes = [name for name in RUN_SETTINGS if name in configs]
+    if not axes:
+        return [Group(settings, slice(None), configs)]
+    parameters = configs.drop(columns=axes)
+    return [
+        Group(
+            replace(settings, **{k: _checked(k, configs[k].iloc[rows[0]]) for k in axes}),
+            rows,
+            take_rows(parameters, rows),
+        )
+        for rows in rows_by_id(row_ids(configs, axes))
+    ]

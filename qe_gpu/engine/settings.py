@@ -1,4 +1,4 @@
-"""The run settings, which are the same for all rows."""
+"""The run settings, which are the same for all networks that advance together."""
 
 from dataclasses import dataclass
 from numbers import Real

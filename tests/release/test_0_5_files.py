@@ -1,5 +1,6 @@
 """Counts, results, a stopped run and pickles of release 0.5.0 (5c66cb1). Never remake them."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -10,9 +11,10 @@ import pytest
 
 import qe_gpu as qe
 from tests.release import cases_0_5 as cases
+from tests.release import history
 from tests.release.results import assert_pickle_goes_on_as, assert_same_run
 from tests.release.test_0_2_files import needs_pandas_3
-from tests.support.tools import ROOT
+from tests.support.tools import COMMAND, ROOT
 
 DATA = ROOT / "tests/data/release-0.5.0"
 
@@ -69,3 +71,24 @@ experiment = pickle.loads(pathlib.Path({str(DATA / "experiment.pickle")!r}).read
 old = pd.read_parquet({str(DATA / "fickle-in-turn.parquet")!r})
 assert qe.simulate(experiment, old).equals(old)"""
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.slow
+def test_the_release_reads_a_file_with_several_run_settings_and_does_not_extend_it(tmp_path):
+    """Otherwise such a file would need a new format version."""
+    try:
+        release = history.install(history.COMMITS["0.5.0"], tmp_path / "release")
+    except history.NoHistory as reason:
+        pytest.skip(str(reason))
+    shutil.copy(stored := ROOT / "tests/data/format-1/several-settings.parquet", "c.parquet")
+
+    def run(*words):
+        command, variables = [*COMMAND, *words], os.environ | {"PYTHONPATH": str(release)}
+        return subprocess.run(command, env=variables, capture_output=True, text=True, check=False)
+
+    assert run("visibility", "c.parquet", "-o", "theirs.parquet").returncode == 0
+    with pytest.warns(qe.Notice):
+        ours = qe.visibility("c.parquet")
+    pd.testing.assert_frame_equal(pd.read_parquet("theirs.parquet")[list(ours)], ours)
+    assert "300 and 1000" in run("run", "eraser", "--events", "300", "-o", "c.parquet").stderr
+    assert (tmp_path / "c.parquet").read_bytes() == stored.read_bytes()

@@ -11,13 +11,12 @@ import pandas as pd
 
 from qe_gpu.analysis.reading.origin import was_simulated
 from qe_gpu.base.arrays import Array
-from qe_gpu.base.tables.compact import concatenate
 from qe_gpu.base.tables.frames import without_index
 from qe_gpu.base.tables.messages import SOURCE, file_prefix
 from qe_gpu.base.tables.rows import without_repeats
 from qe_gpu.engine.files import parquet
 from qe_gpu.engine.files.clicks import ClickFile
-from qe_gpu.engine.files.store import Saved, read_saved_batches
+from qe_gpu.engine.files.store import Saved, join_counts, read_saved_batches
 from qe_gpu.engine.files.writing import PathLike, as_path, parts_folder
 from qe_gpu.errors import InputError, note, option, warn
 from qe_gpu.spreadsheets import workbooks
@@ -155,7 +154,7 @@ def _read_parquet(path: Path, parts: list[Saved], preselect: Preselect | None) -
         keep = preselect(file) if preselect and header and not parts else None
         rows = parquet.to_compact_frame(file, keep) if header else parquet.to_frame(file)
     saved = Saved(path, header or {}, rows)
-    if parts and parts[0].identity() == saved.identity():
+    if parts and parts[0].goes_with(saved):
         return _numbered(_joined([saved, *parts]))
     if parts:
         warn(f"{path} is read as it stands, without the unfinished run that is to overwrite it")
@@ -171,7 +170,7 @@ def _numbered(table: pd.DataFrame, keep: Array | None = None) -> pd.DataFrame:
 
 
 def _joined(saved: list[Saved]) -> pd.DataFrame:
-    table = concatenate([part.rows for part in saved])
+    table = join_counts([part.rows for part in saved])
     table = without_repeats(table, list(table.columns))
     # Batches of release 0.3.0 and earlier do not say how many rows their run has.
     planned = max(part.header.get("rows_planned", 0) for part in saved)

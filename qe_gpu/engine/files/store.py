@@ -13,9 +13,15 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.base.tables.compact import concatenate, pieces_of
+from qe_gpu.base.tables.compact import concatenate, pieces_of, take_rows
 from qe_gpu.base.tables.messages import format_value
-from qe_gpu.base.tables.rows import positions_in, without_repeats
+from qe_gpu.base.tables.rows import (
+    first_rows,
+    positions_in,
+    row_ids,
+    varying_columns,
+    without_repeats,
+)
 from qe_gpu.engine.assembly import result_columns
 from qe_gpu.engine.files import checkpoints, parquet
 from qe_gpu.engine.files.workspace import Workspace
@@ -29,11 +35,13 @@ from qe_gpu.engine.files.writing import (
     write_named,
 )
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
-from qe_gpu.errors import ON_COMMAND_LINE, InputError, this_command_with, warn
+from qe_gpu.errors import ON_COMMAND_LINE, InputError, option, this_command_with, warn
 from qe_gpu.model.wiring.experiment import CHANCE, Experiment
 from qe_gpu.versions import MODEL_VERSION
 
 _PART_PATTERN = "batch-*.parquet"
+# Batches and states name the axes of their run, which may be stopped before it has two values.
+_AXES = "axes"
 
 
 class Saved(NamedTuple):
@@ -48,6 +56,54 @@ class Saved(NamedTuple):
             values = self.rows[name].unique() if name in self.rows else [None]
             found[name] = " and ".join(map(format_value, values))
         return found | {"probabilities": format_value(self.rows.columns[-1].startswith(CHANCE))}
+
+    def axes(self) -> set[str]:
+        """The run settings with several values, in these rows or in the run that saved them."""
+        own = varying_columns(self.rows, [name for name in RUN_SETTINGS if name in self.rows])
+        return {*own, *str(self.header.get(_AXES, "")).split()}
+
+    def goes_with(self, other: "Saved") -> bool:
+        axes, theirs = self.axes() | other.axes(), other.identity()
+        return all(name in axes or theirs[name] == own for name, own in self.identity().items())
+
+
+class Plan(NamedTuple):
+    """What a run is to add to a file."""
+
+    settings: RunSettings  # of its first row
+    axes: set[str]  # the run settings that have several values in it
+    given: set[str]  # those that were not left to a default
+    rows: int
+
+
+def join_counts(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return concatenate(_with_one_type_of_warmup(tables))
+
+
+def _with_one_type_of_warmup(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """A Parquet column has one type, so beside "auto" the numbers are text."""
+    has_numbers = ["warmup" in table and table["warmup"].dtype.kind == "i" for table in tables]
+    if all(has_numbers):
+        return tables
+    return [
+        table.astype({"warmup": str}) if numbers else table
+        for table, numbers in zip(tables, has_numbers, strict=True)
+    ]
+
+
+def _as_text(settings: RunSettings) -> dict[str, str]:
+    return {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
+
+
+def _rows_with(table: pd.DataFrame, identity: dict[str, str], axes: list[str]) -> pd.DataFrame:
+    """Those whose `axes` have the values in `identity`."""
+    if not axes:
+        return table
+    ids = row_ids(table, axes)
+    distinct = table[axes].iloc[first_rows(ids)].astype(str)
+    return take_rows(
+        table, (distinct == [identity[name] for name in axes]).all(axis=1).to_numpy()[ids]
+    )
 
 
 def read_saved_batches(path: Path, remove_damaged: bool = False) -> Iterator[Saved]:
@@ -95,43 +151,68 @@ def _read_identity(path: Path) -> dict[str, str]:
         return Saved(path, header, next(file.iter_batches(1)).to_pandas()).identity()
 
 
+def _axes_of(saved: list[Saved], states: list[checkpoints.Checkpoint]) -> set[str]:
+    of_states = (state.identity.get(_AXES, "").split() for state in states)
+    return set().union(*(each.axes() for each in saved), *of_states) & set(RUN_SETTINGS)
+
+
 class Store:
-    """Keeps each finished batch, and in the end writes all rows as one file."""
+    """Keeps each finished batch, and in the end writes all rows as one file.
+
+    All rows share each run setting, unless it is an axis of the file or of the run.
+    """
 
     def __init__(
-        self,
-        workspace: Workspace,
-        experiment: Experiment,
-        settings: RunSettings,
-        overwrite: bool,
-        alone: bool,
-        planned: int,
+        self, workspace: Workspace, experiment: Experiment, plan: Plan, overwrite: bool, alone: bool
     ) -> None:
-        """`alone` says that overwriting would replace no other file. The run has `planned` rows."""
-        self._alone, self._planned = alone, planned
+        """`alone` says that overwriting would replace no other file."""
+        self._alone, self._planned = alone, plan.rows
         self._path = workspace.path
         self._folder = workspace.folder
         self._experiment = experiment
         self._overwrite = overwrite
         self._keys = list(experiment.parameters)
         self._identity = {"model version": str(MODEL_VERSION), "experiment": experiment.name}
-        self._identity |= {name: str(getattr(settings, name)) for name in RUN_SETTINGS}
-        self._identity["probabilities"] = format_value(settings.probabilities)
-        self._result_columns = result_columns(experiment, settings)
+        self._identity |= _as_text(plan.settings)
+        self._identity["probabilities"] = format_value(plan.settings.probabilities)
+        self._result_columns = result_columns(experiment, plan.settings)
 
-        self._parts: list[Path] = []
-        self._rows_per_checkpoint: dict[Path, int] = {}
-        self._added = 0
-        found = [] if overwrite or not has_content(self._path) else [self._read_finished_file()]
-        found += self._read_usable_parts()
-        self.states = list(self._read_usable_states())
-        self._rows_per_checkpoint |= {state.path: len(state.configs) for state in self.states}
+        file = [] if overwrite or not has_content(self._path) else [self._read_finished_file()]
+        parts = list(read_saved_batches(self._path, remove_damaged=True))
+        states = list(checkpoints.read_checkpoints(self._folder))
+        stored_axes = set() if overwrite else _axes_of([*file, *parts], states)
+        self._axes = [name for name in RUN_SETTINGS if name in plan.axes | stored_axes]
+        for saved in file:
+            self._refuse_other_file(saved)
+        # What matches is kept even when overwriting, so that such a run can resume too.
+        parts = [p for p in parts if self._keep_if_same_run(p.path, self._describe_difference(p))]
+        self._states = [
+            s
+            for s in states
+            if self._keep_if_same_run(s.path, self._describe_other_run(s.identity))
+        ]
+        if unsaid := sorted(stored_axes - plan.given):
+            raise InputError(
+                f"{self._path} has several values of {unsaid[0]}: give {option(unsaid[0])}"
+            )
+
+        self._parts, self._added = [part.path for part in parts], 0
+        self._rows_per_checkpoint = {state.path: len(state.configs) for state in self._states}
+        found = [*file, *parts]
         self._backends = {b for s in found for b in str(s.header.get("backend")).split(",")}
         self.rows: pd.DataFrame | None = None
         if found:
-            rows = concatenate([saved.rows for saved in found])
+            rows = join_counts([saved.rows for saved in found])
             # A run killed just after its final write leaves batches that the file has too.
-            self.rows = without_repeats(rows, self._keys) if len(found) > 1 else rows
+            self.rows = without_repeats(rows, self._keys + self._axes) if len(found) > 1 else rows
+
+    def rows_with(self, settings: RunSettings) -> pd.DataFrame | None:
+        rows = None if self.rows is None else _rows_with(self.rows, _as_text(settings), self._axes)
+        return rows if rows is not None and len(rows) else None
+
+    def states_with(self, settings: RunSettings) -> list[checkpoints.Checkpoint]:
+        wanted = _as_text(settings).items()
+        return [state for state in self._states if wanted <= state.identity.items()]
 
     @property
     def _advice(self) -> str:
@@ -142,18 +223,20 @@ class Store:
             with parquet.opened(self._path) as (file, header):
                 if header is None or header.get("kind") != "counts":
                     raise InputError(f"{self._path} is not a counts file written by qe_gpu")
-                saved = Saved(self._path, header, parquet.to_compact_frame(file))
+                return Saved(self._path, header, parquet.to_compact_frame(file))
         except InputError as error:
             raise InputError(f"{error}. {self._advice}") from error
+
+    def _refuse_other_file(self, saved: Saved) -> None:
         if difference := self._describe_difference(saved):
             advice = self._advice + self._advice_on_seeds(saved)
             raise InputError(f"{self._path} has {difference}. {advice}")
-        return saved
 
     def _advice_on_seeds(self, saved: Saved) -> str:
         """If the run differs only in asking for more events."""
         theirs, wanted = saved.identity(), self._identity["events"]
-        if theirs | {"events": wanted} != self._identity or int(theirs["events"]) >= int(wanted):
+        differs_otherwise = self._axes or theirs | {"events": wanted} != self._identity
+        if differs_otherwise or int(theirs["events"]) >= int(wanted):
             return ""
         events, seeds = int(theirs["events"]), saved.rows["seed"].astype(int)
         needed = range(seeds.min(), seeds.min() + seeds.nunique() * -(-int(wanted) // events))
@@ -162,18 +245,6 @@ class Store:
         else:
             again = f" use events={events}, and a grid with seed={needed}"
         return f". Adding seeds gives the same precision, and keeps what is there:{again}"
-
-    def _read_usable_parts(self) -> Iterator[Saved]:
-        """Matching batches are kept even when overwriting, so that such a run can resume too."""
-        for saved in read_saved_batches(self._path, remove_damaged=True):
-            if self._keep_if_same_run(saved.path, self._describe_difference(saved)):
-                self._parts.append(saved.path)
-                yield saved
-
-    def _read_usable_states(self) -> Iterator[checkpoints.Checkpoint]:
-        for state in checkpoints.read_checkpoints(self._folder):
-            if self._keep_if_same_run(state.path, self._describe_other_run(state.identity)):
-                yield state
 
     def _keep_if_same_run(self, path: Path, difference: str | None) -> bool:
         """Whether the file is kept. One from another run is refused, or deleted if overwriting."""
@@ -191,7 +262,9 @@ class Store:
         if theirs != ours and theirs.partition("@")[0] == ours.partition("@")[0]:
             return f"another wiring of the experiment: {theirs}, not {ours}"
         differences = [
-            f"{k} {found[k]}, not {v}" for k, v in self._identity.items() if found[k] != v
+            f"{k} {found[k]}, not {v}"
+            for k, v in self._identity.items()
+            if found[k] != v and k not in self._axes
         ]
         return "; ".join(differences) or None
 
@@ -206,17 +279,24 @@ class Store:
         self._backends.update(backend.split(","))
         content = io.BytesIO()
         header = parquet.new_header("counts", self._experiment, [backend])
-        header["rows_planned"] = self._planned
+        header |= {"rows_planned": self._planned, **self._note_of_axes}
         parquet.write_pieces(content, pieces_of(rows), header, statistics=False)
         self._parts.append(write_named(self._folder, _PART_PATTERN, content.getvalue()))
         self._added += len(rows)
 
     @property
+    def _note_of_axes(self) -> dict[str, str]:
+        return {_AXES: " ".join(self._axes)} if self._axes else {}
+
+    @property
     def has_state(self) -> bool:
         return bool(self._rows_per_checkpoint)
 
-    def keep_state(self, configs: pd.DataFrame, saved: dict[str, Array]) -> Path:
-        path = checkpoints.write_checkpoint(self._folder, self._identity, configs, saved)
+    def keep_state(
+        self, configs: pd.DataFrame, settings: RunSettings, saved: dict[str, Array]
+    ) -> Path:
+        identity = self._identity | _as_text(settings) | self._note_of_axes
+        path = checkpoints.write_checkpoint(self._folder, identity, configs, saved)
         self._rows_per_checkpoint[path] = len(configs)
         return path
 
@@ -241,19 +321,22 @@ class Store:
             return
         pieces, written = pieces_of(asked_for), [asked_for]
         if self.rows is not None and not self._overwrite:
-            others = np.ones(len(self.rows) + 1, bool)  # the spare entry takes the position -1
-            others[positions_in(self.rows, asked_for, self._keys)] = False
-            pieces = chain(pieces, pieces_of(self.rows, others[:-1]))
-            written.append(self.rows)
+            new, old = written = _with_one_type_of_warmup([asked_for, self.rows])
+            others = np.ones(len(old) + 1, bool)  # the spare entry takes the position -1
+            others[positions_in(old, new, self._keys + self._axes)] = False
+            pieces = chain(pieces_of(new), pieces_of(old, others[:-1]))
         header = parquet.new_header("counts", self._experiment, self._backends)
         with replacing(self._path, self._folder) as file:
             parquet.write_pieces(file, pieces, header)
 
         def is_finished(state: checkpoints.Checkpoint) -> bool:
-            found = [positions_in(table, state.configs, self._keys) >= 0 for table in written]
+            alike = (_rows_with(table, state.identity, self._axes) for table in written)
+            found = [
+                positions_in(rows, state.configs, self._keys) >= 0 for rows in alike if len(rows)
+            ]
             return bool(np.any(found, axis=0).all())
 
         # The state of rows that were not asked for this time may be wanted again.
-        done = [state.path for state in self.states if is_finished(state)]
+        done = [state.path for state in self._states if is_finished(state)]
         for part in [*self._parts, *done]:
             discard(part)

@@ -120,7 +120,7 @@ class LocalRun:
 
     def _stopped_batches(self, is_new: Array) -> Iterator[_UnderWay]:
         """Those that an earlier run left under way. Their rows are struck from `is_new`."""
-        for found in self.store.states if self.store else []:
+        for found in self.store.states_with(self.settings) if self.store else []:
             rows = positions_in(self.configs, found.configs, list(self.configs.columns))
             if (rows >= 0).all() and is_new[rows].all():
                 is_new[rows] = False
@@ -279,7 +279,9 @@ class LocalRun:
     def _write_checkpoint(self, batch: _UnderWay, saved: dict[str, Array]) -> None:
         assert self.store is not None
         older = batch.checkpoint
-        batch.checkpoint = self.store.keep_state(take_rows(self.configs, batch.rows), saved)
+        batch.checkpoint = self.store.keep_state(
+            take_rows(self.configs, batch.rows), self.settings, saved
+        )
         if older and older != batch.checkpoint:
             self.store.drop_state(older)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from qe_gpu.engine.files.store import Store
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import has_content, overwrite_advice
 from qe_gpu.engine.pacing import Pacer
+from qe_gpu.engine.runnable import Group, group_by_settings
 from qe_gpu.engine.settings import Hardware, RunSettings
 from qe_gpu.engine.sweep.batches import Batch, LocalRun
 from qe_gpu.engine.sweep.cluster import run_on_cluster
@@ -24,6 +25,8 @@ from qe_gpu.engine.sweep.saving import Saver
 from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.versions import MODEL_VERSION
+
+_Recorder: TypeAlias = Callable[[int, Array], None]
 
 
 @dataclass
@@ -38,25 +41,32 @@ class Runner:
     backends: set[str] = field(default_factory=set)
     pacer: Pacer | None = None  # that of the last rows that were computed here
 
-    def _new_pacer(self, records_clicks: bool) -> Pacer:
+    def _new_pacer(self, settings: RunSettings, records_clicks: bool) -> Pacer:
         stay = "clicks that are written cannot be taken back" if records_clicks else None
-        self.pacer = Pacer(self.hardware, self.experiment, self.settings.precision, stay)
+        self.pacer = Pacer(self.hardware, self.experiment, settings.precision, stay)
         return self.pacer
 
     def counts(self, configs: pd.DataFrame) -> pd.DataFrame:
-        columns = result_columns(self.experiment, self.settings)
-        if not self.store or self.store.rows is None:
-            return counts_table(self.experiment, configs, self.settings, self._compute(configs))
-        at = positions_in(self.store.rows, configs, list(configs.columns))
-        totals = self._empty_totals(len(configs))
-        for row, name in zip(totals, columns, strict=True):
-            row[:] = self.store.rows[name].to_numpy()[at]
-        if (missing := at < 0).any():
-            totals[:, missing] = self._compute(take_rows(configs, missing))
+        """`configs` may have run settings as columns. Rows that share those are run together."""
+        groups = group_by_settings(configs, self.settings)
+        most_events = max(group.settings.events for group in groups)
+        totals = self._empty_totals(len(configs), most_events)
+        self._compute([self._take_saved(group, totals) for group in groups], totals)
         return counts_table(self.experiment, configs, self.settings, totals)
 
-    def _empty_totals(self, networks: int) -> Array:
-        dtype = np.float64 if self.settings.probabilities else count_type(self.settings.events)
+    def _take_saved(self, group: Group, totals: Array) -> Group:
+        """Fill in what the store has, and return the other rows."""
+        saved = self.store.rows_with(group.settings) if self.store else None
+        if saved is None:
+            return group
+        at = positions_in(saved, group.configs, list(group.configs.columns))
+        for row, name in zip(totals, result_columns(self.experiment, self.settings), strict=True):
+            row[group.rows] = saved[name].to_numpy()[at]
+        missing = np.flatnonzero(at < 0)
+        return Group(group.settings, group.in_table(missing), take_rows(group.configs, missing))
+
+    def _empty_totals(self, networks: int, events: int) -> Array:
+        dtype = np.float64 if self.settings.probabilities else count_type(events)
         return np.zeros((len(result_columns(self.experiment, self.settings)), networks), dtype)
 
     def counts_with_clicks(
@@ -79,24 +89,31 @@ class Runner:
             if self.store:
                 self.store.add(counts, old.backend)
             return counts
-        backend = self._new_pacer(records_clicks=True).backend
+        backend = self._new_pacer(self.settings, records_clicks=True).backend
+        totals = self._empty_totals(len(configs), self.settings.events)
         with recording(workspace, self.experiment, networks, backend.name) as writer:
-            totals = self._compute(configs, writer.add)
+            self._compute(group_by_settings(configs, self.settings), totals, writer.add)
         return counts_table(self.experiment, configs, self.settings, totals)
 
-    def _compute(
-        self, configs: pd.DataFrame, record: Callable[[int, Array], None] | None = None
-    ) -> Array:
-        totals = self._empty_totals(len(configs))
-        events = len(configs) * self.settings.planned
-        pacer = None if self.client else self._new_pacer(record is not None)
+    def _compute(self, groups: list[Group], totals: Array, record: _Recorder | None = None) -> None:
+        events = sum(len(group.configs) * group.settings.planned for group in groups)
+        with Progress(events, self.experiment.name, self.show_progress) as progress:
+            for group in groups:
+                if len(group.configs):
+                    self._compute_group(group, totals, progress, record)
+
+    def _compute_group(
+        self, group: Group, totals: Array, progress: Progress, record: _Recorder | None
+    ) -> None:
+        settings, configs = group.settings, group.configs
+        pacer = None if self.client else self._new_pacer(settings, record is not None)
 
         def label() -> str:
             return f"{self.experiment.name} on {pacer.backend.name if pacer else 'Dask'}"
 
         def table_of(rows: Array) -> pd.DataFrame:
-            done = take_rows(configs, rows)
-            return counts_table(self.experiment, done, self.settings, totals.take(rows, axis=1))
+            done = totals.take(group.in_table(rows), axis=1)
+            return counts_table(self.experiment, take_rows(configs, rows), settings, done)
 
         def tick(events: int) -> None:
             progress.relabel(label())
@@ -104,16 +121,14 @@ class Runner:
             saver.save_if_due()
 
         def deliver(batch: Batch) -> None:
-            totals[:, batch.rows] = batch.totals
+            totals[:, group.in_table(batch.rows)] = batch.totals
             self.computed += len(batch.rows)
             self.backends.update(batch.backend.split(","))
             saver.add(batch)
 
-        with (
-            Progress(events, label(), self.show_progress) as progress,
-            Saver(self.store, table_of) as saver,
-        ):
-            job = (self.experiment, configs, self.settings)
+        progress.relabel(label())
+        with Saver(self.store, table_of) as saver:
+            job = (self.experiment, configs, settings)
             if pacer is None:
                 for batch in run_on_cluster(*job, self.hardware, self.client, tick):
                     deliver(batch)
@@ -121,4 +136,3 @@ class Runner:
                 run = LocalRun(*job, pacer, tick, deliver, record, None if record else self.store)
                 run.run()
                 self.backends |= run.backends
-        return totals

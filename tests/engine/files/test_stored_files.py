@@ -63,3 +63,11 @@ def test_a_saved_state_goes_on(stored):
     job = ("eraser", qe.grid(p_xi=0.5, hwp1=[10, 20]), 600)
     pd.testing.assert_frame_equal(qe.simulate(*job, out="under-way.parquet"), qe.simulate(*job))
     assert not Path("under-way.parquet.parts").exists()
+
+
+def test_a_file_with_several_run_settings_opens_and_is_added_to(stored):
+    counts = qe.load("several-settings.parquet")
+    pd.testing.assert_frame_equal(counts, pd.read_parquet("several-settings.parquet"))
+    pd.testing.assert_frame_equal(qe.simulate("eraser", counts), counts)
+    more = qe.grid(counts, seed=[0, 1])
+    assert qe.simulate("eraser", more, out="several-settings.parquet").attrs["computed"] == 24

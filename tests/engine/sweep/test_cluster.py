@@ -17,6 +17,7 @@ import qe_gpu as qe
 from qe_gpu.engine.files.store import Store
 from qe_gpu.engine.sweep import cluster, remote
 from qe_gpu.errors import InputError
+from tests.engine.sweep.test_run_settings_as_axes import ALL_FOUR, assert_each_as_alone
 from tests.support.machines import averaging, mach_zehnder
 from tests.support.tools import PHASES, ROOT, wait_for
 
@@ -249,3 +250,9 @@ def test_workers_give_probabilities_and_cut_long_runs_into_slices(client):
     job = "eraser", qe.grid(p_xi=[1, 0.5], phi=50), 3e7
     found = qe.simulate(*job, probabilities=True, client=client)
     pd.testing.assert_frame_equal(found, qe.simulate(*job, probabilities=True))
+
+
+def test_run_settings_may_be_axes(client):
+    counts = qe.simulate("eraser", ALL_FOUR, client=client, out="c.parquet", backend="numpy")
+    assert_each_as_alone(counts, ALL_FOUR)
+    pd.testing.assert_frame_equal(qe.load("c.parquet"), counts)
