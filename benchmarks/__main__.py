@@ -27,6 +27,7 @@ for part in sys.argv[1:] or [
     "speed",
     "slices",
     "probabilities",
+    "follow",
     "experiments",
     "research",
     "pairs",

@@ -50,6 +50,7 @@ _JOBS = {
     "demo": "`demo` of the eraser",
     "watch all": "`watch` of a whole state, for 10 photons in 1000 networks",
     "watch": "`watch` of 100,000 photons",
+    "new phases": "20 steps of one photon in 1e5 networks: `follow`, or `set` and `advance`",
     "page": "the eraser's live page at full rate, for 500,000 photons a point",
     "tags": "`independence` of ten million time tags in a CSV",
     **{name: f"`{name}`, 128 networks of 1e6 events on one core" for name in _BUILT_IN},
@@ -146,6 +147,22 @@ def _run_on_the_host(job: str) -> tuple[float, pd.DataFrame]:
     return seconds, counts if job == "warm map" else result[["visibility", "status"]].round(6)
 
 
+def _run_new_phases() -> tuple[float, pd.DataFrame]:
+    configs, seconds = qe.grid(seed=range(100 if _IS_TINY else 100_000)), []
+    ensemble = qe.Ensemble("mach-zehnder", configs, warmup="auto", backend="simd")
+    for _ in range(3):
+        begun, phases, clicks = perf_counter(), range(10, 210, 10), []
+        if hasattr(ensemble, "follow"):
+            clicks = ensemble.follow({"phi": phases, "events": 1}, progress=False).n_d0.tolist()
+        else:
+            for phi in phases:
+                ensemble.set(phi=phi)
+                ensemble.advance(1)
+                clicks.append(ensemble.counts().n_d0.sum())
+        seconds.append(perf_counter() - begun)
+    return min(seconds), pd.DataFrame({"n_d0": clicks})
+
+
 def _run_page() -> tuple[float, pd.DataFrame]:
     from playwright.sync_api import sync_playwright
 
@@ -183,6 +200,8 @@ def _run(job: str) -> tuple[float, pd.DataFrame]:
     elif job == "watch":
         ensemble, begun = qe.Ensemble("eraser", {"phi": 50}, backend="simd"), perf_counter()
         result = ensemble.watch(["bs2.x0"], 100_000)
+    elif job == "new phases":
+        return _run_new_phases()
     elif job == "page":
         return _run_page()
     elif job == "write tags":

@@ -18,6 +18,7 @@ LAUNCH_SECONDS = 0.05
 # Kernels count in 32 bits, and add to the 64-bit totals when a launch ends.
 MOST_EVENTS_PER_LAUNCH = 2**30
 MOST_RECORDS_PER_LAUNCH = 2**22
+_MOST_RECORDS_THAT_STAY = 2**24  # more, because they do not grow into a table
 
 
 class Unavailable(InputError):
@@ -58,6 +59,12 @@ class Device:
     def view_on_host(self, array: Any) -> Array:
         """As `to_host`, but with no copy if the array is there already."""
         return np.asarray(array) if self.xp is np else self.to_host(array)
+
+    def sum_groups(self, values: Any, starts: Array) -> Array:
+        """On the host: whole numbers summed along the last axis, from each start to the next."""
+        if len(starts) == 1 and values.dtype == bool:  # many times as fast as a sum
+            return np.array([[np.count_nonzero(row)] for row in values])
+        return np.asarray(np.add.reduceat(values, starts, axis=-1, dtype=np.int64))
 
     def wait(self) -> None:
         """Return once the work handed over so far is done."""
@@ -126,12 +133,19 @@ class BackendNetworks:
         events: int,
         tick: Callable[[int], None] | None = None,
         record: Callable[[Array], None] | None = None,
+        records_stay: bool = False,
     ) -> None:
-        """Run `events` steps. After each launch, `tick` is told how many network-steps it did."""
+        """Run `events` steps. After each launch, `tick` is told how many network-steps it did.
+
+        `record` is given the recorded words, which it may keep. If `records_stay`, they are still
+        on the device, and the next launch overwrites them.
+        """
         end = self.events + events
         most, words = MOST_EVENTS_PER_LAUNCH // self.program.largest_addend, self.program.records
         if record:
-            most = max(1, min(most, MOST_RECORDS_PER_LAUNCH // (words * self.padded)))
+            room = _MOST_RECORDS_THAT_STAY if records_stay else MOST_RECORDS_PER_LAUNCH
+            most = max(1, min(most, room // (words * self.padded)))
+        records = None
         while self.events < end:
             now = min(self._per_launch, most, end - self.events)
             with clock.stopped():
@@ -139,7 +153,12 @@ class BackendNetworks:
             # An interrupt in mid-launch would leave the networks at different events.
             with uninterrupted(), self.device.current():
                 shape = now * words, self.padded
-                records = self.device.xp.zeros(shape, np.uint32) if record else None
+                # Fresh memory costs as much as the launch that fills it.
+                if record and not (
+                    records_stay and records is not None and len(records) >= shape[0]
+                ):
+                    records = self.device.xp.zeros(shape, np.uint32)
+                records = None if records is None else records[: shape[0]]
                 start = perf_counter()
                 self.launch(now, records)
                 self.device.wait()
@@ -147,7 +166,7 @@ class BackendNetworks:
                 growth_limit = max(4 * now, self._per_launch)
                 self._per_launch = max(1, int(min(self.pace * LAUNCH_SECONDS, growth_limit)))
                 self.events += now
-                if record:
+                if record and not records_stay:
                     records = self.device.to_host(records)
             if record and records is not None:
                 record(records[:, : self.size])
@@ -167,6 +186,11 @@ class BackendNetworks:
     def assign(self, name: str, value: Any) -> None:
         with self.device.current():
             self.values[name][...] = self.device.xp.asarray(value)
+
+    def change_constants(self, constants: Mapping[str, Array]) -> None:
+        """Each has one entry, or one for each network."""
+        for name, values in constants.items():
+            self.assign(name, values)
 
     def restart_counting(self, events: int = 0, tallies: Array | None = None) -> None:
         with self.device.current():

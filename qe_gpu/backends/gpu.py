@@ -91,6 +91,17 @@ class Gpu(Device):
     def to_host(self, array: Any) -> Array:
         return np.asarray(self.xp.asnumpy(array))
 
+    def sum_groups(self, values: Any, starts: Array) -> Array:
+        """Each entry adds the one a distance ahead in its group, and the distance is doubled."""
+        size = values.shape[-1]
+        lengths = np.diff(starts, append=size)
+        ahead = self.xp.asarray(np.repeat(starts + lengths, lengths) - np.arange(size))
+        sums, distance = values.astype(np.int64), 1
+        while distance < lengths.max():
+            sums[..., :-distance] += sums[..., distance:] * (ahead[:-distance] > distance)
+            distance *= 2
+        return self.to_host(sums[..., self.xp.asarray(starts)])
+
     def wait(self) -> None:
         self.xp.cuda.get_current_stream().synchronize()
 
@@ -194,10 +205,20 @@ class FusedNetworks(BackendNetworks):
 
     def __init__(self, program: Program, values: Mapping[str, Array], card: Gpu) -> None:
         super().__init__(program, values, card)
-        shortcuts = shortcut_bits(program, values, self.size)
+        self._group_by_shortcuts(values)
+
+    def _group_by_shortcuts(self, values: Mapping[str, Array]) -> None:
+        shortcuts = shortcut_bits(self.program, values, self.size)
         self._shortcut_sets = distinct_shortcut_sets(shortcuts)
-        with card.current():
-            self._of_threads = card.xp.asarray(_networks_of_threads(shortcuts))
+        with self.device.current():
+            self._of_threads = self.device.xp.asarray(_networks_of_threads(shortcuts))
+
+    def change_constants(self, constants: Mapping[str, Array]) -> None:
+        super().change_constants(constants)
+        shortcuts = self.program.fast_step.shortcuts if self.program.fast_step else []
+        deciding = [name for values in shortcuts for name in values]
+        if not constants.keys().isdisjoint(deciding):
+            self._group_by_shortcuts(self.host_state(deciding))
 
     @property
     def has_used_fast_step(self) -> bool:

@@ -11,15 +11,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from qe_gpu.backends.backend import BackendNetworks
+from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.base.tables.compact import expand
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.backend_choice import choose_backend
+from qe_gpu.engine.following import Follower, Schedule, check_changeable
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.runnable import check_runnable, run_settings
 from qe_gpu.engine.settings import Hardware, whole_number
 from qe_gpu.engine.state import InternalVectorGuard, State, public_names
+from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.configs import Configs, check_configs
@@ -65,6 +68,7 @@ class Ensemble:
         )
         check_runnable(self._experiment, self._configs, self._settings)
         self._hardware = Hardware(backend, threads, device)
+        self._since_change: int | None = None  # photons that were sent, and are not counted
         self._start()
         self._networks.warm_up()
 
@@ -89,11 +93,12 @@ class Ensemble:
 
     def __getstate__(self) -> tuple[Any, ...]:
         self._guard.check(self._on_backend)
-        saved = self._networks.save_state()
+        saved = self._networks.save_state() | {"since_change": self._since_change}
         return self._experiment, self._configs, self._settings, self._hardware, saved
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._experiment, self._configs, self._settings, self._hardware, saved = state
+        self._since_change = saved.get("since_change")
         self._start()
         self._networks.resume(saved)
 
@@ -137,7 +142,8 @@ class Ensemble:
     def set(self, /, **settings: Any) -> None:
         """Change parameters. The machines keep what they have learnt, and counting starts again.
 
-        Each takes one value, or one for each network. Afterwards, ask for `state` anew.
+        Each takes one value, or one for each network. Once a value has changed, the `warmup` of
+        `counts` is the number of photons between the last change and the start of counting.
 
         >>> ensemble = qe.Ensemble("eraser", qe.grid(phi=[0, 90]))
         >>> ensemble.advance(1000)
@@ -147,21 +153,71 @@ class Ensemble:
         """
         networks = len(self._configs)
         for name, value in settings.items():
-            if name not in self._experiment.parameters:
-                raise unknown("parameter", name, self._experiment.parameters)
-            if name == "seed":
-                raise InputError("the seed only decides how a network starts: make a new Ensemble")
+            check_changeable(self._experiment, name)
             if np.shape(value) not in ((), (networks,)):
                 raise InputError(f"{name} takes one value, or one for each of {networks} networks")
         columns = {k: v if np.ndim(v) == 0 else np.asarray(v) for k, v in settings.items()}
         configs = check_configs(self._experiment, self._configs.assign(**columns)).copy()
         check_runnable(self._experiment, configs, self._settings)
         self._guard.check(self._on_backend)
-        learnt = self._networks.save_state()
+        constants = self._networks.constants_for(configs, settings)
+        with uninterrupted():
+            self._networks.change_constants(constants, configs)
+            self._count_anew(configs, self._on_backend.events)
+            self._on_backend.restart_counting()
+
+    def _count_anew(self, configs: pd.DataFrame, events_so_far: int) -> None:
+        """A warm-up belongs to the settings at which it was run."""
+        if not configs.equals(self._configs):
+            self._since_change = 0
+        elif self._since_change is not None:
+            self._since_change += events_so_far
         self._configs = configs
-        self._networks = Networks(self._experiment, configs, self._settings, self._backend)
-        self._networks.resume(learnt)
-        self._on_backend.restart_counting()
+
+    def follow(self, steps: Configs, *, progress: bool = True) -> pd.DataFrame:
+        """Go through some steps in time, and give each one's counts, pooled over the seeds.
+
+        Each step does what `set` and then `advance` would do. Afterwards the ensemble is as the
+        last step left it. After an interrupt or an error it is as before the call.
+
+        Args:
+            steps: a table or a dict of columns, with a row for each step. `events` is the photons
+                that each network is sent in it. The other columns are parameters.
+            progress: show the rate and the time left on standard error.
+
+        Returns:
+            A row for each step and, within it, each setting of everything but `seed`; 5 million at
+            most. After the parameters come the `step`, the photons that a network had been sent at
+            its `start`, the `networks` that were pooled, their `events`, and their counts, such as
+            `n_d0`. `p_d0` is the mean over the networks, and `p_d0_err` its standard error.
+
+        >>> ensemble = qe.Ensemble("mach-zehnder", qe.grid(phi=180, seed=range(9000)),
+        warmup="auto")
+        >>> ensemble.follow({"phi": 0, "events": [1] * 3}).p_d0.round(1).tolist()[::2]
+        [0.5, 0.1]
+        """
+        schedule = Schedule(self._experiment, self._configs, self._settings, steps)
+        label = f"{self._experiment.name} on {self.backend}"
+        events = int(schedule.events.sum()) * len(self._configs)
+        self._guard.check(self._on_backend)
+        counted_before = self._on_backend.events
+        try:
+            with self._networks.undone_on_failure(), Progress(events, label, progress) as line:
+                follower = Follower(self._networks, schedule)
+                follower.run(line.add)
+                table = follower.table()
+        finally:
+            self._guard.remember(self._on_backend)
+        with uninterrupted():
+            self._networks.change_constants({}, schedule.last_configs)
+            self._count_anew(schedule.last_configs, counted_before)
+            changes = np.flatnonzero(schedule.changes_something()) + 1
+            if len(changes) or self._since_change is not None:
+                earlier = 0 if len(changes) else self._since_change or 0
+                self._since_change = earlier + int(
+                    schedule.events[changes.max(initial=0) : -1].sum()
+                )
+        return table
 
     def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
         """Send `events` photons, and give these values of `state` after each one.
@@ -195,5 +251,7 @@ class Ensemble:
         """The counts table so far."""
         so_far = copy(self._settings)
         so_far.events = self._on_backend.events
+        if self._since_change is not None:
+            so_far.warmup = self._since_change
         table = counts_table(self._experiment, self._configs, so_far, self._networks.totals())
         return expand(table)

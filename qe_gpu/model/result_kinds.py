@@ -103,3 +103,12 @@ KEEP_THEIR_NAMES = ("visibility", "visibility_err", "visibility_minmax", "phase"
 def result_column(columns: Container[str], name: str) -> str:
     """The name under which a table has this result."""
     return f"{name}_fit" if f"{name}_fit" in columns else name
+
+
+STEP_COLUMNS = ("step", "start", "networks")  # of `Ensemble.follow`, and of results from its table
+
+
+def has_steps(columns: Container[str]) -> bool:
+    """A user's parameters may have those names, but then the table has run settings too."""
+    has_all = all(name in columns for name in ("experiment", *STEP_COLUMNS))
+    return has_all and not any(name in columns for name in ("seed", "warmup", "output_rule"))

@@ -5,13 +5,17 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import qe_gpu as qe
 from qe_gpu.backends.backend import Unavailable
 from qe_gpu.backends.gpu import Gpu
 from qe_gpu.engine.settings import OUTPUT_RULES, PRECISIONS
 from qe_gpu.model.experiments.catalog import BUILT_IN
+from tests.support.following import VALUES, assert_as_the_loop, changeable, step_tables
 from tests.support.machines import averaging, mach_zehnder, paper
+from tests.support.networks import CHANGING, STEADY, steps_of, unshrunk
 from tests.support.tools import bits, swept
 
 _ON_GPU = ("cupy", "cupy-eager")
@@ -176,3 +180,32 @@ def test_a_users_machine_gives_numpys_bits(backend, machine):
     events = 100 if backend == "cupy-eager" else 3000
     ours = _after(events, experiment, configs, backend=backend)
     assert ours == _after(events, experiment, configs, backend="numpy")
+
+
+@pytest.mark.slow
+def test_follow_does_what_set_and_advance_do(backend):
+    @unshrunk(max_examples={"numpy": 25, "simd": 12}.get(backend, 3))
+    @given(
+        steps_of(STEADY + CHANGING, 4), step_tables(), st.integers(0, 9), st.sampled_from([0, 20])
+    )
+    def check(wiring, steps, order, warmup):
+        kept = {name: VALUES[name][:2] for name in ("phi", "closed") if name not in steps}
+        configs = qe.grid(**kept, seed=range(5)).sample(frac=0.9, random_state=order)
+        configs = configs.sort_index() if order % 2 else configs
+        assert_as_the_loop(changeable(wiring), configs, steps, backend, warmup=warmup)
+
+    check()
+
+
+@pytest.mark.slow
+def test_follow_with_every_kind_of_change(backend):
+    steps = pd.DataFrame(
+        {
+            "block0": [False, False, False, True, True, False, False],
+            "qwp": [np.nan, np.nan, np.nan, 20, 20, np.nan, 0],
+            "p_xi": [1, 1, 1, 1, 0.5, 0.5, 1],
+            "gamma": [0.99, 0.99, 0.99, 0.5, 0.5, 0.9, 0.99],
+            "events": [1, 1, 1, 60, 60, 60, 60],
+        }
+    )
+    assert_as_the_loop("eraser", qe.grid(seed=range(3), hwp1=[0, 22.5]), steps, backend)

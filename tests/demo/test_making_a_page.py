@@ -63,6 +63,8 @@ def test_new_settings_keep_the_memory_and_start_the_counting_again():
     assert all(np.array_equal(before[name], values) for name, values in ensemble.state.items())
     assert not ensemble.counts().filter(regex="^(n_|events)").any(axis=None)
     ensemble = pickle.loads(pickle.dumps(ensemble))
+    ensemble.advance(2000)
+    ensemble.set()  # those photons were its warm-up
     ensemble.advance(10**5)
     (row,) = qe.visibility(ensemble.counts()).itertuples()
-    assert abs(row.visibility - 0.9973) < 4 * row.visibility_err + 0.002  # 200 photons to relearn
+    assert abs(row.visibility - 0.9973) < 4 * row.visibility_err

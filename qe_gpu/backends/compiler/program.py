@@ -56,7 +56,7 @@ class FastStep(NamedTuple):
 
     trace: Callable[[Any, dict[str, float], StepOptions], Any]
     # A shortcut is some values that make the fast step cheaper still, such as "all shutters open".
-    # Once a network has a shortcut, it keeps it.
+    # Once a network has a shortcut, it keeps it until its constants are changed.
     shortcuts: list[dict[str, float]]
 
     @property
@@ -101,6 +101,9 @@ class Program:
 
     def dtype(self, table: str) -> np.dtype[Any]:
         return self.real if table.startswith("real") else np.dtype(np.uint32)
+
+    def in_its_type(self, name: str, values: Array) -> Array:
+        return values.astype(self.dtype(self.cells[name].table))
 
     @property
     def bytes_per_network(self) -> int:

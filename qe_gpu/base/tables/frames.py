@@ -29,7 +29,7 @@ def is_table(value: object) -> bool:
     return isinstance(value, pd.DataFrame | pd.Series) or any(hasattr(value, k) for k in kinds)
 
 
-def as_table(configs: Any, keep_columns: bool = False) -> pd.DataFrame:
+def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") -> pd.DataFrame:
     if isinstance(configs, pd.Series):  # one row of a table, or one column
         is_row = all(isinstance(label, str) for label in configs.index)
         configs = pd.DataFrame([configs.to_dict()]) if is_row else configs.to_frame()
@@ -46,7 +46,7 @@ def as_table(configs: Any, keep_columns: bool = False) -> pd.DataFrame:
             configs = pd.DataFrame(configs, index=[0] if scalars else None)
         except (ValueError, TypeError) as error:
             raise InputError(
-                f"configs must be a DataFrame, such as qe.grid() makes ({first_line(error)})"
+                f"{what} must be a DataFrame, such as qe.grid() makes ({first_line(error)})"
             ) from error
     if keep_columns:
         return with_index(configs)

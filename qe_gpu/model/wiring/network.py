@@ -1,6 +1,6 @@
 """A wired bench as a whole: its constants, its initial state, and one event."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import reduce
 from itertools import zip_longest
 from operator import add, or_
@@ -165,6 +165,12 @@ def stream_of(ops: Arithmetic, words: Iterable[Word]) -> Stream:
 def read_clicks(codes: Array) -> tuple[Array, Array]:
     """Each click's place in the list of outcomes, and its path (-1 if it met no splitter)."""
     return (codes >> 2).astype(np.int16), (codes & 3).astype(np.int8) - 1
+
+
+def before_each_outcome(codes: Word, outcomes: int) -> Iterator[Word]:
+    """For each outcome but the first: which clicks have an earlier one. Any device will do."""
+    narrow = codes.astype(np.min_scalar_type(4 * outcomes)) if outcomes > 2 else codes
+    return (narrow < 4 * place for place in range(1, outcomes))
 
 
 def _without_dust(value: Array) -> Array:

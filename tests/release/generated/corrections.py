@@ -66,6 +66,10 @@ def _errors_of_plain_counts(old, new, counts):
     return {}
 
 
+def _warm_up_after_a_change(old, new, _):
+    return {"warmup": True} if "warmup" in old else {}
+
+
 CORRECTIONS = [
     Correction(
         "0.5.0",
@@ -105,6 +109,13 @@ CORRECTIONS = [
         _errors_of_plain_counts,
         script="probabilities=True",
     ),
+    Correction(
+        "0.6.0",
+        "After `set`, the counts claimed a warm-up that had been run at the old settings.",
+        r"\.counts\(",
+        _warm_up_after_a_change,
+        script=r"\.set\(",
+    ),
 ]
 REFUSALS = []
 
@@ -120,7 +131,9 @@ def allow_corrections(corrections, first, line, old, new):
     for correction in corrections:
         if re.search(correction.call, line):
             for name, rows in correction.allowed(old, new, first).items():
-                corrected[name] = corrected[name].mask(np.broadcast_to(rows, len(old)), new[name])
+                differs = np.broadcast_to(rows, len(old))
+                whole = differs.all()  # then its type may differ too
+                corrected[name] = new[name] if whole else corrected[name].mask(differs, new[name])
     return corrected
 
 
