@@ -11,7 +11,8 @@ from qe_gpu.base.tables.frames import as_table, is_table
 from qe_gpu.base.tables.messages import format_settings
 from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.errors import InputError
-from qe_gpu.model.experiments.columns import setting_columns
+from qe_gpu.model.experiments.columns import follows_the_steps, setting_columns
+from qe_gpu.model.result_kinds import has_steps
 
 if TYPE_CHECKING:
     import xarray
@@ -24,7 +25,8 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
 
     Each swept setting is a dimension, in rising order, and each constant one a scalar coordinate.
     The other columns are variables. A combination that the table lacks is NaN, or an empty text.
-    A plate that is absent is the coordinate NaN, which comes last.
+    A plate that is absent is the coordinate NaN, which comes last. In a table from
+    `Ensemble.follow`, `step` is a dimension, with `start` and what the steps change along it.
 
     >>> surface = qe.to_xarray(qe.theory("eraser", qe.grid(qwp=[None, 45], phi=[0, 90, 180])))
     >>> surface.p_d0.shape, surface.qwp.values.tolist()
@@ -50,7 +52,15 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
         if name not in axes
     }
     coordinates = {k: values if k in sizes else values[0] for k, (_, values) in axes.items()}
-    return xarray.Dataset(variables, coordinates)
+    dataset = xarray.Dataset(variables, coordinates)
+    if "step" in sizes and has_steps(table.columns):
+        firsts = table.drop_duplicates("step").sort_values("step")
+        before_results = [
+            str(k) for k in table.columns[: list(table).index("networks")] if k != "step"
+        ]
+        along = [name for name in before_results if follows_the_steps(table, name)]
+        dataset = dataset.assign_coords({name: ("step", _plain(firsts[name])) for name in along})
+    return dataset
 
 
 def _axis(column: "pd.Series[Any]") -> tuple[Array, Array]:

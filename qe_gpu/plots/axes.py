@@ -67,7 +67,7 @@ class Scale:
 
     def __init__(self, column: "pd.Series[Any]", words: Words, linear: bool = False) -> None:
         self.name, self._words = str(column.name), words
-        self._domain = words.domain(self.name)
+        self._domain, self.is_time = words.domain(self.name), words.is_time(self.name)
         distinct = column.drop_duplicates()
         numeric = distinct.dtype.kind in "fiu"
         key = None if numeric else lambda values: values.astype(str)
@@ -84,7 +84,7 @@ class Scale:
             )
             by_factors = self._domain in _BY_FACTORS and x[-1] >= 10 * x[0]
             self.logarithmic = self._complement or bool(x[0] > 0 and (decades or by_factors))
-            uneven = len(x) > 2 and steps.max() > 4 * steps.min()
+            uneven = len(x) > 2 and steps.max() > 4 * steps.min() and not self.is_time
             self.stepped = len(x) == 1 or (len(x) <= _SHORT and uneven and not self.logarithmic)
             self.logarithmic &= not self.stepped
 

@@ -63,8 +63,14 @@ def draw_points(
         ends = np.column_stack([y - error, y + error, np.nan * y])[has_bar].ravel()
         axes.plot(x[has_bar].repeat(3), ends, color=look["color"], linewidth=0.3, rasterized=True)
     if (doubtful := quantity.doubtful()[rows]).any():
-        axes.plot(x[doubtful], quantity.value[rows][doubtful], **style.DOUBT_MARK)
+        axes.plot(x[doubtful], quantity.value[rows][doubtful], **style.DOUBT_RING)
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+
+
+def _join_points(axes: Axes, x: Array, y: Array, colour: Any) -> None:
+    """A trend is what such a picture is for, and the line shows it for each series."""
+    order = x.argsort()
+    axes.plot(x[order], y[order], color=colour, linewidth=0.8, alpha=0.7, zorder=2)
 
 
 def draw_theory(
@@ -77,6 +83,8 @@ def draw_theory(
     if is_line and dense and quantity.theory_along:
         x = scale.at(scale.dense())
         y = quantity.theory_along(int(rows[0]), scale.name, scale.dense())
+    elif is_line and scale.is_time:
+        line |= {"drawstyle": "steps-post"}
     elif not (is_line and np.allclose(y, y[0])):  # what lies between the points is not known
         line |= {"linestyle": "none", "marker": "_", "markersize": 18}
     axes.plot(x[x.argsort()], y[x.argsort()], **line)
@@ -94,10 +102,17 @@ def curves(
     scale = Scale(pd.concat([q.settings[sweep.free[0]] for q in quantities]), words)
     if scale.logarithmic:
         quantities = as_power_laws(quantities)
+        if _span_decades(np.concatenate([each.value for each in quantities])):
+            quantities = [replace(each, logarithmic=True) for each in quantities]
     _draw_series(canvas, quantities, sweep, words, scale)
     if below is not None:
         _draw_below(canvas, below, sweep.free[1:], scale)
     return _finish_axes(canvas, quantities[0], sweep, words, scale)
+
+
+def _span_decades(values: Array) -> bool:
+    values = values[~np.isnan(values)]
+    return bool(len(values) and 0 < 30 * values.min() < values.max())
 
 
 def _draw_below(canvas: style.Canvas, quantity: Quantity, by: list[str], scale: Scale) -> None:
@@ -132,6 +147,8 @@ def _draw_series(
         named += [] if canvas.own else words.fixed(settings)
         label = style.wrap_items(named, 60)
         draw_points(axes, quantity, rows, scale.at(own[scale.name]), label, looks[-1])
+        if scale.logarithmic or scale.is_time:
+            _join_points(axes, scale.at(own[scale.name]), quantity.value[rows], looks[-1]["color"])
         canvas.describe_last_series(named, ending=_lack_of_values(quantity, rows))
         if not one_theory:
             draw_theory(
@@ -142,7 +159,7 @@ def _draw_series(
     if any(quantity.theory is not None for quantity in quantities):
         axes.plot([], [], label=quantities[0].theory_name, **_THEORY)
     if label := doubts_label(quantities):
-        axes.plot([], [], label=label, **style.DOUBT_MARK)
+        axes.plot([], [], label=label, **style.DOUBT_RING)
     for label, level in quantities[0].levels.items():
         axes.axhline(level, color="0.4", linestyle=":", label=label)
     return looks

@@ -26,7 +26,7 @@ from qe_gpu.base.tables.rows import count_groups, varying_columns
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.experiments.columns import setting_columns
-from qe_gpu.model.result_kinds import RESULTS, result_column
+from qe_gpu.model.result_kinds import RESULTS, has_steps, result_column
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
 from qe_gpu.plots.axes import FEW, Sweep, find_sweep
 from qe_gpu.plots.curves import curves
@@ -82,7 +82,7 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
     table, _, experiment = given
     parameters = experiment.parameters if experiment else {}
     drawn, status, period = (result_column(table, name) for name in (column, "status", "period"))
-    settings = table[[name for name in setting_columns(table) if name != drawn]]
+    settings = table[[name for name in setting_columns(table, clock="start") if name != drawn]]
     wanted = {column: drawn} | {k: k for k in (f"{column}_err", f"{column}_theory")}
     values = {
         k: table[name].to_numpy(float, na_value=np.nan)
@@ -93,7 +93,8 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
     statuses = table[status].to_numpy(object) if has_status else None
     quantity = result_quantity(Results(settings, values), column, statuses)
     turn = float(table[period].iloc[0]) if period in table and period not in settings else 360
-    add_smooth_theory(quantity, column, experiment, detector, turn)
+    if not has_steps(table.columns):  # between steps there is nothing
+        add_smooth_theory(quantity, column, experiment, detector, turn)
     return quantity
 
 
@@ -128,6 +129,7 @@ def plot_curves_or_maps(
     if kind in ("bars", "build-up"):
         raise InputError(f"{kind} needs counts: this table can be drawn as curves or as a map")
     settings = pd.concat([quantity.settings for quantity in quantities])
+    first = first or ("start" if words.is_time("start") and "start" in settings else None)
     sweep = find_sweep(settings, first)
     if not sweep.free:  # a single point
         name = first or next(iter(settings.columns), "result")

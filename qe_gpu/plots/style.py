@@ -28,6 +28,8 @@ DOUBT_MARK: dict[str, Any] = {
     "linestyle": "none",
     "zorder": 4,
 }
+# On a curve, a cross would hide the point.
+DOUBT_RING: dict[str, Any] = DOUBT_MARK | {"marker": "o", "markersize": 12, "fillstyle": "none"}
 
 
 class Picture(Figure):

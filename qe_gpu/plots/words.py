@@ -91,6 +91,12 @@ class Words:
         words._shows_probabilities = data.origin is Origin.PROBABILITIES
         return words
 
+    def is_time(self, name: str) -> bool:
+        """Whether it is the column in which `Ensemble.follow` counts the photons sent before."""
+        return name == "start" and bool(
+            self._experiment and name not in self._experiment.parameters
+        )
+
     def is_angle(self, name: str) -> bool:
         return self._units.get(name) == "degrees" and name not in self._own
 
@@ -108,6 +114,8 @@ class Words:
     def symbol(self, name: str) -> str:
         if name in self._own:
             return plain(self._own[name])
+        if self.is_time(name):
+            return "photons sent before"
         if name in _IN_WORDS and self.domain(name) == _USUAL_DOMAINS[name]:
             return _IN_WORDS[name]
         return (_ANGLES | _OTHERS).get(name, plain(name))

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.reading.column_roles import Roles, assign_roles
+from qe_gpu.analysis.reading.followed import as_probabilities, is_from_follow, with_steps_as_repeats
 from qe_gpu.analysis.reading.joining import drop_copies, join_continuing_blocks, join_tables
+from qe_gpu.analysis.reading.loading import convert_text_columns
 from qe_gpu.analysis.reading.opening import Counts, open_tables
 from qe_gpu.analysis.reading.origin import Origin, measured_origin, was_simulated
 from qe_gpu.analysis.reading.request import Request, split_names
@@ -30,6 +32,7 @@ from qe_gpu.model.experiments.columns import chance_columns
 from qe_gpu.model.wave_theory.theory import needed_parameters
 from qe_gpu.model.wiring.experiment import CHANCE, COUNT, PATH0, Experiment
 from qe_gpu.model.wiring.parameters import convert_column, convert_parameters, with_defaults
+from qe_gpu.spreadsheets.column_values import STYLE
 from qe_gpu.spreadsheets.headers import column_name
 
 
@@ -44,6 +47,10 @@ def tidy_counts(tables: dict[str, pd.DataFrame], request: Request) -> list[TidyT
 
 
 def tidy_table(table: pd.DataFrame, request: Request) -> list[TidyTable]:
+    if request.uses_probabilities and is_from_follow(table):
+        table = as_probabilities(convert_text_columns(table) if STYLE in table.attrs else table)
+        if not request.keeps_steps:
+            table = with_steps_as_repeats(table, str(request.scan or "phi"))
     origin = Origin.SIMULATED if was_simulated(table.columns) else None
     if origin:
         table = compact(table)

@@ -1,6 +1,7 @@
 """What `plot` is given: counts of single photons or of pairs, or a table of results."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from qe_gpu.analysis.reading.click_streams import ClickStream, read_clicks
 from qe_gpu.analysis.reading.counts import tidy_counts
+from qe_gpu.analysis.reading.followed import is_from_follow
 from qe_gpu.analysis.reading.loading import convert_text_columns
 from qe_gpu.analysis.reading.opening import Counts, list_sources, open_tables
 from qe_gpu.analysis.reading.origin import main_result
@@ -36,14 +38,19 @@ class DrawableResults(NamedTuple):
     experiment: Experiment | None
 
 
+class DrawableSteps(NamedTuple):
+    table: pd.DataFrame  # the settings of a table from `Ensemble.follow`
+    data: TidyTable  # the same rows
+
+
 class DrawableWatch(NamedTuple):
     table: pd.DataFrame  # from `Ensemble.watch`, with its index as columns
 
 
 def read_drawable(
-    counts: Counts, request: Request, as_clicks: bool, column: Column | None
-) -> DrawableCounts | DrawableResults | DrawableWatch | ClickStream:
-    if as_clicks:
+    counts: Counts, request: Request, kind: str | None, column: Column | None
+) -> DrawableCounts | DrawableResults | DrawableSteps | DrawableWatch | ClickStream:
+    if kind == "lags":
         source, *others = list_sources(counts)
         if others:
             raise InputError("a picture of lags needs one table of clicks, and not several")
@@ -63,6 +70,10 @@ def read_drawable(
 
     tables = open_tables(clicks.counts() if clicks else counts, request, select)
     first = next(iter(tables.values()))
+    if len(tables) == 1 and is_from_follow(first) and kind != "fringe":
+        (data,) = tidy_counts(tables, replace(request, keeps_steps=True))
+        settings = [name for name in data.table.columns if name in (*data.settings, data.axis)]
+        return DrawableSteps(data.table[settings], data)
     if request.scan is None and (main_column := main_result(first, column)):
         return _tidy_results(list(tables.values()), main_column)
     data, *other_kinds = (

@@ -9,7 +9,7 @@ import pandas as pd
 from qe_gpu.base.arrays import are_whole_counts
 from qe_gpu.model.experiments.columns import chance_columns
 from qe_gpu.model.result_kinds import RESULT_KINDS
-from qe_gpu.model.wiring.experiment import COUNT, PATH0
+from qe_gpu.model.wiring.experiment import COUNT, ERROR, PATH0
 from qe_gpu.spreadsheets.headers import column_name
 
 
@@ -38,7 +38,8 @@ def was_simulated(headers: Iterable[object]) -> bool:
     names = {column_name(str(header)) for header in headers}
     if "output_rule" in names or any(name.startswith(PATH0) for name in names):
         return True
-    return "experiment" in names and bool(names & {"warmup", "precision"})
+    is_pooled = "networks" in names and any(name.endswith(ERROR) for name in names)  # by `follow`
+    return "experiment" in names and (is_pooled or bool(names & {"warmup", "precision"}))
 
 
 def main_result(table: pd.DataFrame, column: object = None) -> str | None:

@@ -44,6 +44,7 @@ class Request:
     results: Columns | None = None
     exposure: Column | None = None
     guesses_exposure: bool = True  # false for a table that cannot have one, such as theory's
+    keeps_steps: bool = False  # of `Ensemble.follow` apart, even if they form a fringe
     uses_probabilities: bool = False  # in place of the counts, where a simulated table has them
     has_counts: bool = True  # false if only its probabilities are left
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.model.experiments.catalog import BUILT_IN, known
-from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULTS
+from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULTS, STEP_COLUMNS, has_steps
 from qe_gpu.model.wiring import RUN_SETTINGS
 from qe_gpu.model.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0, probability_columns_of
 
@@ -24,16 +24,23 @@ _RESULT = re.compile(rf"({'|'.join(RESULTS)}|status)(_err|_theory)?(_fit)?|({COU
 _NEVER_A_SETTING = re.compile(rf"{'|'.join(FIRST_RESULTS)}|status|.*_(err|theory|fit)|{COUNT}.*")
 
 
-def setting_columns(table: pd.DataFrame, with_labels: bool = True) -> list[str]:
+def setting_columns(
+    table: pd.DataFrame, with_labels: bool = True, clock: str = "step"
+) -> list[str]:
     """The columns that say what was run or measured, in the table's order.
 
     `with_labels` adds any other column, such as a user's, that is needed to tell the rows apart.
+    In a table of steps, the column `clock` stands for all that the steps change.
     """
     parameters = _parameters_of_experiments(table)
     results = _result_columns(table, parameters)
     others = [name for name in table.columns if name not in results]
     settings = {"experiment", *RUN_SETTINGS, *(parameters or _columns_before(table, results))}
     chosen = [name for name in others if name in settings]
+    if has_steps(table.columns):
+        chosen = [name for name in chosen if name not in ("events", *STEP_COLUMNS)]
+        if with_labels:
+            chosen = [*(name for name in chosen if not follows_the_steps(table, name)), clock]
     if not with_labels:
         return chosen
     distinct = {name: count_groups(table, [name]) for name in others if name not in settings}
@@ -41,6 +48,12 @@ def setting_columns(table: pd.DataFrame, with_labels: bool = True) -> list[str]:
         if count_groups(table, [*chosen, name]) > count_groups(table, chosen):
             chosen.append(name)
     return [name for name in others if name in chosen]
+
+
+def follows_the_steps(table: pd.DataFrame, name: str) -> bool:
+    """Whether a column varies, but has one value in each step."""
+    in_each_step = count_groups(table, ["step", name]) == count_groups(table, ["step"])
+    return in_each_step and count_groups(table, [name]) > 1
 
 
 def _parameters_of_experiments(table: pd.DataFrame) -> set[str]:
