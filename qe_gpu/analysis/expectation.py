@@ -32,10 +32,14 @@ def theory_configs(data: TidyTable, rows: pd.DataFrame) -> pd.DataFrame:
 
 def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> Array:
     """The probability that a photon reaches one of the detectors, at the settings in `rows`."""
+    return np.asarray(theory_chances(data, [detectors], rows)[0])
+
+
+def theory_chances(data: TidyTable, sums: list[list[str]], rows: pd.DataFrame) -> Array:
+    """[sum, row]: as `theory_chance`, for several lists of detectors at the cost of one."""
     if not (data.experiment and data.has_theory):
-        return np.full(len(rows), np.nan)
-    theory = partial(summed_chances, data.experiment, sums=[detectors])
-    return np.asarray(once_for_all_seeds(theory, data, rows)[0])
+        return np.full((len(sums), len(rows)), np.nan)
+    return once_for_all_seeds(partial(summed_chances, data.experiment, sums=sums), data, rows)
 
 
 def theory_settings(data: TidyTable, rows: pd.DataFrame) -> Product:

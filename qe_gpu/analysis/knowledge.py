@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.expectation import DARK, theory_chances
 from qe_gpu.analysis.fit.repeats import Repeats
+from qe_gpu.analysis.noise.variance import is_noise_suppressed
+from qe_gpu.analysis.reading.origin import Origin
 from qe_gpu.analysis.reading.tidy import TidyTable
-from qe_gpu.base.arrays import Array, ratio
+from qe_gpu.base.arrays import Array, are_whole_counts, ratio
 from qe_gpu.base.tables.messages import format_settings
 from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.parameter_roles import Port, phase_parameters, port_of, shutter_parameters
@@ -29,22 +31,52 @@ class Knowledge(NamedTuple):
     error: Array
 
 
+class RowNoise(NamedTuple):
+    """The noise that the counts at some detectors surely have."""
+
+    data: TidyTable
+    detectors: list[str]
+
+    def of_sum(self, weights: Array, rows: Array) -> Array:
+        """For each of the `rows`: the variance of its counts per exposure, with these weights."""
+        data = self.data
+        if data.origin is Origin.PROBABILITIES:  # at worst, all errors move the sum the same way
+            return np.asarray((abs(weights) * data.bars(self.detectors).T[rows]).sum(axis=1) ** 2)
+        counts = np.stack([data.counts([name]) for name in self.detectors], axis=1)
+        are_counted = are_whole_counts(counts).all(axis=1) & (data.origin is not Origin.THEORY)
+        are_counted &= ~np.asarray(is_noise_suppressed(data))
+        emitted, exposure = (
+            np.broadcast_to(k, len(rows))[rows] for k in (data.emitted(), data.exposure())
+        )
+        weighted = weights * counts[rows]
+        multinomial = (weights * weighted).sum(axis=1) - ratio(weighted.sum(axis=1) ** 2, emitted)
+        return np.where(are_counted[rows], np.fmax(multinomial, 0) / exposure**2, 0)
+
+
 def knowledge(path0: Array, path1: Array) -> Array:
     """The best guess at each detector is the path that sends it more photons."""
     likelihood = ratio(np.maximum(path0, path1).sum(axis=1), (path0 + path1).sum(axis=1))
     return np.asarray(2 * likelihood - 1)
 
 
-def from_blocked_runs(setting: Array, counts: Array, only_open: list[Array]) -> Knowledge:
-    """`only_open` has a mask for each path: the rows in which the other path is blocked."""
+def from_blocked_runs(
+    setting: Array, counts: Array, only_open: list[Array], noise: RowNoise | None = None
+) -> Knowledge:
+    """`only_open` has a mask for each path: the rows in which the other path is blocked.
+
+    The error is from the rows' scatter, and no less than their `noise` gives.
+    """
     # With one path blocked the phase has no effect, so all of a setting's rows are repeats.
     runs = [Repeats(setting[rows], setting.max() + 1) for rows in only_open]
     means = [_means(run, counts[rows]) for run, rows in zip(runs, only_open, strict=True)]
-    errors = [
-        run.error_of_mean((gradient[run.setting] * counts[rows]).sum(axis=1))
-        for run, rows, gradient in zip(runs, only_open, _gradients(*means), strict=True)
-    ]
-    return Knowledge(knowledge(*means), np.hypot(*errors))
+    from_scatter, from_noise = np.zeros((2, setting.max() + 1))
+    for run, rows, gradient in zip(runs, only_open, _gradients(*means), strict=True):
+        weights = gradient[run.setting]
+        from_scatter += run.error_of_mean((weights * counts[rows]).sum(axis=1)) ** 2
+        from_noise += ratio(run.mean(noise.of_sum(weights, rows)), run.rows) if noise else 0
+    needs_no_repeats = noise is not None and noise.data.origin is Origin.PROBABILITIES
+    variance = (np.fmax if needs_no_repeats else np.maximum)(from_scatter, from_noise)
+    return Knowledge(knowledge(*means), np.sqrt(variance))
 
 
 def from_true_paths(runs: Repeats, path0: Array, path1: Array) -> Knowledge:
@@ -72,6 +104,11 @@ class WhichWayRoles(NamedTuple):
     phase: str
     detectors: list[str]  # to guess the path from
     port: Port  # V and D belong to all of its photons, whichever detectors were asked for
+
+    @property
+    def fringe_detectors(self) -> list[str]:
+        """Those whose sum has the visibility V."""
+        return self.port.detectors if self.port.has_fringe else self.detectors[:1]
 
 
 def find_roles(data: TidyTable) -> WhichWayRoles:
@@ -106,11 +143,23 @@ def ideal_knowledge(
     data: TidyTable, shutters: list[str], detectors: list[str], settings: pd.DataFrame
 ) -> Array:
     """Wave theory's K from runs with one path blocked. NaN for dark detectors."""
-    chances = []
-    for open_path in (0, 1):
-        rows = settings.assign(**{name: k != open_path for k, name in enumerate(shutters)})
-        chances.append(np.stack([theory_chance(data, [d], rows) for d in detectors], axis=1))
+    chances = blocked_chances(data, shutters, detectors, settings)
     return np.where(np.sum(chances, axis=(0, 2)) < DARK, np.nan, knowledge(*chances))
+
+
+def blocked_chances(
+    data: TidyTable, shutters: list[str], detectors: list[str], settings: pd.DataFrame
+) -> list[Array]:
+    """Wave theory's probabilities, for each path as the only open one."""
+    each_alone = [[name] for name in detectors]
+    return [
+        theory_chances(data, each_alone, rows).T for rows in with_one_path_open(settings, shutters)
+    ]
+
+
+def with_one_path_open(settings: pd.DataFrame, shutters: list[str]) -> list[pd.DataFrame]:
+    first, second = shutters
+    return [settings.assign(**{first: closed, second: not closed}) for closed in (False, True)]
 
 
 class BestAnalyser(NamedTuple):

@@ -15,6 +15,7 @@ from qe_gpu.analysis.divided_readings import with_settled_exposure
 from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.knowledge import (
     Knowledge,
+    RowNoise,
     WhichWayRoles,
     find_roles,
     from_blocked_runs,
@@ -35,7 +36,7 @@ from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.experiment import PATH0
 
 # A knowledge that is off by less than this, in the fourth digit of V^2 + D^2, needs no warning.
-_NEGLIGIBLE = 0.002
+NEGLIGIBLE = 0.002
 
 
 def which_way(
@@ -74,13 +75,13 @@ def _compute_which_way(data: TidyTable) -> Results:
     pieces = list(
         data.rows_of_pieces([name for name in settings if name not in roles.port.analyser])
     )
-    results = join_results([_Piece(data.subset(rows), roles).results() for rows in pieces])
+    results = join_results([SetUps(data.subset(rows), roles).results() for rows in pieces])
     setting = row_ids(data.table, settings)
     return results.take(np.concatenate([pd.unique(setting[rows]) for rows in pieces]).argsort())
 
 
-class _Piece:
-    """Some whole set-ups."""
+class SetUps:
+    """Some whole set-ups. Working out a result also notes the doubts about it."""
 
     def __init__(self, data: TidyTable, roles: WhichWayRoles) -> None:
         self.data, self.roles = data, roles
@@ -100,7 +101,7 @@ class _Piece:
         # The few photons that reach a dark detector while the machines learn tell nothing.
         dark = np.isnan(theory) & self.data.has_theory
         self.doubts.append(Doubt("dark", dark, "no light reaches the detectors", Weight.QUIET))
-        blocked, tracked = self._blocked(detectors), self._tracked()
+        blocked, tracked = self.blocked(detectors), self._tracked()
         self._note_start_up(blocked, dark)
         values = {
             "knowledge": blocked.value,
@@ -111,7 +112,7 @@ class _Piece:
         values = {name: np.where(dark, np.nan, column) for name, column in values.items()}
         if self.data.experiment:
             values["knowledge_theory"] = theory
-        values |= self._complementarity()
+        values |= self.complementarity()
         names = ("knowledge", "knowledge_tracked", "distinguishability")
         self.doubts.append(lacks_error_bar(*((values[k], values[f"{k}_err"]) for k in names)))
         results = Results(self.settings, values, self.doubts)
@@ -125,8 +126,9 @@ class _Piece:
     def _theory(self, detectors: list[str]) -> Array:
         return ideal_knowledge(self.data, self.roles.shutters, detectors, self.settings)
 
-    def _blocked(self, detectors: list[str]) -> Knowledge:
-        found = from_blocked_runs(self.setting, self._counts(detectors), self.only_open)
+    def blocked(self, detectors: list[str]) -> Knowledge:
+        noise = RowNoise(self.data, detectors)
+        found = from_blocked_runs(self.setting, self._counts(detectors), self.only_open, noise)
         return found._replace(error=0 * found.value) if self.data.origin is Origin.THEORY else found
 
     def _tracked(self) -> Knowledge:
@@ -157,12 +159,12 @@ class _Piece:
             for columns in zip(*expected, strict=True)
         )
         shift = np.where(dark, 0, counted - long_run)
-        error = np.fmax(blocked.error, _NEGLIGIBLE)
+        error = np.fmax(blocked.error, NEGLIGIBLE)
         self.doubts.append(unsettled(shift, error, self.settings, from_residuals=True))
 
-    def _complementarity(self) -> dict[str, Array]:
+    def complementarity(self) -> dict[str, Array]:
         v, v_err = self._visibility()
-        d, d_err = (values[self.set_up] for values in self._distinguishability(v))
+        d, d_err = (values[self.set_up] for values in self.distinguishability(v))
         total, total_err = v**2 + d**2, 2 * np.hypot(v * v_err, d * d_err)
         explanation = "V^2 + D^2 cannot exceed 1, so V and D are not those of the same photons"
         self.doubts.append(Doubt("above 1", total - 1 > np.fmax(4 * total_err, 0.02), explanation))
@@ -177,13 +179,13 @@ class _Piece:
 
     def _visibility(self) -> tuple[Array, Array]:
         """For each setting: that of its set-up, with all of the port's photons counted together."""
-        port, set_up = self.roles.port, self.set_up[self.setting[self.both_open]]
+        set_up = self.set_up[self.setting[self.both_open]]
         if not len(set_up):
             return np.full(len(self.settings), np.nan), np.full(len(self.settings), np.nan)
         data = replace(self.data.subset(self.both_open), settings=self.fixed, caveats={})
         if data.axis not in data.table:
             data.table = data.table.assign(**{data.axis: 0.0})
-        fitted = fit_fringes(data, port.detectors if port.has_fringe else self.roles.detectors[:1])
+        fitted = fit_fringes(data, self.roles.fringe_detectors)
         fringe = pd.Index(pd.unique(set_up)).get_indexer(pd.Index(self.set_up))  # -1 if it has none
         for doubt in fitted.doubts:
             doubt = doubt.for_rows(fringe)
@@ -192,17 +194,17 @@ class _Piece:
         v, v_err = (np.append(fitted.values[k], np.nan) for k in ("visibility", "visibility_err"))
         return v[fringe], v_err[fringe]
 
-    def _distinguishability(self, visibility: Array) -> Knowledge:
+    def distinguishability(self, visibility: Array) -> Knowledge:
         """For each set-up: the best knowledge among its analyser settings."""
         port = self.roles.port
-        each, theory = self._blocked(port.detectors), self._theory(port.detectors)
+        each, theory = self.blocked(port.detectors), self._theory(port.detectors)
         value = np.where(np.isnan(theory) & self.data.has_theory, np.nan, each.value)
         best = pd.Series(value).fillna(-1).groupby(self.set_up).idxmax().to_numpy()
         d, error = value[best], each.error[best]
         if not port.has_fringe:
             return Knowledge(d, error)
 
-        single, tolerance = np.bincount(self.set_up) == 1, np.fmax(error, _NEGLIGIBLE)
+        single, tolerance = np.bincount(self.set_up) == 1, np.fmax(error, NEGLIGIBLE)
         missed, advice = single, "Add runs at others"
         if self.data.has_theory and port.analyser:
             ideal = search_analyser(self.data, self.roles, self.settings.iloc[best])

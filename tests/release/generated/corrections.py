@@ -70,6 +70,12 @@ def _warm_up_after_a_change(old, new, _):
     return {"warmup": True} if "warmup" in old else {}
 
 
+def _wider_knowledge_errors(old, new, _):
+    names = {"knowledge_err", "distinguishability_err", "complementarity_err"} & set(old)
+    wider = {name: new[name] > old[name] for name in names}
+    return wider | {"status": np.any([*wider.values()], axis=0)}  # which judges by those errors
+
+
 CORRECTIONS = [
     Correction(
         "0.5.0",
@@ -115,6 +121,12 @@ CORRECTIONS = [
         r"\.counts\(",
         _warm_up_after_a_change,
         script=r"\.set\(",
+    ),
+    Correction(
+        "0.6.0",
+        "The scatter of a few runs could give a knowledge a smaller error than counting allows.",
+        "which_way",
+        _wider_knowledge_errors,
     ),
 ]
 REFUSALS = []
