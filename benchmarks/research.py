@@ -25,6 +25,19 @@ _VARIANTS = {
 }
 
 
+def _time_duality() -> None:
+    configs = qe.grid(hwp0=np.linspace(1, 45, sized(15, 1)), xi=np.linspace(0, 90, sized(20, 2)))
+    fringes, options = qe.grid(configs, phi=range(0, 360, 30)), {"progress": False}
+    simulate = partial(qe.simulate, "eraser", fringes, 1e5, probabilities=True, **options)
+    duality = partial(qe.duality, "eraser", configs, **options)
+    seconds = best_seconds({"duality": duality, "alone": lambda: qe.visibility(simulate())}, 3)
+    print(
+        f"\n`duality` of {len(configs)} settings takes {seconds['duality'] / seconds['alone']:.2f} "
+        "times as long as their visibilities alone. The median error of V^2 + D^2 is "
+        f"{duality().complementarity_err.median():.1e}."
+    )
+
+
 def main() -> None:
     jobs = {}
     for name, (experiment, may_be_fast) in _VARIANTS.items():
@@ -37,6 +50,7 @@ def main() -> None:
     ]
     print_table("A Mach-Zehnder, on one core", ["", "relative speed"], rows)
 
+    _time_duality()
     counts = measured(
         np.random.default_rng(0), photons=sized(2e7, 2e4), dark=1000, offset=1, ratio=1.02
     )

@@ -23,6 +23,7 @@ __all__ = [
     "correlation",
     "demo",
     "draw",
+    "duality",
     "experiment",
     "fit_gamma",
     "grid",
@@ -60,7 +61,7 @@ if TYPE_CHECKING:  # under this very name, or type checkers would accept any mis
     from qe_gpu.model.wiring.machines import machine
     from qe_gpu.plots.choice import plot
     from qe_gpu.plots.diagram import draw
-    from qe_gpu.simulation import simulate
+    from qe_gpu.simulation import duality, simulate
 else:
     # Loaded on first use, so that `qe-gpu --help` does not wait for pandas and matplotlib.
     _HOMES = {
@@ -75,6 +76,7 @@ else:
         "correlation": "analysis.correlation",
         "demo": "demo.page",
         "draw": "plots.diagram",
+        "duality": "simulation",
         "experiment": "model.wiring.experiment",
         "fit_gamma": "analysis.gamma_fit",
         "grid": "engine.sweep.grids",

@@ -1,4 +1,4 @@
-"""`simulate`: from configurations to counts, stored if asked."""
+"""The functions that run networks: `simulate` gives their counts, and `duality` V^2 + D^2."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -21,9 +21,18 @@ from qe_gpu.engine.sweep.cluster import connect
 from qe_gpu.engine.sweep.grids import check_grid_rows
 from qe_gpu.engine.sweep.runner import Runner
 from qe_gpu.errors import InputError
-from qe_gpu.model.configs import Configs, check_configs, has_probabilities
+from qe_gpu.model.configs import (
+    Configs,
+    check_configs,
+    drop_remarks,
+    has_probabilities,
+    refuse_repeats,
+)
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
+
+_EVENTS_FOR_DUALITY = 1e5
+_DECIDED_BY_DUALITY = ("probabilities", "clicks", "target_error", "max_seeds")
 
 
 def simulate(
@@ -178,3 +187,50 @@ def simulate_compactly(
     if pacer and pacer.gpu_unused and (pacer.has_tried_gpu or seems_to_have_a_card()):
         counts.attrs["card_unused"] = pacer.gpu_unused
     return counts
+
+
+def duality(
+    experiment: str | Experiment,
+    configs: Configs,
+    events: float = _EVENTS_FOR_DUALITY,
+    **options: Any,
+) -> pd.DataFrame:
+    """V^2 + D^2: the visibility without an analyser, and the path knowledge with the best one.
+
+    Wave theory says where to put the analyser. Every value is then simulated, with probabilities,
+    from 14 networks for each row: twelve phases, and one with each path blocked.
+
+    Args:
+        experiment: one with a shutter in each path, such as "eraser".
+        configs: a row per setting, without the phase, the shutters and the analyser's plates.
+            Rows that differ only in `seed` are repeats.
+        events: photons counted per network. A column `events` takes the place of the default.
+        **options: as for `simulate`, such as `backend`, `client`, `out` and `warmup`.
+
+    Returns:
+        A row for each setting, with `visibility`, `distinguishability` and `complementarity` as
+        `which_way` defines them, each with `_err` and `_theory`. Then come the `status`, and the
+        complementarity's `difference` from theory, also in error bars as `sigma`. The `attrs` are
+        those of `simulate`.
+
+    >>> table = qe.duality("eraser", qe.grid(hwp0=[10, 30]))
+    >>> table[["visibility", "distinguishability", "complementarity"]].round(2).values.tolist()
+    [[0.94, 0.34, 1.0], [0.5, 0.87, 1.0]]
+    """
+    from qe_gpu.analysis.duality_table import Duality
+
+    if refused := [name for name in _DECIDED_BY_DUALITY if name in options]:
+        raise InputError(f"duality decides itself what to run, and takes no {refused[0]}")
+    experiment = find(experiment)
+    study, table = Duality(experiment), drop_remarks(experiment, as_table(configs))
+    if taken := [name for name in study.own_columns if name in table]:
+        raise InputError(f"duality sets {taken[0]} itself: leave that column out of configs")
+    check_grid_rows({"configs": len(table), "networks for each": study.networks_for_each})
+    settings = {name: table[name].to_numpy() for name in RUN_SETTINGS if name in table}
+    rows = check_configs(experiment, table).drop(columns=study.own_columns).assign(**settings)
+    refuse_repeats(rows)
+    given = None if "events" in table and events == _EVENTS_FOR_DUALITY else events
+    counts = simulate(experiment, study.networks(rows), given, probabilities=True, **options)
+    results = study.table(counts)
+    results.attrs = counts.attrs
+    return results

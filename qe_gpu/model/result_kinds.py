@@ -11,6 +11,7 @@ class Result(NamedTuple):
     axis_label: str
     limits: tuple[float, float] | None = (0, 1)  # the range that is always shown
     levels: Mapping[str, float] = {}  # that get a line
+    is_cyclic: bool = False
 
 
 class ResultKind(NamedTuple):
@@ -59,6 +60,12 @@ RESULT_KINDS = {
         endings=["complementarity"],
         drawn=("knowledge",),
     ),
+    "duality": ResultKind(
+        {},
+        ["complementarity_theory"],
+        ["sigma"],
+        drawn=("complementarity", "complementarity_theory"),
+    ),
     "chsh": ResultKind(
         {
             "chsh": Result(
@@ -81,7 +88,8 @@ RESULT_KINDS = {
     ),
     "visibility": ResultKind(
         {"visibility": Result("visibility", VISIBILITY_LABEL)}
-        | _not_drawn("visibility_minmax phase period mean_count visibility_settled difference"),
+        | {"phase": Result("phase", "phase of the maximum", None, is_cyclic=True)}
+        | _not_drawn("visibility_minmax period mean_count visibility_settled difference"),
         marks=["visibility_minmax", "mean_count"],
         endings=["visibility", "phase", "period", "mean_count", "sigma"],
         drawn=("visibility",),

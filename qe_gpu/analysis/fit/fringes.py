@@ -19,6 +19,7 @@ from qe_gpu.model.wiring.parameter_roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
 _FALSE_PERIODS = 0.01
+_NO_FRINGE = 1e-9  # a visibility that only rounding has left
 
 
 class Fringes:
@@ -123,14 +124,28 @@ class Fringes:
         along_scan = ratio(self.x - self._origin, self.span)
         return Sinusoids(phi, -np.nan_to_num(along_scan) * np.sin(from_maximum), weights)
 
+    def _place_of_maximum(self, fitted: Coefficients) -> Array:
+        phase = self._origin + fitted.phase() * (self.period / 360)
+        if self.period_is_fitted:
+            # The first maximum of the scan: far outside it, the period's error would swamp it.
+            phase = self.start + (phase - self.start) % self.period
+        return np.asarray(phase)
+
+    def ideal_fit(self) -> tuple[Array, Array]:
+        """Wave theory's visibility, and its phase, which is NaN where it has no fringe."""
+        fitted = self.fits.coefficients(self.chances)
+        visibility = np.where(self.chances.mean(axis=0) < DARK, np.nan, fitted.visibility())
+        # So that rounding errors cannot turn a phase of 0 into 360.
+        b = np.where(abs(fitted.b) < _NO_FRINGE * abs(fitted.a), 0, fitted.b)
+        phase = self._place_of_maximum(fitted._replace(b=b))
+        return visibility, np.where(visibility > _NO_FRINGE, phase, np.nan)
+
     def estimates(self) -> Estimates:
         fitted, period = self.coefficients, self.period
         error = self.bars.of(fitted.visibility_gradient())
-        phase = self._origin + fitted.phase() * (period / 360)
+        phase = self._place_of_maximum(fitted)
         phase_gradient, period_err = fitted.phase_gradient(), np.zeros(len(self))
         if self.period_is_fitted:
-            # The first maximum of the scan: far outside it, the period's error would swamp it.
-            phase = self.start + (phase - self.start) % period
             # The fourth coefficient, over the amplitude, is the radians gained across the scan.
             gain = ratio(1, np.hypot(fitted.a, fitted.b))
             along_scan = ratio(phase - self._origin, self.span)

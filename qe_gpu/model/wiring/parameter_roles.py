@@ -23,6 +23,9 @@ class Port(NamedTuple):
     # False if a polarising splitter has joined the paths. They are then two polarisations, and
     # the plates behind it make the fringe instead of analysing it.
     has_fringe: bool
+    beam: str = ""  # as it leaves the splitter
+    coins: tuple[str, ...] = ()  # that sort its clicks
+    fall: int = 0  # of those coins
 
 
 def units_of(experiment: Experiment) -> dict[str, str]:
@@ -105,7 +108,7 @@ def port_of(experiment: Experiment, detector: str) -> Port:
     }
     users = {name: _parts_using(experiment, name) for name in experiment.parameters}
     analyser = [name for name, own in users.items() if own and {p.name for p in own} <= plates]
-    return Port(detectors, analyser, has_fringe=True)
+    return Port(detectors, analyser, True, beam, tuple(end.element().place.coins), fall)
 
 
 def _source_of(beam: str) -> str:
