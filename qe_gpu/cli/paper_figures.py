@@ -106,18 +106,21 @@ def _deviation(curve: Curve, table: pd.DataFrame) -> dict[str, Any]:
 
 def _figure(curves: dict[Curve, _Fitted], title: str) -> Figure:
     panels = sorted({curve.panel for curve in curves})
-    width = 0.6 + 3.8 * len(panels)
-    figure = style.Picture(figsize=(width, 4.3))
+    width = 0.9 + 3.8 * len(panels)
+    figure = style.Picture(figsize=(width, 5.3))
     # The labels are always the same, and a layout that measures them would draw everything twice.
-    figure.subplots_adjust(0.6 / width, 0.25, 1 - 0.1 / width, 0.84, wspace=0.04)
+    figure.subplots_adjust(0.9 / width, 0.2, 1 - 0.1 / width, 0.87, wspace=0.04, hspace=0.06)
     figure.suptitle(f"{title}\nmarkers: event by event; lines: wave theory", fontsize="medium")
     hwp1, words = np.linspace(0, 90, 721), Words(eraser)
-    for panel, axes in zip(panels, figure.subplots(1, len(panels), sharey=True), strict=True):
+    grid = figure.subplots(2, len(panels), sharex=True, sharey="row", height_ratios=[3, 1])
+    for panel, (axes, residuals) in zip(panels, grid.T, strict=True):
         own = [(curve, fitted) for curve, fitted in curves.items() if curve.panel == panel]
         for k, (curve, (data, table)) in enumerate(own):
             look = style.look(k, 2, len(_HWP1))
             points = 2 * table["hwp1"], table["visibility"], table["visibility_err"]
             axes.errorbar(*points, label=words.setting("hwp0", curve.hwp0), **look)
+            departure = table["visibility"] - table["visibility_theory"]
+            residuals.errorbar(points[0], departure, points[2], **look)
             theory = theory_curve(data, ["d0"], "hwp1", hwp1)
             axes.plot(2 * hwp1, theory, color=look["color"], alpha=0.7, linewidth=1.2)
         if curve.p_xi not in (1, 1 / 2):  # the paper sets the partly mixed state between these two
@@ -127,9 +130,12 @@ def _figure(curves: dict[Curve, _Fitted], title: str) -> Figure:
                 axes.plot(2 * hwp1, theory, line, color=style.COLOURS[k], label=f"theory, {name}")
         source = curve.source.replace("p_V", "$p_V$").replace("xi = 45", r"$\xi$ = 45°")
         axes.set_title(f"({panel}) {source}", fontsize="medium")
-        axes.set(xlabel=r"$2\theta_\mathrm{HWP1}$ (degrees)", xticks=range(0, 181, 45))
+        residuals.axhline(0, color="0.3", linewidth=0.8)
+        residuals.set(ylabel="minus theory")
+        residuals.set(xlabel=r"$2\theta_\mathrm{HWP1}$ (degrees)", xticks=range(0, 181, 45))
         axes.set(ylabel=VISIBILITY_LABEL, ylim=(-0.03, 1.05))
-        axes.grid(alpha=0.25)
-        axes.label_outer()
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
+        for each in (axes, residuals):
+            each.grid(alpha=0.25)
+            each.label_outer()
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.56), ncols=2, frameon=False)
     return figure

@@ -12,6 +12,15 @@ from qe_gpu.plots.differences import describe_largest, least_significant_sigma
 from qe_gpu.plots.quantities import Quantity
 
 NO_VALUE = "0.6"  # a grey that no colour scale contains
+NO_PHASE = "#b7dfb0"  # nor does the cyclic scale contain this green
+
+
+class _Cyclic(Normalize):
+    """A scan need not begin at 0, and so neither do its phases."""
+
+    def __call__(self, value: Any, clip: bool | None = None) -> Any:
+        fraction = super().__call__(value, clip)
+        return fraction - np.floor(fraction) * (fraction != 1)
 
 
 class Colours(NamedTuple):
@@ -37,6 +46,10 @@ def colours_for(quantities: list[Quantity], clim: tuple[float, float] | None) ->
         if clim and clim[0] <= 0:
             raise InputError(f"this colour scale is logarithmic, so clim must be above 0: {clim}")
         cmap, norm = colormaps["viridis_r"], LogNorm(*(clim or (finite.min(), finite.max())))
+    elif first.turn and not clim:
+        cmap, norm = colormaps["twilight_shifted"], _Cyclic(0, first.turn)
+        bar["ticks"] = np.linspace(0, first.turn, 5)
+        return Colours(cmap.with_extremes(bad=NO_VALUE), norm, bar)
     elif first.sigma is not None or (not first.limits and finite.min(initial=0) < 0):
         # A few cells beside a dark point would otherwise bleach all the others.
         limit = max(1e-6, float(np.quantile(np.append(abs(finite), 0), 0.98, method="higher")))

@@ -30,8 +30,10 @@ def panel_of(quantity: Quantity, column: str) -> Quantity:
         label = f"{quantity.axis_label} in {quantity.theory_name}"
         return replace(bare, axis_label=label, value=quantity.theory, status=None)
     difference = quantity.value - quantity.theory
+    if turn := quantity.turn:
+        difference = (difference + turn / 2) % turn - turn / 2
     sigma = in_error_bars(difference, quantity.error)
-    signed = replace(bare, limits=None, levels={quantity.theory_name: 0}, sigma=sigma)
+    signed = replace(bare, turn=None, limits=None, levels={quantity.theory_name: 0}, sigma=sigma)
     if column == "sigma":
         return replace(signed, axis_label="difference, in error bars", value=sigma)
     return replace(signed, axis_label="simulation − theory", value=difference, error=quantity.error)

@@ -24,7 +24,7 @@ from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots import style
 from qe_gpu.plots.axes import Scale, Sweep, find_sweep, too_much_swept
 from qe_gpu.plots.cells import find_cells
-from qe_gpu.plots.colours import NO_VALUE, Colours, colours_for
+from qe_gpu.plots.colours import NO_PHASE, NO_VALUE, Colours, colours_for
 from qe_gpu.plots.curves import title_items
 from qe_gpu.plots.differences import panel_of
 from qe_gpu.plots.quantities import Quantity, doubts_label
@@ -241,9 +241,15 @@ def _draw_panel(
         own[0] > every.min() or own[-1] < every.max()
         for own, every in zip(cells.edges, plane.points, strict=True)
     )
-    if falls_short or np.isnan(values).any():
+    is_explained = quantity.has_no_fringe is not None and cells.fill(
+        quantity.has_no_fringe[rows], False
+    )
+    if falls_short or (np.isnan(values) > is_explained).any():
         reason = "the counts show no difference" if quantity.logarithmic else "a dark detector"
         keys[NO_VALUE] = Patch(color=NO_VALUE, label=f"no value: {reason}, or no data")
+    if quantity.has_no_fringe is not None and quantity.has_no_fringe[rows].any():
+        cover(quantity.has_no_fringe[rows], NO_PHASE)
+        keys[NO_PHASE] = Patch(color=NO_PHASE, label="no fringe, and so no phase")
     cover(quantity.is_forbidden()[rows], _FORBIDDEN)
     _mark_doubts(axes, settings[quantity.doubtful()[rows]], len(rows), scales)
     axes.set_title(style.wrap_items(title, width), fontsize="medium")

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from qe_gpu.analysis.checks.status import Results, warn_of_doubts
 from qe_gpu.analysis.chsh import compute_chsh
 from qe_gpu.analysis.correlation import compute_correlations, ideal_correlation
+from qe_gpu.analysis.duality_table import Duality
 from qe_gpu.analysis.knowledge import find_roles, ideal_knowledge
 from qe_gpu.analysis.reading.crossed_angles import SIDES
 from qe_gpu.analysis.reading.drawable import DrawableResults
@@ -41,15 +42,19 @@ _PHASES, _ROWS_CHECKED = 12, 8
 
 def plot_results(given: DrawableResults, column: Column | None, view: View) -> Figure:
     table, main, experiment = given
-    words = Words(experiment)
+    words, is_duality = Words(experiment), main == "complementarity" and "visibility" in table
     if main == "visibility" and column in PANELS and not _is_users_own(given, str(column)):
         panels = [panel_of(each, str(column)) for each in _by_detector(given, main, words)]
         return plot_curves_or_maps(panels, words, view)
-    if column not in (None, main):
+    if is_duality and column in ("difference", "sigma"):
+        return plot_curves_or_maps([panel_of(_table_quantity(given, main), column)], words, view)
+    if column not in (None, main) or (is_duality and column):
         return plot_curves_or_maps(_by_detector(given, str(column), words), words, view)
     if main in ("chsh", "correlation"):
         (quantity, kept) = (_table_quantity(given, column) for column in (main, "kept"))
         return _plot_pair_results(quantity, kept, words, view)
+    if is_duality:
+        return _plot_duality(given, words, view)
     if main != "knowledge":
         return plot_curves_or_maps(_by_detector(given, main, words), words, view)
     quantities = [_table_quantity(given, main)]
@@ -64,6 +69,17 @@ def plot_results(given: DrawableResults, column: Column | None, view: View) -> F
     if len(quantities) > 2:
         quantities[0].axis_label = "knowledge and visibility"
     return plot_curves_or_maps(quantities, words, view)
+
+
+def _plot_duality(given: DrawableResults, words: Words, view: View) -> Figure:
+    names = ["complementarity", "visibility", "distinguishability"]
+    quantities = [_table_quantity(given, name) for name in names if name in given.table]
+    settings = quantities[0].settings
+    others = [name for name in find_sweep(settings).free[1:] if name not in RUN_SETTINGS]
+    kind = view.kind or ("map" if count_groups(settings, others) > 2 else "curves")
+    if kind != "map" or not view.ax:  # then they share an axis, or a colour bar
+        quantities[0].axis_label = "V, D and V² + D²"
+    return plot_curves_or_maps(quantities, words, replace(view, kind=kind), most_maps=3)
 
 
 def _is_users_own(given: DrawableResults, column: str) -> bool:
@@ -93,9 +109,21 @@ def _table_quantity(given: DrawableResults, column: str, detector: str = "d0") -
     statuses = table[status].to_numpy(object) if has_status else None
     quantity = result_quantity(Results(settings, values), column, statuses)
     turn = float(table[period].iloc[0]) if period in table and period not in settings else 360
-    if not has_steps(table.columns):  # between steps there is nothing
+    if quantity.turn:
+        quantity.turn = turn
+        quantity.is_lit = table["visibility"].notna().to_numpy() if "visibility" in table else None
+    if "complementarity_theory" in table and experiment and quantity.theory is not None:
+        quantity.theory_along = partial(
+            along, partial(_ideal_duality, experiment, column), settings
+        )
+    elif not has_steps(table.columns):  # between steps there is nothing
         add_smooth_theory(quantity, column, experiment, detector, turn)
     return quantity
+
+
+def _ideal_duality(experiment: Experiment, column: str, rows: pd.DataFrame) -> Array:
+    duality = Duality(experiment)
+    return duality.ideal_values(duality.at_best_analyser(rows))[column]
 
 
 def _by_detector(given: DrawableResults, column: str, words: Words) -> list[Quantity]:
@@ -123,6 +151,7 @@ def plot_curves_or_maps(
     below: Quantity | None = None,
     first: str | None = None,
     left_out: Sequence[str] = (),
+    most_maps: int = 2,
 ) -> Figure:
     """`left_out` names outcomes that have no place among the quantities."""
     kind = view.kind
@@ -138,7 +167,7 @@ def plot_curves_or_maps(
         sweep = Sweep([name], {})
     others = [name for name in sweep.free[1:] if name not in RUN_SETTINGS]
     if kind == "map" or (kind is None and count_groups(settings, others) > FEW):
-        shown = 1 if view.ax else 2
+        shown = 1 if view.ax else most_maps
         left_out = [*(quantity.name for quantity in quantities[shown:]), *left_out]
         return maps(quantities[:shown], sweep, words, view, left_out)
     return curves(quantities, sweep, words, view.ax, below)
