@@ -49,6 +49,8 @@ def read_text_cells(path: Path, expected: Collection[str], most_bytes: int | Non
     start = _strip_comments(text[:_SAMPLE_CHARACTERS])
     sample = {d: _split_into_cells(path, start, d).rows for d in _DELIMITERS + SPACES}
     delimiter = _choose_delimiter_by_names(sample, expected) or _choose_delimiter_by_numbers(sample)
+    if delimiter == "\t" and _mixes_tabs_and_spaces(sample["\t"]):
+        delimiter = SPACES
     # With another separator a comment stays in one cell, where it may prove to be a label.
     return _split_into_cells(
         path, _strip_comments(text) if delimiter == SPACES else text, delimiter
@@ -102,6 +104,31 @@ def _choose_delimiter_by_numbers(sample: dict[str, list[list[str]]]) -> str:
         if has_values and split_rows > filled_rows / 2:
             return delimiter
     return max(scores, key=lambda delimiter: scores[delimiter])
+
+
+def _mixes_tabs_and_spaces(cut_at_tabs: list[list[str]]) -> bool:
+    """Whether the rows are even when cut at all white space, and make less sense cut at tabs."""
+
+    def is_one_value(text: str) -> bool:
+        return is_number(text) or is_time(text)
+
+    rows = [row for row in cut_at_tabs[:HEADER_WITHIN] if "".join(row).strip()]
+    words = [" ".join(row).split() for row in rows]
+    data = [k for k, own in enumerate(words) if 2 * sum(map(is_one_value, own)) > len(own)]
+    widths = Counter(len(words[k]) for k in data).most_common(1)
+    if not widths or widths[0][1] < 0.9 * len(data):
+        return False
+    even = [k for k in data if len(words[k]) == widths[0][0]]
+    joins_values = any(
+        len(cell.split()) > 1 and not is_one_value(cell) and all(map(is_one_value, cell.split()))
+        for k in even
+        for cell in rows[k]
+    )
+    header = [k for k in [even[0] - 1] if k >= 0 and len(words[k]) == widths[0][0]]
+    # Without a header to show that no cell is missing, two tabs in a row may stand for an empty
+    # one.
+    filled = [[n for n, cell in enumerate(rows[k]) if cell.strip()] for k in header + even]
+    return joins_values or len({tuple(own) if header else len(own) for own in filled}) > 1
 
 
 def _is_value(cell: str) -> bool:

@@ -45,6 +45,16 @@ def find_max_and_min(lookup: Lookup, candidates: list[int]) -> list[int]:
         [k for k in candidates if re.search(pattern, lookup.bare_names[k])]
         for pattern in (rf"(^[inpv]?|_){end}(imum|ima)?($|_)" for end in ("max", "min"))
     )
+    # Or any two names that differ only in those words, unless they are a range beside the counts.
+    names = [lookup.bare_names[k] for k in candidates]
+    has_counts = any(_COUNTS.search(name) and not re.search("max|min", name) for name in names)
+    if not (maxima or minima or has_counts):
+        place = {lookup.bare_names[k]: k for k in candidates}
+        twins = {
+            k: place.get(name.replace("max", "min")) for name, k in place.items() if "max" in name
+        }
+        maxima = [k for k, twin in twins.items() if twin is not None]
+        minima = [twin for twin in twins.values() if twin is not None]
     return [*maxima, *minima] if len(maxima) == len(minima) == 1 else []
 
 

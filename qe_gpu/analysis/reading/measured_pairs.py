@@ -44,11 +44,8 @@ class PairColumns:
         self.results = [] if request.results is None else lookup.find_all(request.results)
         self.single = self._find_counts(request.detector)
         self.exposure = lookup.find_exposure()
-        if request.results is not None and (len(self.results) != 2 or self.single is not None):
-            raise InputError(
-                f"{option('results')} takes two columns, one for each station, and no "
-                f"{option('detector')} beside them"
-            )
+        if request.results is not None and len(self.results) != 2:
+            raise InputError(f"{option('results')} takes two columns, one for each station")
         self._count_only_numbers()
         named = [
             k for k in (*self.sides, *self.results, self.single, self.exposure) if k is not None
@@ -106,7 +103,7 @@ class PairColumns:
     def _count_only_numbers(self) -> None:
         """In lines such as "Alice 0 Bob 45 count 812", the columns 1, 2 and 3 mean the numbers."""
         table = self.lookup.table
-        if self.single is None or not all(map(is_unnamed, self.lookup.headers)):
+        if self.single is None or self.results or not all(map(is_unnamed, self.lookup.headers)):
             return
         named = [*self.sides, self.single]
         if not all(holds_numbers(table.iloc[:, k]) for k in named):
@@ -211,7 +208,10 @@ def _with_blocks(found: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
 
 
 def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
-    """A row for each trial. The settings may be labels, and other columns are not used."""
+    """A row for each trial, or for each kind of trial with its count.
+
+    The settings may be labels, and other columns are not used.
+    """
     found = _empty_like(table)
     for side, k in zip(SIDES, columns.sides, strict=True):
         is_angle = holds_numbers(table.iloc[:, k])
@@ -232,5 +232,29 @@ def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
     minus = results == (-1 if allowed[0] else 1)  # a bit of 1 stands for -1
     setting = row_ids(found, list(found.columns))
     cell = 4 * setting + 2 * minus[0] + minus[1]
-    counts = np.bincount(cell, minlength=4 * (setting.max() + 1)).reshape(-1, 4)
+    weights = None
+    if columns.single is None:
+        _refuse_unnamed_counts(table, columns, cell)
+    else:
+        header = columns.lookup.headers[columns.single]
+        counted = _empty_like(table).assign(**{header: numbers(table, columns.single, "count")})
+        weights = convert_column(counted, header, "weight", clean=False)
+    counts = np.bincount(cell, weights, minlength=4 * (setting.max() + 1)).reshape(-1, 4)
     return found.iloc[first_rows(setting)].assign(**dict(zip(FOUR, counts.T, strict=True)))
+
+
+def _refuse_unnamed_counts(table: pd.DataFrame, columns: PairColumns, cell: Array) -> None:
+    """Trials do not give every result equally often. A table of their counts lists each so."""
+    repeats = np.bincount(cell)
+    if len(repeats) < 2 * len(FOUR) or np.ptp(repeats[repeats > 0]):
+        return
+    numeric = [
+        k for k in columns.others[:_MOST_COLUMNS_EXAMINED] if holds_numbers(table.iloc[:, k])
+    ]
+    named = [k for k in numeric if any(re.match(each, columns.names[k]) for each in _COINCIDENCES)]
+    if likely := named or (numeric if repeats.max() == 1 else []):
+        raise InputError(
+            f"{file_prefix(table)}each pair of results has a row of its own, so the rows are not "
+            "single trials. Name the column that counts them, as in "
+            f"{option('detector', columns.lookup.headers[likely[-1]])}"
+        )
