@@ -17,6 +17,7 @@ __all__ = [
     "Experiment",
     "InputError",
     "Notice",
+    "brief",
     "chsh",
     "circuit",
     "compare",
@@ -40,6 +41,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:  # under this very name, or type checkers would accept any misspelt one
+    from qe_gpu.analysis.brevity import brief
     from qe_gpu.analysis.chsh import chsh
     from qe_gpu.analysis.compare import compare
     from qe_gpu.analysis.correlation import correlation
@@ -70,6 +72,7 @@ else:
         "Experiment": "model.wiring.experiment",
         "InputError": "errors",
         "Notice": "errors",
+        "brief": "analysis.brevity",
         "chsh": "analysis.chsh",
         "circuit": "model.experiments.circuits",
         "compare": "analysis.compare",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
@@ -10,22 +10,32 @@ from qe_gpu.backends.gpu import seems_to_have_a_card
 from qe_gpu.base.interrupts import terminating_late
 from qe_gpu.base.tables.compact import expand, with_columns
 from qe_gpu.base.tables.frames import as_table
+from qe_gpu.base.tables.values import IN_DEGREES, mark_degrees
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.files.parquet import SUFFIXES
 from qe_gpu.engine.files.store import Plan, Store, stored_settings
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import PathLike, has_content, refuse_same_file, writable
 from qe_gpu.engine.runnable import check_runnable, group_by_settings, settings_and_axes
-from qe_gpu.engine.settings import RUN_SETTINGS, Hardware
+from qe_gpu.engine.settings import (
+    RUN_SETTINGS,
+    BackendName,
+    Hardware,
+    OutputRule,
+    Precision,
+    Warmup,
+)
 from qe_gpu.engine.sweep.cluster import connect
 from qe_gpu.engine.sweep.grids import check_grid_rows
 from qe_gpu.engine.sweep.runner import Runner
 from qe_gpu.errors import InputError
+from qe_gpu.model.angles import check_angles
 from qe_gpu.model.configs import (
     Configs,
     check_configs,
     drop_remarks,
     has_probabilities,
+    parameters_belong_in_configs,
     refuse_repeats,
 )
 from qe_gpu.model.experiments.catalog import find
@@ -35,15 +45,16 @@ _EVENTS_FOR_DUALITY = 1e5
 _DECIDED_BY_DUALITY = ("probabilities", "clicks", "target_error", "max_seeds")
 
 
+@parameters_belong_in_configs
 def simulate(
     experiment: str | Experiment,
     configs: Configs,
     events: float | None = None,
     *,
-    warmup: float | str | None = None,
-    precision: str | None = None,
-    output_rule: str | None = None,
-    backend: str = "auto",
+    warmup: Warmup | None = None,
+    precision: Precision | None = None,
+    output_rule: OutputRule | None = None,
+    backend: BackendName = "auto",
     threads: int | None = None,
     device: int | None = None,
     out: PathLike | None = None,
@@ -131,6 +142,7 @@ def simulate_compactly(
     """As `simulate`, but the table is compact and read-only. A setting of None was not given."""
     experiment, table = find(experiment), as_table(configs)
     check_grid_rows({"configs": len(table)})
+    check_angles(experiment, table)
     configs = check_configs(experiment, table)
     if given_settings.get("probabilities") is None and has_probabilities(experiment, table):
         given_settings = given_settings | {"probabilities": True}
@@ -189,11 +201,24 @@ def simulate_compactly(
     return counts
 
 
+class _DualityOptions(TypedDict, total=False):
+    warmup: Warmup | None
+    precision: Precision | None
+    output_rule: OutputRule | None
+    backend: BackendName
+    threads: int | None
+    device: int | None
+    out: PathLike | None
+    overwrite: bool
+    client: Any
+    progress: bool
+
+
 def duality(
     experiment: str | Experiment,
     configs: Configs,
     events: float = _EVENTS_FOR_DUALITY,
-    **options: Any,
+    **options: Unpack[_DualityOptions],
 ) -> pd.DataFrame:
     """V^2 + D^2: the visibility without an analyser, and the path knowledge with the best one.
 
@@ -230,7 +255,8 @@ def duality(
     rows = check_configs(experiment, table).drop(columns=study.own_columns).assign(**settings)
     refuse_repeats(rows)
     given = None if "events" in table and events == _EVENTS_FOR_DUALITY else events
-    counts = simulate(experiment, study.networks(rows), given, probabilities=True, **options)
+    networks = mark_degrees(study.networks(rows), table.attrs.get(IN_DEGREES, []))
+    counts = simulate(experiment, networks, given, probabilities=True, **options)
     results = study.table(counts)
     results.attrs = counts.attrs
     return results

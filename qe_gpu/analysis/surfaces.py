@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray
 
 _MOST_CELLS = 10**8
+_LEAST_FILLED = 0.1
 
 
 def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
@@ -45,7 +46,9 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
         raise InputError("the table has no rows")
     axes = {name: _axis(table[name]) for name in setting_columns(table)}
     sizes = {name: len(values) for name, (_, values) in axes.items() if len(values) > 1}
-    cell_of_row = _cell_of_each_row(table, {name: axes[name][0] for name in sizes}, sizes)
+    cell_of_row = _cell_of_each_row(
+        table, {name: axes[name][0] for name in sizes}, sizes, len(axes)
+    )
     variables = {
         name: (list(sizes), _spread(table[name], cell_of_row, tuple(sizes.values())))
         for name in table.columns
@@ -73,13 +76,15 @@ def _axis(column: "pd.Series[Any]") -> tuple[Array, Array]:
 
 
 def _cell_of_each_row(
-    table: pd.DataFrame, places: dict[str, Array], sizes: dict[str, int]
+    table: pd.DataFrame, places: dict[str, Array], sizes: dict[str, int], settings: int
 ) -> Array:
-    if (cells := math.prod(sizes.values())) > _MOST_CELLS:
+    cells = math.prod(sizes.values())
+    gigabytes = cells * 8 * (table.shape[1] - settings) / 1e9
+    if cells > _MOST_CELLS or (gigabytes > 1 and len(table) < _LEAST_FILLED * cells):
         factors = " x ".join(f"{size:,} {name}" for name, size in sizes.items())
         raise InputError(
-            f"the table's {len(table):,} rows would need {cells:,} cells ({factors}): "
-            "its settings do not form a grid"
+            f"the table's {len(table):,} rows would need {cells:,} cells ({factors}) and "
+            f"{gigabytes:,.1f} GB: its settings do not form a grid"
         )
     cell_of_row = np.zeros(len(table), np.int64)
     for name, size in sizes.items():

@@ -171,7 +171,7 @@ def pair_flags(command: Callable[..., Any]) -> Callable[..., Any]:
         (
             "--results",
             "COLUMN,COLUMN",
-            "If each row is a trial: its results, +1 and -1 or 0 and 1.",
+            "Each +1 and -1, or 0 and 1. A row is one trial, unless --detector counts them.",
         ),
         ("--detector", "COLUMN", "The coincidences."),
         ("--bob", "COLUMN", "The second analyser's angle.  [default: bob]"),
@@ -224,7 +224,9 @@ def report(
     if path:
         export(table, path)
     elif sys.stdout.isatty():
-        click.echo(_without_fixed_settings(table, kind).to_string(index=False))
+        from qe_gpu.analysis.brevity import without_fixed_settings
+
+        click.echo(without_fixed_settings(table).to_string(index=False))
     else:
         click.echo(as_csv(table), nl=False)
 
@@ -239,14 +241,3 @@ def refuse_input_as_output(output: str, files: tuple[str, ...]) -> None:
 
     for source in list_sources(files):
         refuse_same_file(output, str(source), "the input")
-
-
-def _without_fixed_settings(table: "pd.DataFrame", kind: str) -> "pd.DataFrame":
-    from qe_gpu.base.tables.rows import varying_columns
-    from qe_gpu.model.result_kinds import RESULT_KINDS, result_column
-
-    names = list(table.columns)
-    # The fitted gamma has the name of a parameter, so it is not listed among the results.
-    first_result = "gamma" if kind == "fit-gamma" else next(iter(RESULT_KINDS[kind].columns))
-    first = names.index(result_column(names, first_result))
-    return table[varying_columns(table, names[:first]) + names[first:]]

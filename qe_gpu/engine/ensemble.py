@@ -15,17 +15,26 @@ from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.base.tables.compact import expand
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.rows import varying_columns
+from qe_gpu.base.tables.values import mark_degrees, to_plain
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.following import Follower, Schedule, check_changeable
 from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.runnable import check_runnable, run_settings
-from qe_gpu.engine.settings import Hardware, whole_number
+from qe_gpu.engine.settings import (
+    BackendName,
+    Hardware,
+    OutputRule,
+    Precision,
+    Warmup,
+    whole_number,
+)
 from qe_gpu.engine.state import InternalVectorGuard, State, public_names
 from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.engine.watching import OUTCOME, advance_and_watch
 from qe_gpu.errors import InputError, unknown
-from qe_gpu.model.configs import Configs, check_configs
+from qe_gpu.model.angles import check_angles
+from qe_gpu.model.configs import Configs, check_configs, parameters_belong_in_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 
@@ -48,20 +57,22 @@ class Ensemble:
     [100, 100]
     """
 
+    @parameters_belong_in_configs
     def __init__(
         self,
         experiment: str | Experiment,
         configs: Configs,
         *,
-        backend: str = "auto",
+        backend: BackendName = "auto",
         threads: int | None = None,
         device: int | None = None,
-        warmup: int | str | None = None,
-        precision: str | None = None,
-        output_rule: str | None = None,
+        warmup: Warmup | None = None,
+        precision: Precision | None = None,
+        output_rule: OutputRule | None = None,
     ) -> None:
         self._experiment = find(experiment)
         table = as_table(configs)
+        check_angles(self._experiment, table)
         self._configs = check_configs(self._experiment, table).copy()
         self._settings = run_settings(
             table, events=1, warmup=warmup, precision=precision, output_rule=output_rule
@@ -152,12 +163,16 @@ class Ensemble:
         [[22.5, 0.0], [22.5, 0.0]]
         """
         networks = len(self._configs)
-        for name, value in settings.items():
+        plain = {name: to_plain(name, value) for name, value in settings.items()}
+        for name, (value, _) in plain.items():
             check_changeable(self._experiment, name)
             if np.shape(value) not in ((), (networks,)):
                 raise InputError(f"{name} takes one value, or one for each of {networks} networks")
-        columns = {k: v if np.ndim(v) == 0 else np.asarray(v) for k, v in settings.items()}
-        configs = check_configs(self._experiment, self._configs.assign(**columns)).copy()
+        columns = {k: v if np.ndim(v) == 0 else np.asarray(v) for k, (v, _) in plain.items()}
+        table = self._configs.assign(**columns)
+        had_units = [name for name, each in plain.items() if each.had_unit]
+        check_angles(self._experiment, mark_degrees(table[list(columns)], had_units))
+        configs = check_configs(self._experiment, table).copy()
         check_runnable(self._experiment, configs, self._settings)
         self._guard.check(self._on_backend)
         constants = self._networks.constants_for(configs, settings)

@@ -19,6 +19,7 @@ from qe_gpu.engine.networks import Networks
 from qe_gpu.engine.runnable import check_precision
 from qe_gpu.engine.settings import RunSettings, whole_number
 from qe_gpu.errors import InputError, unknown
+from qe_gpu.model.angles import check_angles
 from qe_gpu.model.configs import check_configs, refuse_repeats
 from qe_gpu.model.result_kinds import STEP_COLUMNS
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
@@ -80,6 +81,7 @@ def _checked_steps(experiment: Experiment, steps: Any) -> pd.DataFrame:
         raise InputError("steps has no rows")
     for name in table.columns.drop("events"):
         check_changeable(experiment, name)
+    check_angles(experiment, table)
     for events in table["events"].drop_duplicates().tolist():
         whole_number("events", events, 0)
     return convert_parameters(experiment, table).astype({"events": np.int64})

@@ -2,15 +2,20 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.model.wiring import OUTPUT_RULES as OUTPUT_RULES
 from qe_gpu.model.wiring import RUN_SETTINGS as RUN_SETTINGS
+from qe_gpu.model.wiring import OutputRule as OutputRule
 
-PRECISIONS = ("float32", "float64")
+Precision: TypeAlias = Literal["float32", "float64"]
+BackendName: TypeAlias = Literal["auto", "numpy", "simd", "cupy", "cupy-eager"]
+Warmup: TypeAlias = float | Literal["auto"]
+
+PRECISIONS: tuple[str, ...] = get_args(Precision)
 AUTO = "auto"
-BACKENDS = ("numpy", "simd", "cupy", "cupy-eager")
+BACKENDS: tuple[str, ...] = get_args(BackendName)[1:]
 
 
 def whole_number(name: str, value: Any, least: int) -> int:

@@ -1,9 +1,10 @@
 """Checking a table of configurations, and bringing it into one form."""
 
-from collections.abc import Mapping
-from functools import reduce
+from collections.abc import Callable, Mapping
+from functools import reduce, wraps
+from inspect import signature
 from operator import or_
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,29 @@ from qe_gpu.model.wiring.parameters import (
 
 Configs: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 _CHECKED_AT_ONCE = 2**17
+
+
+def parameters_belong_in_configs(
+    function: Callable[_Arguments, _Result],
+) -> Callable[_Arguments, _Result]:
+    """Answers a call such as `simulate("eraser", configs, gamma=0.9)` with where gamma goes."""
+    known = list(signature(function).parameters)
+
+    @wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        for name in keywords:
+            if name not in known:
+                hint = f"Did you mean {like}? " if (like := closest(name, known)) else ""
+                raise TypeError(
+                    f"{function.__qualname__}() got an unexpected keyword argument {name!r}. {hint}"
+                    f"An experiment's parameter goes into configs, as in qe.grid({name}=...)"
+                )
+        return function(*arguments, **keywords)
+
+    return checked
 
 
 def check_configs(experiment: Experiment, configs: Configs) -> pd.DataFrame:

@@ -19,7 +19,8 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.base.tables.rows import count_groups
+from qe_gpu.base.tables.messages import format_settings
+from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.errors import InputError, unknown
 from qe_gpu.plots import style
 from qe_gpu.plots.axes import Scale, Sweep, find_sweep, too_much_swept
@@ -218,6 +219,7 @@ def _draw_panel(
     quantity, rows, title = panel
     scales, settings = plane.scales, quantity.settings.iloc[rows]
     points = [scale.evenly(settings[scale.name]) for scale in scales]
+    _refuse_rivals(settings[[scale.name for scale in scales]], quantity.value[rows])
     cells = find_cells(points, plane.points, [scale.stepped for scale in scales])
     edges = [np.exp(e) if s.logarithmic else e for s, e in zip(scales, cells.edges, strict=True)]
 
@@ -256,6 +258,19 @@ def _draw_panel(
     scales[0].apply(axes, "x", ticks=5)
     scales[1].apply(axes, "y", ticks=5)
     return keys
+
+
+def _refuse_rivals(places: pd.DataFrame, values: Array) -> None:
+    """A cell can show only one value."""
+    names = list(places.columns)
+    if count_groups(places, names) < len(places):
+        cell = row_ids(places, names)
+        is_rival = ~np.isclose(values, values[first_rows(cell)[cell]], 0, 0, equal_nan=True)
+        if is_rival.any():
+            raise InputError(
+                f"several rows have {format_settings(places, int(is_rival.argmax()), names)}, and "
+                "a map has one cell for them: draw the tables apart, or label them in a column"
+            )
 
 
 def _mark_doubts(axes: Axes, doubtful: pd.DataFrame, cells: int, scales: list[Scale]) -> None:

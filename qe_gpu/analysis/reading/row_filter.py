@@ -12,6 +12,7 @@ from qe_gpu.analysis.reading.request import Request
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import file_prefix, format_value
 from qe_gpu.base.tables.spelling import remove_rounding_errors
+from qe_gpu.base.tables.values import to_plain
 from qe_gpu.engine.sweep.grids import grid
 from qe_gpu.errors import InputError, note
 from qe_gpu.spreadsheets.column_values import numbers, values_of
@@ -56,7 +57,7 @@ def select_rows(table: pd.DataFrame, request: Request, angles: Iterable[int] = (
         )
         codes, distinct = pd.factorize(pd.Series(values_of(table, k, ())), use_na_sentinel=False)
         values = _comparable(pd.Series(distinct))
-        items = _items(wanted, values)
+        items = _items(name, wanted, values)
         if any(isinstance(item, slice) for item in items) and values.dtype.kind not in "fiub":
             # Times become seconds, and any other text is an error that names its cell.
             codes, distinct = pd.factorize(
@@ -96,16 +97,18 @@ def _comparable(values: "pd.Series[Any]") -> "pd.Series[Any]":
     )
 
 
-def _items(wanted: Any, values: "pd.Series[Any]") -> list[Any]:
+def _items(name: object, wanted: Any, values: "pd.Series[Any]") -> list[Any]:
     if isinstance(wanted, Typed):
         if values.dtype.kind in "fiub":
             return wanted.values
         return [*wanted.text.split(","), *wanted.values]
-    if isinstance(wanted, slice):
-        return [wanted]
-    slices = [x for x in wanted if isinstance(x, slice)] if isinstance(wanted, list | tuple) else []
+    wanted = to_plain(name, [wanted] if isinstance(wanted, slice) else wanted).value
+    slices = [x for x in wanted if isinstance(x, slice)] if isinstance(wanted, list) else []
     rest = [x for x in wanted if not isinstance(x, slice)] if slices else wanted
-    return slices + ([] if slices and not rest else grid(values=rest)["values"].tolist())
+    singles = [] if slices and not rest else grid(values=rest)["values"].tolist()
+    if values.dtype.kind not in "fiub":  # beside "auto", say, numbers are text
+        singles += [str(int(x)) for x in singles if type(x) in (int, float) and x % 1 == 0]
+    return [slice(*to_plain(name, [x.start, x.stop, x.step]).value) for x in slices] + singles
 
 
 def _matches(values: "pd.Series[Any]", items: list[Any]) -> Array:
@@ -153,4 +156,8 @@ def _note_values_between(name: object, wanted: Any, left_out: "pd.Series[Any]") 
 
 
 def _format_items(wanted: Any, items: list[Any]) -> str:
-    return wanted.text if isinstance(wanted, Typed) else ",".join(map(format_value, items[:8]))
+    return (
+        wanted.text
+        if isinstance(wanted, Typed)
+        else ",".join(dict.fromkeys(map(format_value, items[:8])))
+    )

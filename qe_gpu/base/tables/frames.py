@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from qe_gpu.base.tables.values import mark_degrees, to_plain
 from qe_gpu.errors import InputError, first_line
 
 
@@ -40,6 +41,11 @@ def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") ->
             configs = pa.table(getattr(configs, "collect", lambda: configs)()).to_pandas()
         except (ValueError, TypeError) as error:
             raise InputError(f"this is not a table ({first_line(error)})") from error
+    had_units = []
+    if isinstance(configs, Mapping):
+        found = {name: to_plain(name, value) for name, value in configs.items()}
+        configs = {name: each.value for name, each in found.items()}
+        had_units = [name for name, each in found.items() if each.had_unit]
     if not isinstance(configs, pd.DataFrame):
         scalars = isinstance(configs, Mapping) and all(np.ndim(v) == 0 for v in configs.values())
         try:
@@ -48,10 +54,15 @@ def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") ->
             raise InputError(
                 f"{what} must be a DataFrame, such as qe.grid() makes ({first_line(error)})"
             ) from error
-    if keep_columns:
+    if keep_columns:  # a laboratory's table, whose units are in its headers
         return with_index(configs)
     if configs.columns.has_duplicates:
         raise InputError(
             f"the column {configs.columns[configs.columns.duplicated()][0]} is doubled"
         )
-    return without_index(configs)
+    table = without_index(configs)
+    for name, column in table.items():
+        if (plain := to_plain(name, column)).value is not column:
+            table[name] = plain.value.to_numpy()
+            had_units += [name] * plain.had_unit
+    return mark_degrees(table, had_units)

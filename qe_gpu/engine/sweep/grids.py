@@ -1,7 +1,7 @@
 """Cartesian products of parameter values."""
 
 import math
-from collections.abc import Container, Iterable, Sized
+from collections.abc import Container, Iterable
 from itertools import islice
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from qe_gpu.base.tables.frames import as_table, is_table
 from qe_gpu.base.tables.rows import without_repeats
 from qe_gpu.base.tables.spelling import remove_rounding_errors
+from qe_gpu.base.tables.values import IN_DEGREES, mark_degrees, to_plain
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.columns import setting_columns
 
@@ -20,7 +21,8 @@ MOST_NETWORKS = 50_000_000
 def grid(table: pd.DataFrame | None = None, /, **axes: Any) -> pd.DataFrame:
     """A row for every combination of the values given; the last axis varies fastest.
 
-    Each axis is one value or an iterable of them. Rounding errors are cleaned away.
+    Each axis is one value or an iterable of them. Rounding errors are cleaned away. An angle
+    with a unit, from astropy or pint, becomes degrees.
 
     With a `table`, each of its settings is crossed with the axes. Its results are left out, and
     an axis replaces a column of its name. So the rows of a result can be simulated again.
@@ -30,11 +32,14 @@ def grid(table: pd.DataFrame | None = None, /, **axes: Any) -> pd.DataFrame:
     >>> qe.grid(qe.grid(hwp0=[10, 45], phi=0), phi=[90, 180]).values.tolist()
     [[10, 90], [10, 180], [45, 90], [45, 180]]
     """
-    sized = {name: _sized(values) for name, values in axes.items()}
+    plain = {name: to_plain(name, _listed(values)) for name, values in axes.items()}
+    sized = {name: _sized(each.value) for name, each in plain.items()}
     lengths = {name: _length(values) for name, values in sized.items()}
     given = [] if table is None else [_settings_in(table, replaced=axes)]
     check_grid_rows({"rows": len(given[0]), **lengths} if given else lengths)
-    return cross_tables([*given, *(_axis(name, values) for name, values in sized.items())])
+    crossed = cross_tables([*given, *(_axis(name, values) for name, values in sized.items())])
+    kept = [name for rows in given for name in rows.attrs.get(IN_DEGREES, []) if name in rows]
+    return mark_degrees(crossed, [*kept, *(name for name, each in plain.items() if each.had_unit)])
 
 
 def _settings_in(table: object, replaced: Container[str]) -> pd.DataFrame:
@@ -75,12 +80,17 @@ def cross_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(size), copy=False)
 
 
+def _listed(values: Any) -> Any:
+    """A generator or a set, as a list."""
+    if hasattr(values, "__array__") or isinstance(values, str | range | list):
+        return values
+    return list(islice(values, MOST_NETWORKS + 1)) if isinstance(values, Iterable) else values
+
+
 def _sized(values: Any) -> Any:
     if isinstance(values, np.ndarray):
         return values.ravel()
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        return [values]
-    return values if isinstance(values, Sized) else list(islice(values, MOST_NETWORKS + 1))
+    return [values] if isinstance(values, str) or not isinstance(values, Iterable) else values
 
 
 def _length(values: Any) -> int:

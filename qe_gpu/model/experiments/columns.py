@@ -16,7 +16,7 @@ import pandas as pd
 
 from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.model.experiments.catalog import BUILT_IN, known
-from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULTS, STEP_COLUMNS, has_steps
+from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULT_KINDS, RESULTS, STEP_COLUMNS, has_steps
 from qe_gpu.model.wiring import RUN_SETTINGS
 from qe_gpu.model.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0, probability_columns_of
 
@@ -95,7 +95,11 @@ def chance_columns(table: pd.DataFrame) -> list[str]:
     names = [str(name) for name in table.columns]
     if "gamma" not in names or any(name.startswith(COUNT) for name in names):
         return []
-    found = [name for name in names if name.startswith(CHANCE) and name not in ("p_xi", "p_value")]
+    if any(set(kind.marks) <= set(names) for kind in RESULT_KINDS.values()):
+        return []
+    # In all of our tables, what stands before the run settings is a parameter.
+    later = names[names.index("output_rule") :] if "output_rule" in names else names
+    found = [name for name in later if name.startswith(CHANCE) and name not in ("p_xi", "p_value")]
     # A user's parameter may begin with p_ too. Its experiment tells that, if it is known here.
     for experiment in (*BUILT_IN.values(), *DEFINED.values()):
         chances = [CHANCE + outcome for outcome in experiment.outcomes]

@@ -4,8 +4,10 @@ import pandas as pd
 
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import expand
+from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.product import Product
-from qe_gpu.model.configs import Configs, check_configs
+from qe_gpu.model.angles import check_angles
+from qe_gpu.model.configs import Configs, check_configs, parameters_belong_in_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.optics.machine_steps import PARAMETER
 from qe_gpu.model.wave_theory.propagation import chances_of_sums, over_rows
@@ -16,6 +18,7 @@ from qe_gpu.model.wiring.parameters import product_of_parameters
 _NO_MATTER = ("hold", "window", "exponent", "gamma")
 
 
+@parameters_belong_in_configs
 def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     """The parameters, and wave theory's probability `p_<outcome>` per emitted photon.
 
@@ -24,7 +27,8 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     [0.0, 0.25, 1.0]
     """
     experiment = find(experiment)
-    table = check_configs(experiment, configs)
+    check_angles(experiment, given := as_table(configs))
+    table = check_configs(experiment, given)
     chances = probabilities(experiment, table)
     return expand(table).assign(**{f"p_{k}": p for k, p in chances.items()})
 

@@ -5,5 +5,8 @@ Out: an `Experiment`, which lists the parts as plain data, and the network that 
 Read `bench.py` first, then `experiment.py` and `network.py`.
 """
 
-OUTPUT_RULES = ("random", "deterministic")  # here, so that the command line's help needs no NumPy
+from typing import Literal, TypeAlias, get_args
+
+OutputRule: TypeAlias = Literal["random", "deterministic"]
+OUTPUT_RULES: tuple[str, ...] = get_args(OutputRule)
 RUN_SETTINGS = ["events", "warmup", "precision", "output_rule"]

@@ -34,7 +34,7 @@ from qe_gpu.model.optics.plates import (
 from qe_gpu.model.optics.slits import ExtendedSource
 from qe_gpu.model.optics.sources import Coin, Source
 from qe_gpu.model.optics.splitters import BeamSplitter, PolarisingBeamSplitter, Splitter
-from qe_gpu.model.wiring import OUTPUT_RULES
+from qe_gpu.model.wiring import OUTPUT_RULES, OutputRule
 from qe_gpu.model.wiring.machines import Machine
 from qe_gpu.model.wiring.part import Part, Setting
 from qe_gpu.model.wiring.placing import (
@@ -123,7 +123,7 @@ class Bench:
         reflectivity: Number = 0.5,
         *,
         gamma: Number = None,
-        output_rule: str | None = None,
+        output_rule: OutputRule | None = None,
         machine: Machine | None = None,
     ) -> tuple[Output, Output]:
         """A learning beam splitter. Input k is transmitted to output k; one may stay empty.
@@ -141,7 +141,7 @@ class Bench:
         in1: Output | None = None,
         *,
         gamma: Number = None,
-        output_rule: str | None = None,
+        output_rule: OutputRule | None = None,
         machine: Machine | None = None,
     ) -> tuple[Output, Output]:
         """A learning polarising beam splitter: H goes from input k to output k, V crosses."""
@@ -270,7 +270,7 @@ class Bench:
         in1: Output | None,
         settings: dict[str, Setting],
         gamma: Number,
-        output_rule: str | None,
+        output_rule: OutputRule | None,
         machine: Machine | None,
     ) -> tuple[Output, Output]:
         if in0 is None and in1 is None:
