@@ -1,6 +1,6 @@
 """The three version numbers that every stored file records."""
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 # Rises whenever a change alters the counts of a given row.
 MODEL_VERSION = 1

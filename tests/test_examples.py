@@ -17,7 +17,7 @@ import qe_gpu as qe
 from tests.support.notebooks import NOTEBOOKS, executed
 from tests.support.tools import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
 
 
@@ -89,7 +89,7 @@ def test_the_links_of_a_page(page):
             assert anchor in [
                 heading.lower().replace(" ", "-").replace("'", "") for heading in headings
             ]
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+    assert page == PAGES[0] or page.relative_to(ROOT).as_posix() in PAGES[0].read_text()
 
 
 @pytest.mark.slow
