@@ -20,7 +20,10 @@ autoclass_content = "both"
 
 def _as_mathml(display):
     def visit(translator, node):
-        translator.body.append(convert(node.astext(), display=display))
+        mathml = convert(node.astext(), display=display)
+        # Without room for its subscripts, the theme gives an equation a scroll bar.
+        padded = f'<div style="padding: 0.5em">{mathml}</div>'
+        translator.body.append(padded if display == "block" else mathml)
         raise SkipNode
 
     return visit, None

@@ -85,6 +85,12 @@ def test_a_unit_that_is_no_angle_is_refused(value):
         qe.simulate("eraser", {"qwp": value})
 
 
+def test_times_and_labels_stay_as_they_are():
+    day, gate = pd.Timestamp("2020-01-02"), pd.Timedelta("1s")
+    table = qe.grid(day=[day], gate=gate, label=("1.10", "a"))
+    assert table.values.tolist() == [[day, gate, "1.10"], [day, gate, "a"]]
+
+
 def test_an_angle_is_refused_where_degrees_would_be_wrong():
     with pytest.raises(InputError, match="gamma is no angle"):
         qe.simulate("eraser", qe.grid(qe.grid(gamma=0.5 * units.deg), phi=0))

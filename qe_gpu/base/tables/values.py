@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from datetime import date, timedelta
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from qe_gpu.errors import InputError
 IN_DEGREES = "qe_gpu_in_degrees"  # in `attrs`: the columns that were given with a unit of angle
 _NO_UNIT = ("", "1", "dimensionless", "None")
 _DEGREES_IN = {"rad": 180 / math.pi, "radian": 180 / math.pi, "deg": 1, "degree": 1, "°": 1}
-_PLAIN = (str, int, float, type(None), np.generic, range, slice)
+# pandas' times have a `unit` too, and are no quantities.
+_PLAIN = (str, int, float, type(None), np.generic, range, slice, date, timedelta)
 
 
 class Plain(NamedTuple):
