@@ -39,7 +39,8 @@ from qe_gpu.model.wiring.parameter_roles import shutter_parameters
 
 PHASES = np.arange(0.0, 360, 30)
 _AS_GOOD = 1e-8  # a knowledge within this of the best needs no further plate
-# K is flat wherever one path wins at all detectors. So little of the contrast leads off that plain.
+# The knowledge K is flat wherever one path wins at every detector. To steer the search off that
+# plateau, the contrast between the detectors is added to it, with this small weight.
 _WEIGHT_OF_CONTRAST = 1e-4
 
 
@@ -57,6 +58,7 @@ class Duality:
             )
         columns = [*experiment.parameters, *(COUNT + name for name in experiment.outcomes)]
         self._experiment = experiment
+        # Wave theory is asked through a table, of which only the experiment and the headers count.
         self._ideal = TidyTable(
             experiment, pd.DataFrame(0, [0], columns), [], Origin.THEORY, has_theory=True
         )
@@ -114,7 +116,10 @@ class Duality:
         return settings.assign(**dict(zip(turned, best.T, strict=True)))
 
     def limit(self, settings: pd.DataFrame) -> Array:
-        """What a perfect analyser would give. NaN where the port has no place for one."""
+        """What a perfect analyser would give.
+
+        It is NaN for pairs, and where the port's plates make the fringe instead of analysing it.
+        """
         port = self.roles.port
         if not port.has_fringe or self._experiment.has_pairs:
             return np.full(len(settings), np.nan)
@@ -153,12 +158,12 @@ class _AtBestAnalyser(SetUps):
 
     def __init__(self, data: TidyTable, duality: Duality) -> None:
         super().__init__(data, duality.roles)
-        self._duality, self._ideal = duality, duality.ideal_values(self.settings)
+        self._duality, self._theory = duality, duality.ideal_values(self.settings)
 
     def results(self) -> Results:
         found = self.complementarity()
         values: dict[str, Array] = {}
-        for name, theory in self._ideal.items():
+        for name, theory in self._theory.items():
             values |= {k: found[k] for k in (name, f"{name}_err")} | {f"{name}_theory": theory}
         total, error = values["complementarity"], values["complementarity_err"]
         self.doubts.append(lacks_error_bar((total, error)))
@@ -169,7 +174,7 @@ class _AtBestAnalyser(SetUps):
         return results
 
     def distinguishability(self, visibility: Array) -> Knowledge:
-        theory = self._ideal["distinguishability"]
+        theory = self._theory["distinguishability"]
         explanation = (
             "no setting of this experiment's analyser tells the paths apart as well as their "
             "polarisations allow, so distinguishability is only what it can reach. A quarter-wave "
