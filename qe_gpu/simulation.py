@@ -10,7 +10,7 @@ from qe_gpu.backends.gpu import seems_to_have_a_card
 from qe_gpu.base.interrupts import terminating_late
 from qe_gpu.base.tables.compact import expand, with_columns
 from qe_gpu.base.tables.frames import as_table
-from qe_gpu.base.tables.values import IN_DEGREES, mark_degrees
+from qe_gpu.base.tables.plain_numbers import IN_DEGREES, mark_degrees
 from qe_gpu.engine.cycles import warn_of_cycles
 from qe_gpu.engine.files.parquet import SUFFIXES
 from qe_gpu.engine.files.store import Plan, Store, stored_settings
@@ -243,6 +243,8 @@ def duality(
     [[0.94, 0.34, 1.0], [0.5, 0.87, 1.0]]
     """
     from qe_gpu.analysis.duality_table import Duality
+    from qe_gpu.analysis.reading.counts import read_counts
+    from qe_gpu.analysis.reading.request import Request
 
     if refused := [name for name in _DECIDED_BY_DUALITY if name in options]:
         raise InputError(f"duality decides itself what to run, and takes no {refused[0]}")
@@ -257,6 +259,6 @@ def duality(
     given = None if "events" in table and events == _EVENTS_FOR_DUALITY else events
     networks = mark_degrees(study.networks(rows), table.attrs.get(IN_DEGREES, []))
     counts = simulate(experiment, networks, given, probabilities=True, **options)
-    results = study.table(counts)
+    results = study.table(*read_counts(counts, Request(uses_probabilities=True)))
     results.attrs = counts.attrs
     return results

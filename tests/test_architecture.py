@@ -47,7 +47,7 @@ LAYERS = {
     ],
     "qe_gpu.model": [
         "wave_theory",
-        "configs experiments",
+        "angles configs experiments",
         "wiring",
         "optics result_kinds __init__",
     ],
@@ -111,7 +111,7 @@ def _calls_into_reading(function, module):
     [
         name
         for name in FILES
-        if re.match(r"qe_gpu.(plots|analysis.(?!reading|refinement|surfaces))", name)
+        if re.match(r"qe_gpu.(plots|analysis.(?!reading|refinement|surfaces|brevity))", name)
     ],
 )
 def test_only_public_functions_call_the_readers_and_each_does_so_once(name):

@@ -24,9 +24,7 @@ from qe_gpu.analysis.knowledge import (
     knowledge,
     with_one_path_open,
 )
-from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.origin import Origin
-from qe_gpu.analysis.reading.request import Request
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.analysis.significance import in_error_bars
 from qe_gpu.analysis.which_way import NEGLIGIBLE, SetUps
@@ -142,9 +140,8 @@ class Duality:
         d = self.ideal_knowledge(rows)
         return {"visibility": v, "distinguishability": d, "complementarity": v**2 + d**2}
 
-    def table(self, counts: pd.DataFrame) -> pd.DataFrame:
-        """From the counts of `networks`."""
-        (data,) = read_counts(counts, Request(uses_probabilities=True))
+    def table(self, data: TidyTable) -> pd.DataFrame:
+        """From the probabilities of the `networks`."""
         settings = [name for name in data.settings if name not in self.own_columns]
         data = replace(data, settings=[*settings, *self._analyser], axis=self.roles.phase)
         pieces = (
@@ -158,12 +155,12 @@ class _AtBestAnalyser(SetUps):
 
     def __init__(self, data: TidyTable, duality: Duality) -> None:
         super().__init__(data, duality.roles)
-        self._duality, self._theory = duality, duality.ideal_values(self.settings)
+        self._duality, self._ideal_values = duality, duality.ideal_values(self.settings)
 
     def results(self) -> Results:
         found = self.complementarity()
         values: dict[str, Array] = {}
-        for name, theory in self._theory.items():
+        for name, theory in self._ideal_values.items():
             values |= {k: found[k] for k in (name, f"{name}_err")} | {f"{name}_theory": theory}
         total, error = values["complementarity"], values["complementarity_err"]
         self.doubts.append(lacks_error_bar((total, error)))
@@ -174,7 +171,7 @@ class _AtBestAnalyser(SetUps):
         return results
 
     def distinguishability(self, visibility: Array) -> Knowledge:
-        theory = self._theory["distinguishability"]
+        theory = self._ideal_values["distinguishability"]
         explanation = (
             "no setting of this experiment's analyser tells the paths apart as well as their "
             "polarisations allow, so distinguishability is only what it can reach. A quarter-wave "

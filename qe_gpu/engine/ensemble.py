@@ -14,8 +14,8 @@ from qe_gpu.backends.backend import BackendNetworks
 from qe_gpu.base.interrupts import uninterrupted
 from qe_gpu.base.tables.compact import expand
 from qe_gpu.base.tables.frames import as_table
+from qe_gpu.base.tables.plain_numbers import mark_degrees, to_plain
 from qe_gpu.base.tables.rows import varying_columns
-from qe_gpu.base.tables.values import mark_degrees, to_plain
 from qe_gpu.engine.assembly import counts_table
 from qe_gpu.engine.backend_choice import choose_backend
 from qe_gpu.engine.following import Follower, Schedule, check_changeable
@@ -206,8 +206,8 @@ class Ensemble:
             its `start`, the `networks` that were pooled, their `events`, and their counts, such as
             `n_d0`. `p_d0` is the mean over the networks, and `p_d0_err` its standard error.
 
-        >>> ensemble = qe.Ensemble("mach-zehnder", qe.grid(phi=180, seed=range(9000)),
-        warmup="auto")
+        >>> configs = qe.grid(phi=180, seed=range(9000))
+        >>> ensemble = qe.Ensemble("mach-zehnder", configs, warmup="auto")
         >>> ensemble.follow({"phi": 0, "events": [1] * 3}).p_d0.round(1).tolist()[::2]
         [0.5, 0.1]
         """

@@ -85,6 +85,10 @@ class Slicer:
             if plan:
                 self._run_round(plan, blocks, tick)
                 continue
+            if not self._pause and 2 * networks.size <= networks.width:
+                # The round may only have been too short to pay, for a pace that was measured in a
+                # slow moment. So the question is asked again, at ever longer intervals.
+                self._round_seconds, self._pause = ROUND_SECONDS, max(FIRST_EVENTS, events - left)
             in_order = int(min(self._pause or left, left))
             advance_in_order(networks, in_order, blocks, tick)
             self._pause = max(0, self._pause - in_order)

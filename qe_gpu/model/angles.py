@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.base.tables.compact import holds_plain_numbers
-from qe_gpu.base.tables.values import IN_DEGREES
+from qe_gpu.base.tables.plain_numbers import IN_DEGREES
 from qe_gpu.errors import InputError, note
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameter_roles import units_of

@@ -146,7 +146,7 @@ def test_every_kind_of_result_has_a_status_that_is_never_null():
     pairs = qe.simulate("epr-bohm", qe.grid(alice=[0, 45], bob=[22.5, 67.5]), 1e5, warmup="auto")
     fringes = qe.visibility(counts)
     for table in (fringes, qe.which_way(counts), qe.correlation(pairs), qe.chsh(pairs)):
-        later = ["difference", "sigma"] if table is fringes else []
+        later = ["difference", "sigma", "phase_theory"] if table is fringes else []
         assert list(table.loc[:, "status":]) == ["status", *later]
         assert set(table.status) <= {"ok", "dark"}
     assert ((fringes.status == "dark") == fringes.visibility.isna()).all()

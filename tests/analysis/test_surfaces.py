@@ -27,7 +27,7 @@ def tables(counts):
 
 def test_the_difference_and_sigma_come_last_and_have_a_sign(tables):
     table = tables["results"]
-    assert list(table.columns[-3:]) == ["status", "difference", "sigma"]
+    assert list(table.columns[-4:]) == ["status", "difference", "sigma", "phase_theory"]
     np.testing.assert_array_equal(table.difference, table.visibility - table.visibility_theory)
     np.testing.assert_array_equal(table.sigma, table.difference / table.visibility_err)
     assert table.sigma.min() < 0 < table.sigma.max()
@@ -79,7 +79,14 @@ def test_own_columns_come_through_visibility_if_a_fringe_has_one_value(counts):
     own = counts.assign(label=np.where(counts.hwp0 == 10, "weak", "strong"), sigma="mine")
     table = qe.visibility(own.eval("share = n_d0 / events"))
     assert table.label.tolist() == ["weak"] * 6 + ["strong"] * 6
-    assert list(table.columns[-5:]) == ["status", "label", "sigma_given", "difference", "sigma"]
+    assert list(table.columns[-6:]) == [
+        "status",
+        "label",
+        "sigma_given",
+        "difference",
+        "sigma",
+        "phase_theory",
+    ]
 
 
 @pytest.mark.parametrize("kind", ["counts", "theory", "results"])

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import qe_gpu as qe
+from qe_gpu.plots import style
 from tests.support.tools import PHASES, SHUTTERS, simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_gpu.errors.Notice")
@@ -16,7 +17,9 @@ def _legend(figure):
 
 
 def _marked(axes):
-    return sum(len(line.get_xdata()) for line in axes.lines if line.get_marker() == "x")
+    """Crosses on a map, and rings on a curve."""
+    marks = [line for line in axes.lines if line.get_color() == style.DOUBT_MARK["color"]]
+    return sum(len(line.get_xdata()) for line in marks)
 
 
 @pytest.mark.parametrize("hwp0", [10, range(0, 46, 5)], ids=["curve", "map"])

@@ -18,6 +18,16 @@ def assert_pickle_goes_on_as(path, unbroken):
     assert bits(loaded) == bits(unbroken)
 
 
+_OF_KNOWLEDGE = ("knowledge_err", "distinguishability_err", "complementarity_err")
+
+
+def with_wider_knowledge_errors(old, new):
+    """Up to release 0.5.0, those could fall below what counting allows."""
+    return old.assign(
+        **{k: old[k].mask(new[k] > old[k], new[k]) for k in _OF_KNOWLEDGE if k in old}
+    )
+
+
 def corrected_probabilities(old, new):
     """For each column of probabilities, the rows in which its correction explains a difference.
 
@@ -42,8 +52,9 @@ def assert_same_run(new, old):
 def assert_released_results(new, old, errors_within=1e-5):
     """The same columns and values, but for corrections.
 
-    The releases let a fringe's error bar fall below what counting allows, so such a bar may grow.
-    The phase is given only where the visibility is three bars deep, so it may go with that.
+    The releases let a fringe's or a knowledge's error bar fall below what counting allows, so such
+    a bar may grow. The phase is given only where the visibility is three bars deep, so it may go
+    with that.
     """
     assert list(new)[: old.shape[1]] == list(old)
     old = old.copy()
@@ -62,7 +73,7 @@ def assert_released_results(new, old, errors_within=1e-5):
         old["events_needed"] = old.events_needed.where(old.events_needed.isna(), new.events_needed)
     errors = [name for name in old if name.endswith("_err")]
     for name in errors:
-        has_grown = (new[name] > old[name].fillna(0)) & (name in _FROM_RESIDUALS)
+        has_grown = (new[name] > old[name].fillna(0)) & (name in (*_FROM_RESIDUALS, *_OF_KNOWLEDGE))
         np.testing.assert_allclose(new[name][~has_grown], old[name][~has_grown], rtol=errors_within)
     values = old.columns.drop(errors)
     pd.testing.assert_frame_equal(new[values], old[values], check_dtype=False, rtol=1e-5, atol=1e-9)

@@ -12,7 +12,11 @@ import pytest
 import qe_gpu as qe
 from tests.release import cases_0_5 as cases
 from tests.release import history
-from tests.release.results import assert_pickle_goes_on_as, assert_same_run
+from tests.release.results import (
+    assert_pickle_goes_on_as,
+    assert_same_run,
+    with_wider_knowledge_errors,
+)
 from tests.release.test_0_2_files import needs_pandas_3
 from tests.support.tools import COMMAND, ROOT
 
@@ -43,6 +47,7 @@ assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["comput
 def test_the_analysis_keeps_its_columns_and_their_values(function, name):
     new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
     old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
+    old = with_wider_knowledge_errors(old, new)
     pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
 
 
@@ -89,6 +94,8 @@ def test_the_release_reads_a_file_with_several_run_settings_and_does_not_extend_
     assert run("visibility", "c.parquet", "-o", "theirs.parquet").returncode == 0
     with pytest.warns(qe.Notice):
         ours = qe.visibility("c.parquet")
-    pd.testing.assert_frame_equal(pd.read_parquet("theirs.parquet")[list(ours)], ours)
+    pd.testing.assert_frame_equal(
+        pd.read_parquet("theirs.parquet"), ours.drop(columns="phase_theory")
+    )
     assert "300 and 1000" in run("run", "eraser", "--events", "300", "-o", "c.parquet").stderr
     assert (tmp_path / "c.parquet").read_bytes() == stored.read_bytes()

@@ -11,8 +11,8 @@ from qe_gpu.analysis.reading.lookup import Lookup
 from qe_gpu.analysis.reading.request import Request
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import file_prefix, format_value
+from qe_gpu.base.tables.plain_numbers import to_plain
 from qe_gpu.base.tables.spelling import remove_rounding_errors
-from qe_gpu.base.tables.values import to_plain
 from qe_gpu.engine.sweep.grids import grid
 from qe_gpu.errors import InputError, note
 from qe_gpu.spreadsheets.column_values import numbers, values_of

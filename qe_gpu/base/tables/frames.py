@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qe_gpu.base.tables.values import mark_degrees, to_plain
+from qe_gpu.base.tables.plain_numbers import mark_degrees, to_plain
 from qe_gpu.errors import InputError, first_line
 
 

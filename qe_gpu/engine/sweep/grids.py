@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.base.tables.frames import as_table, is_table
+from qe_gpu.base.tables.plain_numbers import IN_DEGREES, mark_degrees, to_plain
 from qe_gpu.base.tables.rows import without_repeats
 from qe_gpu.base.tables.spelling import remove_rounding_errors
-from qe_gpu.base.tables.values import IN_DEGREES, mark_degrees, to_plain
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.columns import setting_columns
 

@@ -33,7 +33,9 @@ class Verdict(NamedTuple):
 
 def check_program(program, old, new, release):
     """`old` and `new` are `Version`s. A sequel is run by both, on the files of each."""
-    judge = partial(_judge, release, corrections_for(program.text, release))
+    judge = partial(
+        _judge, release, corrections_for(program.text + (program.sequel or ""), release)
+    )
     with tempfile.TemporaryDirectory() as scratch:
 
         def run(version, script, name, files_of=None):
