@@ -247,16 +247,17 @@ def test_a_run_that_is_stopped_within_a_round_goes_on_from_a_true_state(done, ba
 
 @pytest.mark.slow
 def test_a_sliced_run_that_is_killed_and_resumed_equals_an_unbroken_one():
-    script = """import pathlib, qe_gpu as qe
+    script = """import pathlib, time, numpy as np, qe_gpu as qe
 from qe_gpu.engine import slices
 from qe_gpu.engine.sweep import batches
 from qe_gpu.engine.sweep import progress
 batches.CHECKPOINT_SECONDS, slices.ROUND_SECONDS = 0, 0.02
 def mark(_, events):
-    mark.events += events
-    if mark.events > 1e7 and not events:
-        pathlib.Path("far").touch()
-mark.events = 0
+    if not events:  # in mid-round
+        time.sleep(0.02)  # a checkpoint is written in the background
+        if any(np.load(path)["events"] > 1e7 for path in pathlib.Path().glob("*/state*.npz")):
+            pathlib.Path("far").touch()
+            time.sleep(100)
 progress.Progress.add = mark
 qe.simulate("eraser", {"phi": 9, "p_xi": 0.5}, 3e8, out="c.parquet", threads=2)"""
     with subprocess.Popen([sys.executable, "-c", script]) as process:
