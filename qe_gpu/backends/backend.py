@@ -20,6 +20,9 @@ MOST_EVENTS_PER_LAUNCH = 2**30
 MOST_RECORDS_PER_LAUNCH = 2**22
 _MOST_RECORDS_THAT_STAY = 2**24  # more, because they do not grow into a table
 
+# Is given some records as [word, network], with the numbers of their first event and network.
+Examine = Callable[[Any, int, int], None]
+
 
 class Unavailable(InputError):
     """A backend cannot run here. The message gives the cause and the remedy."""
@@ -62,9 +65,9 @@ class Device:
 
     def sum_groups(self, values: Any, starts: Array) -> Array:
         """On the host: whole numbers summed along the last axis, from each start to the next."""
-        if len(starts) == 1 and values.dtype == bool:  # many times as fast as a sum
-            return np.array([[np.count_nonzero(row)] for row in values])
-        return np.asarray(np.add.reduceat(values, starts, axis=-1, dtype=np.int64))
+        is_small = values.dtype == bool and values.shape[-1] < 2**16  # then it is thrice as fast
+        values, dtype = (values.view(np.uint8), np.uint16) if is_small else (values, np.int64)
+        return np.asarray(np.add.reduceat(values, starts, axis=-1, dtype=dtype), np.int64)
 
     def wait(self) -> None:
         """Return once the work handed over so far is done."""
@@ -128,50 +131,62 @@ class BackendNetworks:
         """Run `events` steps, and fill `records[word, network]`, event by event, if it is given."""
         raise NotImplementedError
 
+    def launch_and_examine(self, events: int, examine: Examine) -> None:
+        """Run `events` steps, and show their records to `examine` without keeping them."""
+        words = self.program.records
+        at_once = max(1, min(events, _MOST_RECORDS_THAT_STAY // (words * self.padded)))
+        records = self.device.xp.zeros((at_once * words, self.padded), np.uint32)
+        for done in range(0, events, at_once):
+            now = min(at_once, events - done)
+            self.launch(now, records)
+            examine(records[: now * words, : self.size], self.events + done, 0)
+
     def advance(
         self,
         events: int,
         tick: Callable[[int], None] | None = None,
         record: Callable[[Array], None] | None = None,
-        records_stay: bool = False,
+        examine: Examine | None = None,
     ) -> None:
         """Run `events` steps. After each launch, `tick` is told how many network-steps it did.
 
-        `record` is given the recorded words, which it may keep. If `records_stay`, they are still
-        on the device, and the next launch overwrites them.
+        `record` is given the recorded words on the host, and may keep them. `examine` instead sees
+        them on the device, in pieces, and perhaps on several threads at once.
         """
         end = self.events + events
         most, words = MOST_EVENTS_PER_LAUNCH // self.program.largest_addend, self.program.records
         if record:
-            room = _MOST_RECORDS_THAT_STAY if records_stay else MOST_RECORDS_PER_LAUNCH
-            most = max(1, min(most, room // (words * self.padded)))
-        records = None
+            most = max(1, min(most, MOST_RECORDS_PER_LAUNCH // (words * self.padded)))
         while self.events < end:
             now = min(self._per_launch, most, end - self.events)
             with clock.stopped():
-                self.prepare(now, end - self.events - now, record is not None)
+                self.prepare(now, end - self.events - now, bool(record or examine))
             # An interrupt in mid-launch would leave the networks at different events.
             with uninterrupted(), self.device.current():
                 shape = now * words, self.padded
-                # Fresh memory costs as much as the launch that fills it.
-                if record and not (
-                    records_stay and records is not None and len(records) >= shape[0]
-                ):
-                    records = self.device.xp.zeros(shape, np.uint32)
-                records = None if records is None else records[: shape[0]]
+                records = self.device.xp.zeros(shape, np.uint32) if record else None
                 start = perf_counter()
-                self.launch(now, records)
+                if examine:
+                    self.launch_and_examine(now, examine)
+                else:
+                    self.launch(now, records)
                 self.device.wait()
-                self.pace = now / max(perf_counter() - start, 1e-9)
-                growth_limit = max(4 * now, self._per_launch)
-                self._per_launch = max(1, int(min(self.pace * LAUNCH_SECONDS, growth_limit)))
+                self._size_next_launch(now, perf_counter() - start)
                 self.events += now
-                if record and not records_stay:
+                if record:
                     records = self.device.to_host(records)
             if record and records is not None:
                 record(records[:, : self.size])
             if tick:
                 tick(now * self.size)
+
+    def _size_next_launch(self, events: int, seconds: float) -> None:
+        self.pace = events / max(seconds, 1e-9)
+        in_time = max(1, int(self.pace * LAUNCH_SECONDS))
+        if seconds > LAUNCH_SECONDS:
+            self._per_launch = in_time
+        else:  # a very short launch is mostly overhead, so its pace is no reason to shrink
+            self._per_launch = max(self._per_launch, min(in_time, 4 * events))
 
     def totals(self, rows: int | None = None) -> Array:
         """The tallies so far, on the host: a row per tally, or only the first `rows`."""

@@ -1,13 +1,14 @@
 """The `simd` backend: the traced step, compiled for this CPU's vector units, on all cores."""
 
 import ctypes
-from collections.abc import Mapping
+import sys
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-from qe_gpu.backends.backend import BackendNetworks, Device, Unavailable
+from qe_gpu.backends.backend import BackendNetworks, Device, Examine, Unavailable
 from qe_gpu.backends.compiler.llvm_driver import driver_source
 from qe_gpu.backends.compiler.program import NO_SHORTCUTS, TABLES, Program, ShortcutSet, StepOptions
 from qe_gpu.backends.compiler.trace import distinct_shortcut_sets, shortcut_bits
@@ -33,8 +34,12 @@ _MOST_PADDING = 1.1  # of two vectors at once, which gain at least so much
 _PLAIN, _FAST_STEP = 0, 1
 # No power of two, or all of a network's values would compete for the same few lines of the cache.
 _MOST_NETWORKS = 2**14 + 2**6
+# Records that are only examined are made in pieces that fit the cache, and have long rows.
+_EXAMINED_WORDS, _LEAST_EXAMINED_NETWORKS = 2**18, 2**11
 _POINTER, _NUMBER = ctypes.c_void_p, ctypes.c_int64
-_DRIVER = ctypes.CFUNCTYPE(_NUMBER, *[_POINTER] * 3, *[_NUMBER] * 4, *[_POINTER, _NUMBER] * 5)
+_DRIVER = ctypes.CFUNCTYPE(_NUMBER, *[_POINTER] * 3, *[_NUMBER] * 5, *[_POINTER, _NUMBER] * 5)
+# Runs some vectors for so many events, into their records. Gives the events that plain steps did.
+_Run = Callable[[range, int, Array | None], int]
 
 
 @cache
@@ -119,30 +124,69 @@ class SimdNetworks(BackendNetworks):
         if self._eager:
             run_eagerly(self, events, records, self.size)
             return
-        program = self.program
-        vector_count = len(self._addresses)
+
+        def run_piece(run: _Run, vectors: range) -> int:
+            own = None if records is None else records[:, vectors.start * self._lanes :]
+            return run(vectors, events, own)
+
+        # Many short pieces, so that a thread that is held up does not hold up the others.
+        self._share_vectors(events, run_piece, pieces_per_thread=32)
+
+    def launch_and_examine(self, events: int, examine: Examine) -> None:
+        if self._eager:
+            super().launch_and_examine(events, examine)
+            return
+        words = self.program.records
+
+        def run_piece(run: _Run, vectors: range) -> int:
+            first, networks = vectors.start * self._lanes, len(vectors) * self._lanes
+            at_once = max(1, min(events, _EXAMINED_WORDS // (words * networks)))
+            records, plain = np.empty((at_once * words, networks), np.uint32), 0
+            for done in range(0, events, at_once):
+                now = min(at_once, events - done)
+                plain += run(vectors, now, records)
+                examine(records[: now * words, : self.size - first], self.events + done, first)
+            return plain
+
+        widest = max(_LEAST_EXAMINED_NETWORKS, _EXAMINED_WORDS >> (events * words).bit_length())
+        self._share_vectors(events, run_piece, pieces_per_thread=1, largest=widest // self._lanes)
+
+    def _share_vectors(
+        self,
+        events: int,
+        run_piece: Callable[[_Run, range], int],
+        pieces_per_thread: int,
+        largest: int = sys.maxsize,
+    ) -> None:
+        """Cut the vectors into pieces, and let the threads take them one by one."""
+        vectors, run, plain = range(len(self._addresses)), self._bind_driver(), []
+        threads = min(self._threads, len(vectors)) if events * self.padded >= _WORTH_SHARING else 1
+        pieces = 1 if threads == 1 else pieces_per_thread * threads
+        size = min(-(-len(vectors) // pieces), largest)
+
+        def job(first: int) -> None:
+            plain.append(run_piece(run, vectors[first : first + size]))
+
+        share((partial(job, first) for first in vectors[::size]), threads)
+        self.plain_events += sum(plain)
+        self._fast_events += events * len(vectors) - sum(plain)
+
+    def _bind_driver(self) -> _Run:
+        program, steps = self.program, self._addresses.ctypes.data
         _, driver = _driver(program.real.itemsize, self._target)
         tables = [(self.tables[table], len(program.rows[table])) for table in TABLES]
         tables.append((self.tallies, program.tallies))
         rest = [number for table, rows in tables for number in (table.ctypes.data, rows)]
-        shared = (self._addresses.ctypes.data, None if records is None else records.ctypes.data)
         frame_bytes = max(step.frame_bytes for step in self._steps)
-        plain: list[int] = []
 
-        def run(first: int, last: int) -> None:
+        def run(vectors: range, events: int, records: Array | None) -> int:
             frame = np.zeros(frame_bytes + 64, np.uint8)
             aligned = -(-frame.ctypes.data // 64) * 64
-            plain.append(driver(aligned, *shared, self.padded, events, first, last, *rest))
+            into = (None, 0) if records is None else (records.ctypes.data, records.strides[0] // 4)
+            span = vectors.start, vectors.stop
+            return int(driver(aligned, steps, *into, self.padded, events, *span, *rest))
 
-        threads = min(self._threads, vector_count) if events * self.padded >= _WORTH_SHARING else 1
-        # Many short pieces, so that a thread that is held up does not hold up the others.
-        piece = vector_count if threads == 1 else max(1, vector_count // (32 * threads))
-        share(
-            (partial(run, k, min(k + piece, vector_count)) for k in range(0, vector_count, piece)),
-            threads,
-        )
-        self.plain_events += sum(plain)
-        self._fast_events += events * vector_count - sum(plain)
+        return run
 
 
 class SimdBackend:

@@ -53,8 +53,10 @@ class Ensemble:
     >>> ensemble.step().shape
     (2,)
     >>> ensemble.advance(99)
-    >>> ensemble.counts().events.tolist()
-    [100, 100]
+    >>> ensemble.counts()[["phi", "events", "n_d0"]]
+         phi  events  n_d0
+    0   90.0     100    63
+    1  270.0     100     8
     """
 
     @parameters_belong_in_configs
@@ -159,8 +161,10 @@ class Ensemble:
         >>> ensemble = qe.Ensemble("eraser", qe.grid(phi=[0, 90]))
         >>> ensemble.advance(1000)
         >>> ensemble.set(hwp1=22.5)
-        >>> ensemble.counts()[["hwp1", "events"]].values.tolist()
-        [[22.5, 0.0], [22.5, 0.0]]
+        >>> ensemble.counts()[["phi", "hwp1", "events"]]
+            phi  hwp1  events
+        0   0.0  22.5       0
+        1  90.0  22.5       0
         """
         networks = len(self._configs)
         plain = {name: to_plain(name, value) for name, value in settings.items()}
@@ -208,17 +212,21 @@ class Ensemble:
 
         >>> configs = qe.grid(phi=180, seed=range(9000))
         >>> ensemble = qe.Ensemble("mach-zehnder", configs, warmup="auto")
-        >>> ensemble.follow({"phi": 0, "events": [1] * 3}).p_d0.round(1).tolist()[::2]
-        [0.5, 0.1]
+        >>> ensemble.follow({"phi": 0, "events": [1] * 3})[["step", "p_d0"]].round(2)
+           step  p_d0
+        0     0  0.50
+        1     1  0.26
+        2     2  0.13
         """
         schedule = Schedule(self._experiment, self._configs, self._settings, steps)
         label = f"{self._experiment.name} on {self.backend}"
         events = int(schedule.events.sum()) * len(self._configs)
         self._guard.check(self._on_backend)
         counted_before = self._on_backend.events
+        follower = Follower(self._networks, schedule)
+        undoing = self._networks.undone_on_failure(follower.constants)
         try:
-            with self._networks.undone_on_failure(), Progress(events, label, progress) as line:
-                follower = Follower(self._networks, schedule)
+            with undoing, Progress(events, label, progress) as line:
                 follower.run(line.add)
                 table = follower.table()
         finally:
@@ -226,12 +234,7 @@ class Ensemble:
         with uninterrupted():
             self._networks.change_constants({}, schedule.last_configs)
             self._count_anew(schedule.last_configs, counted_before)
-            changes = np.flatnonzero(schedule.changes_something()) + 1
-            if len(changes) or self._since_change is not None:
-                earlier = 0 if len(changes) else self._since_change or 0
-                self._since_change = earlier + int(
-                    schedule.events[changes.max(initial=0) : -1].sum()
-                )
+            self._since_change = schedule.warmup_of_last_step(self._since_change)
         return table
 
     def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:

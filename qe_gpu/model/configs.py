@@ -59,8 +59,7 @@ def check_configs(experiment: Experiment, configs: Configs) -> pd.DataFrame:
     if not len(table):
         raise InputError("configs has no rows")
     table = with_defaults(experiment, convert_parameters(experiment, table))
-    for _, parameters in product_of_parameters(table).pieces(_CHECKED_AT_ONCE):
-        _check_settings(experiment, parameters)
+    check_settings_of_parts(experiment, table)
     return table
 
 
@@ -96,8 +95,13 @@ def check_names(experiment: Experiment, table: pd.DataFrame) -> None:
         )
 
 
+def check_settings_of_parts(experiment: Experiment, table: pd.DataFrame) -> None:
+    """Parameters in range can still give a part a setting that is not."""
+    for _, parameters in product_of_parameters(table).pieces(_CHECKED_AT_ONCE):
+        _check_settings(experiment, parameters)
+
+
 def _check_settings(experiment: Experiment, parameters: dict[str, Array]) -> None:
-    """Parameters in range can still give an element a setting that is not."""
     for part in experiment.parts:
         element, settings = part.element(), part.values(parameters)
         for name, (formula, domain) in part.settings.items():

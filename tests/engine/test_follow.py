@@ -10,6 +10,7 @@ import pytest
 
 import qe_gpu as qe
 from qe_gpu.backends import backend as backend_module
+from qe_gpu.backends import simd
 from qe_gpu.engine import following
 from qe_gpu.errors import InputError
 from tests.support.following import assert_as_the_loop
@@ -22,6 +23,17 @@ def test_single_photons_in_many_launches(monkeypatch):
     assert_as_the_loop("mach-zehnder", qe.grid(seed=range(64)), steps, "numpy")
 
 
+@pytest.mark.parametrize("name", ["eraser", "epr-bohm"])
+@pytest.mark.parametrize("seed_is_last", [True, False])
+def test_single_photons_in_many_pieces_on_several_threads(name, seed_is_last, monkeypatch):
+    monkeypatch.setattr(simd, "_WORTH_SHARING", 1)
+    monkeypatch.setattr(simd, "_EXAMINED_WORDS", 5 * 128)
+    monkeypatch.setattr(simd, "_LEAST_EXAMINED_NETWORKS", 128)
+    axes = [("xi", [0, 30, 70]), ("seed", range(201))][:: 1 if seed_is_last else -1]
+    steps = pd.DataFrame({"gamma": [0.9] * 12 + [0.5] * 3, "events": 1})
+    assert_as_the_loop(name, qe.grid(**dict(axes)), steps, "simd")
+
+
 def _warm(phi, seeds=40_000, first=0, **more):
     configs = qe.grid(phi=phi, **more, seed=range(first, first + seeds))
     return qe.Ensemble("mach-zehnder", configs, warmup="auto")
@@ -31,7 +43,7 @@ def _warm(phi, seeds=40_000, first=0, **more):
 def test_after_a_jump_each_photon_halves_what_is_left():
     # Only the path that the photon takes tells the second splitter of the new phase.
     table = _warm(180).follow({"phi": 0, "events": [1] * 6})
-    # The splitter's shares fluctuate, which leaves a steady (1 - gamma) / 8 or so.
+    # The internal vector fluctuates, which leaves a steady (1 - gamma) / 8 or so.
     assert (abs(table.p_d0 - 0.5 ** (table.step + 1)) < 4 * table.p_d0_err + 0.01 / 8).all()
     assert (table.p_d0_err < 0.003).all()
 

@@ -54,7 +54,10 @@ _ADD = """%from = bitcast i8* %slot to WORDS*
 
 
 def driver_source(real_bytes: int, vector_bytes: int) -> str:
-    """`run(frame, steps, records, stride, events, first, last, *tables and their numbers of rows)`.
+    """`run(frame, steps, records, width, stride, events, first, last, *tables and their rows)`.
+
+    It runs the vectors from `first` to before `last`. A row of a table has `stride` entries. One of
+    `records` has `width`, and begins with the first of these vectors.
 
     `steps` holds two functions for each vector: its plain step, and its fast step or null. The
     frame's tallies must be zero. The result is the number of events that plain steps did. A program
@@ -77,15 +80,17 @@ def driver_source(real_bytes: int, vector_bytes: int) -> str:
     return (
         "".join(helpers)
         + f"""
-define i64 @run(i8* %frame, {_STEP}* %steps, i32* %records, i64 %stride, i64 %events,
-                i64 %first, i64 %last, {tables}) nounwind {{
+define i64 @run(i8* %frame, {_STEP}* %steps, i32* %records, i64 %width, i64 %stride,
+                i64 %events, i64 %first, i64 %last, {tables}) nounwind {{
 entry:
   br label %vector
 vector:
   %tile = phi i64 [%first, %entry], [%tile.next, %finish]
   %plain.before = phi i64 [0, %entry], [%plain.all, %finish]
   %column = mul i64 %tile, {lanes}
-  %own = getelementptr i32, i32* %records, i64 %column
+  %tiles.done = sub i64 %tile, %first
+  %own.column = mul i64 %tiles.done, {lanes}
+  %own = getelementptr i32, i32* %records, i64 %own.column
   %pair = mul i64 %tile, 2
   %plain.at = getelementptr {_STEP}, {_STEP}* %steps, i64 %pair
   %fast_step.at = getelementptr {_STEP}, {_STEP}* %plain.at, i64 1
@@ -104,9 +109,9 @@ round:
   %left = sub i64 %events, %done
   br i1 %has.fast_step, label %try, label %redo
 try:
-  %skip = mul i64 %done, %stride
+  %skip = mul i64 %done, %width
   %row = getelementptr i32, i32* %own, i64 %skip
-  %sure = call i64 %fast_step(i8* %frame, i32* %row, i64 %stride, i64 %left)
+  %sure = call i64 %fast_step(i8* %frame, i32* %row, i64 %width, i64 %left)
   %reached = add i64 %done, %sure
   %stuck = icmp eq i64 %sure, 0
   %wanted = select i1 %stuck, i64 %pause, i64 {CHUNK}
@@ -118,9 +123,9 @@ redo:
   %rest = sub i64 %events, %from
   %short = icmp ult i64 %rest, %most
   %length = select i1 %short, i64 %rest, i64 %most
-  %skip.plain = mul i64 %from, %stride
+  %skip.plain = mul i64 %from, %width
   %row.plain = getelementptr i32, i32* %own, i64 %skip.plain
-  call i64 %plain(i8* %frame, i32* %row.plain, i64 %stride, i64 %length)
+  call i64 %plain(i8* %frame, i32* %row.plain, i64 %width, i64 %length)
   %done.next = add i64 %from, %length
   %plain.next = add i64 %plain.so.far, %length
   %longer = mul i64 %most, 2

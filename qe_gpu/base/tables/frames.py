@@ -21,7 +21,8 @@ def without_index(table: pd.DataFrame) -> pd.DataFrame:
     """The same, and drop the columns that hold a saved index."""
     table = with_index(table)
     saved = r"|index|level_\d+|unnamed:?[ _]\d+(\.\d+)*|__index_level_\d+__"
-    return table.drop(columns=[c for c in table if re.fullmatch(saved, str(c).lower())])
+    indices = [c for c in table if re.fullmatch(saved, str(c).lower())]
+    return table.drop(columns=indices) if indices else table.copy(deep=False)
 
 
 def is_table(value: object) -> bool:

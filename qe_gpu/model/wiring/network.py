@@ -156,6 +156,12 @@ class Network:
         click = reduce(add, (ops.where(m, np.uint32(c), np.uint32(0)) for m, c in codes))
         return tallies, [click]
 
+    def counts_of_click(self, codes: Word) -> list[Mask]:
+        """What the event with this click adds to each column of counts. Any device will do."""
+        place, path = read_clicks(codes)
+        ended = {name: place == k for k, name in enumerate(self.outcomes)}
+        return [*ended.values(), *(ended[name] & (path == 0) for name in self.detectors)]
+
 
 def stream_of(ops: Arithmetic, words: Iterable[Word]) -> Stream:
     """The stream from which events draw, with as many bits as the precision holds."""
