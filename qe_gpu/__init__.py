@@ -1,7 +1,7 @@
 """Event-by-event simulation of the quantum eraser (Jin et al., arXiv:0908.1036).
 
 The names in `__all__` are the whole public interface; every submodule is private. The physics is in
-`model/`, and docs/architecture.md has a map of the rest.
+`model/`, and docs/development/architecture.md has a map of the rest.
 """
 
 import sys as _sys

@@ -16,7 +16,14 @@ _NOT_USERS = ("qe_gpu", "contextlib", "functools")
 
 
 class InputError(ValueError):
-    """Something the user can put right. The command line shows it without a traceback."""
+    """Something the user can put right. The command line shows it without a traceback.
+
+    >>> try:
+    ...     qe.simulate("eraser", {"gamma": 2})
+    ... except qe.InputError as error:
+    ...     print(error)
+    gamma must be strictly between 0 and 1, got 2
+    """
 
     def _render_traceback_(self) -> list[str]:
         """A notebook shows this in place of the traceback: the user's own line, and the message."""
@@ -31,7 +38,16 @@ class InputError(ValueError):
 
 
 class Notice(UserWarning):
-    """The work goes on, but not quite as asked."""
+    """A warning or a note: the work goes on, but not quite as asked.
+
+    To silence the notices about results whose `status` you will look at anyway:
+
+    >>> import warnings
+    >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=range(0, 360, 30)), events=500)
+    >>> with warnings.catch_warnings(action="ignore", category=qe.Notice):
+    ...     print(qe.visibility(counts).status[0])
+    unsettled
+    """
 
 
 class Note(Notice):

@@ -89,9 +89,9 @@ def simulate(
         max_seeds: the most seeds that `target_error` brings a setting to.
         client: a `distributed.Client`, or a scheduler's address, to run the batches on.
         progress: show the rate and the time left on standard error.
-        probabilities: also give each outcome's steady-state chance, such as `p_d0`, and its
-            standard error `p_d0_err` (False). They are far sharper than the counts, because the
-            luck of the simulation's own draws is taken out. `warmup` is then "auto" unless given.
+        probabilities: also give each outcome's steady-state probability, such as `p_d0`, and its
+            standard error `p_d0_err` (False). Control variates make them far more precise than
+            the counts. `warmup` is then "auto" unless given.
 
     Returns:
         The counts table: the rows asked for in their order, then any that `target_error` added.
@@ -99,8 +99,10 @@ def simulate(
         there and was not used, or was left for the CPU, `card_unused` says why.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)
-    >>> (counts.n_d0 / counts.events).round(1).tolist()
-    [1.0, 0.0]
+    >>> counts[["phi", "n_d0", "n_d1", "n_unused"]]
+         phi   n_d0  n_d1  n_unused
+    0   90.0  99820    58       122
+    1  270.0    121    11     99868
     """
     settings = {
         "events": events,
@@ -239,8 +241,10 @@ def duality(
         those of `simulate`.
 
     >>> table = qe.duality("eraser", qe.grid(hwp0=[10, 30]))
-    >>> table[["visibility", "distinguishability", "complementarity"]].round(2).values.tolist()
-    [[0.94, 0.34, 1.0], [0.5, 0.87, 1.0]]
+    >>> table[["hwp0", "visibility", "distinguishability", "complementarity"]].round(2)
+       hwp0  visibility  distinguishability  complementarity
+    0  10.0        0.94                0.34              1.0
+    1  30.0        0.50                0.87              1.0
     """
     from qe_gpu.analysis.duality_table import Duality
     from qe_gpu.analysis.reading.counts import read_counts

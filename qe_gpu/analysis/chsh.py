@@ -39,11 +39,13 @@ def chsh(
 
     It takes what `correlation` takes, with two angles on each side. The result has a row for each
     setting of the rest, with `chsh`, `chsh_err`, `chsh_theory`, `kept` and `status`. The model
-    passes S = 2 only by discarding pairs, so read `kept` beside it.
+    passes S = 2 only by post-selection, so read `kept` beside it.
 
     >>> counts = qe.simulate("epr-bohm", qe.grid(window=[0.01, 1], alice=[0, 45], bob=[22.5, 67.5]))
-    >>> qe.chsh(counts)[["chsh", "kept"]].round(1).values.tolist()
-    [[2.7, 0.1], [1.4, 1.0]]
+    >>> qe.chsh(counts)[["window", "chsh", "kept"]].round(2)
+       window  chsh  kept
+    0    0.01  2.72  0.07
+    1    1.00  1.42  1.00
     """
     request = Request(
         detector,

@@ -46,14 +46,14 @@ def compare(
     Args:
         counts: as for `visibility`. A laboratory's table needs a column `experiment` that names
             one, and columns for its settings.
-        detector: with one, its share of the emitted photons is tested; with several, their shares
-            among themselves. With none, all outcomes are tested, or with `background` or `allow`
-            all detectors.
+        detector: with one, its fraction of the emitted photons is tested; with several, their
+            fractions among themselves. With none, all outcomes are tested, or with `background` or
+            `allow` all detectors.
         background: the known number of dark counts in a row, at each detector; or its column.
         allow: the imperfections that are fitted before the test: any of "efficiency", "phase"
             and "background".
         where: as for `visibility`.
-        exposure: as for `visibility`. Shares do not depend on it, so it is just no setting.
+        exposure: as for `visibility`. Fractions do not depend on it, so it is just no setting.
 
     Returns:
         A row for each setting of everything but `phi` and `seed`. `chi2`, `dof`, `p_value` and
@@ -67,8 +67,10 @@ def compare(
 
     >>> configs = qe.grid(hwp1=15, gamma=[0.9, 0.9999], phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
-    >>> (qe.compare(counts, "d0").sigma > 5).tolist()
-    [True, False]
+    >>> qe.compare(counts, "d0")[["gamma", "chi2", "dof", "sigma"]].round({"chi2": 0, "sigma": 1})
+        gamma   chi2  dof  sigma
+    0  0.9000  334.0   12   16.9
+    1  0.9999   10.0   12    0.4
     """
     allowed = _parse_imperfections(allow)
     request = Request(
@@ -236,7 +238,7 @@ class _Comparison:
             f"theory expects fewer than {_FEW_COUNTS} counts at every phase, so the test is "
             "cautious, and may miss a difference. Use more events"
         )
-        certain = "theory allows only one of these outcomes, or the fit has used up every share"
+        certain = "theory allows only one of these outcomes, or the fit has used up every fraction"
         return [
             Doubt("nothing to test", dof == 0, certain),
             Doubt("few counts", few & (dof > 0), cautious),

@@ -54,12 +54,14 @@ def correlation(
 
     Returns:
         A row for each setting of everything but `seed`, with `correlation`, `correlation_err`,
-        `correlation_theory` if the experiment is known, `kept` (the share of the emitted pairs
+        `correlation_theory` if the experiment is known, `kept` (the fraction of the emitted pairs
         that were coincident) and `status`. With no coincidence the correlation is NaN.
 
     >>> counts = qe.simulate("epr-bohm", qe.grid(bob=[0, 30], window=0.01))
-    >>> qe.correlation(counts)[["correlation", "kept"]].round(2).values.tolist()
-    [[-0.88, 0.33], [-0.48, 0.04]]
+    >>> qe.correlation(counts)[["bob", "correlation", "kept"]].round(2)
+        bob  correlation  kept
+    0   0.0        -0.88  0.33
+    1  30.0        -0.48  0.04
     """
     request = Request(
         detector,

@@ -64,13 +64,13 @@ def fit_gamma(
     Publish `gamma_limit` alone. It comes from the dark fringes, and a poorly aligned apparatus can
     only weaken it. The fitted range assumes an apparatus that is perfect, but for its detectors'
     efficiencies, the zero of its phase and its background. The same counts give the same result
-    on one machine. On another processor the range may move, within the simulation's own noise.
+    on one computer. On another processor the range may move, within the simulation's own noise.
 
     Args:
         counts: as for `compare`.
-        detector: the detectors whose shares are fitted. By default all.
+        detector: the detectors whose fractions are fitted. By default all.
         background: the known number of dark counts in a row, at each detector; or its column.
-        confidence: the chance that the limit holds, and that the interval holds the true gamma.
+        confidence: the probability that the limit holds, and that the interval covers gamma.
         where: as for `visibility`.
 
     Returns:
@@ -82,8 +82,9 @@ def fit_gamma(
 
     >>> configs = qe.grid(hwp1=20, gamma=0.9, phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
-    >>> qe.fit_gamma(counts, background=0).gamma.round(1).tolist()
-    [0.9]
+    >>> qe.fit_gamma(counts, background=0)[["gamma"]].round(1)
+       gamma
+    0    0.9
     """
     if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise InputError(f"confidence must be between 0 and 1, such as 0.95, got {confidence!r}")

@@ -62,8 +62,9 @@ def independence(
         the weighted sum at that length, with `correlation_err`.
 
     >>> _ = qe.simulate("eraser", {"hwp1": 0}, 1e6, warmup="auto", clicks="marked.parquet")
-    >>> (qe.independence("marked.parquet").sigma > 5).tolist()
-    [True]
+    >>> qe.independence("marked.parquet")[["photons", "sigma", "length"]].round(1)
+       photons  sigma  length
+    0   500280   13.5    27.0
     """
     if veto is not None and not (isinstance(veto, Real) and 0 <= veto < np.inf):
         raise InputError(f"veto must be a time of zero or more, got {veto!r}")

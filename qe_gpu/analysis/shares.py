@@ -47,7 +47,7 @@ def outcomes_to_test(data: TidyTable, detectors_only: bool) -> list[list[str]]:
     if len(outcomes) < 2:
         remedy = "Add a column events, with the photons emitted, or the counts of a second detector"
         raise InputError(
-            f"{prefix}a single outcome has no share that could be tested. "
+            f"{prefix}a single outcome has no fraction that could be tested. "
             f"{remedy if rest else 'Every photon of this experiment ends there'}"
         )
     return outcomes

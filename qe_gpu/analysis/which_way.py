@@ -58,8 +58,9 @@ def which_way(
 
     >>> shutters = {"block0": [False, True], "block1": [False, True]}
     >>> counts = qe.simulate("eraser", qe.grid(phi=range(0, 360, 30), **shutters))
-    >>> qe.which_way(counts)[["knowledge", "knowledge_tracked"]].round(1).values.tolist()
-    [[1.0, 0.0]]
+    >>> qe.which_way(counts)[["knowledge", "knowledge_tracked"]].round(2)
+       knowledge  knowledge_tracked
+    0        1.0               0.01
     """
     tables = read_counts(counts, Request(detector, where=where, needs=Needs.COUNT_COLUMNS))
     return report(_compute_which_way(with_settled_exposure(data)) for data in tables)

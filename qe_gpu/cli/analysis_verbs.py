@@ -46,7 +46,7 @@ def which_way(**arguments: Any) -> None:
 @options.table_output
 @options.overwrite
 def correlation(**arguments: Any) -> None:
-    """The correlation at each pair of angles in FILE, and the share of the pairs that was kept."""
+    """The correlation at each pair of angles in FILE, and the fraction of pairs kept."""
     from qe_gpu.analysis import correlation
 
     options.report("correlation", correlation.correlation, **arguments)
@@ -59,7 +59,7 @@ def correlation(**arguments: Any) -> None:
 @options.table_output
 @options.overwrite
 def chsh(**arguments: Any) -> None:
-    """Give S, the sum in Bell's test, and the share of the pairs that were kept.
+    """Give S, the sum in Bell's test, and the fraction of the pairs that were kept.
 
     FILE needs two analyser angles for Alice and two for Bob.
     """
@@ -70,7 +70,7 @@ def chsh(**arguments: Any) -> None:
 
 @click.command(short_help="Test counts against quantum theory.")
 @options.files
-@options.detector(None, "One: its share of the photons. Several: their shares.  [default: all]")
+@options.detector(None, "One: its fraction of all photons. Several: their ratios.  [default: all]")
 @options.dark_counts
 @click.option("--allow", metavar="LIST", help="What to fit first: efficiency,phase,background.")
 @options.own_experiment
@@ -87,7 +87,7 @@ def compare(**arguments: Any) -> None:
 
 @click.command("fit-gamma", short_help="Give a lower limit on gamma from measured counts.")
 @options.files
-@options.detector(None, "The detectors whose shares are fitted.  [default: all]")
+@options.detector(None, "The detectors whose fractions are fitted.  [default: all]")
 @options.dark_counts
 @click.option("--confidence", type=float, default=0.95, metavar="P", help="[default: 0.95]")
 @options.own_experiment

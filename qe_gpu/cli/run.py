@@ -26,7 +26,7 @@ from qe_gpu.errors import InputError, warn
     "--probabilities",
     is_flag=True,
     default=None,
-    help="Also give each outcome's steady-state chance, far sharper than its count.",
+    help="Also give each outcome's steady-state probability, far more precise than its count.",
 )
 @options.backend
 @options.threads

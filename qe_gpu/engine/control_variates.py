@@ -136,7 +136,7 @@ def _faces(choice: HeldChoice) -> list[Mask]:
 
 
 def _faces_with_a_variate(choice: HeldChoice) -> range:
-    """Of two results, one tells all. Of more, any may be the rare one, whose luck must be known."""
+    """Of two results, one tells all. Of more, any may be the rare one, so each needs its own."""
     return range(1 if len(choice.limits) == 1 else len(choice.limits) + 1)
 
 

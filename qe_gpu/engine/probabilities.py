@@ -3,7 +3,7 @@
 A run is cut into 64 blocks. The probability is the mean of their counts, each corrected by the
 control variates of `control_variates.py`, as `regression.py` describes. No wave theory enters.
 
-A run's own luck must never decide how its value is found, or the mean over many seeds is biased.
+A run's own draws must never decide how its value is found, or the mean over many seeds is biased.
 So there is one rule, and it looks only at the settings: where a held draw has a result that is too
 rare to be fitted, the value is the plain count. The value is not even clipped to [0, 1].
 
@@ -96,8 +96,8 @@ def estimate_probabilities(
         value[rows], variance[rows] = _estimate(
             counts, variates, lengths, is_fitted[:, None], memories[rows, None]
         )
-        luck = _doubtful_luck(variates, largest_slopes[rows]) / run.events
-        variance[rows] += np.maximum(luck**2, from_rare_draws[rows])[:, None]
+        doubtful = _doubtful_correction(variates, largest_slopes[rows]) / run.events
+        variance[rows] += np.maximum(doubtful**2, from_rare_draws[rows])[:, None]
 
     jobs = [partial(estimate_some, first) for first in range(0, len(configs), at_once)]
     share_among_threads(jobs, min(threads, len(jobs)))
@@ -172,12 +172,12 @@ def _variance_of_rare_draws(experiment: Experiment, parameters: Values, events: 
     return variance
 
 
-def _doubtful_luck(variates: Array, largest_slopes: Array) -> Array:
+def _doubtful_correction(variates: Array, largest_slopes: Array) -> Array:
     """In clicks: all that control variates can have done whose rarer sign came up in few blocks."""
     signs = np.sign(variates)
     with_rarer_sign = (_sum_of_blocks(abs(signs)) - abs(_sum_of_blocks(signs))) / 2
-    luck = _sum_of_blocks(variates) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
-    return np.asarray(np.linalg.norm(luck, axis=1))
+    each = _sum_of_blocks(variates) * largest_slopes * (with_rarer_sign < _BLOCKS_WITH_EACH_SIGN)
+    return np.asarray(np.linalg.norm(each, axis=1))
 
 
 def _largest_slopes(

@@ -30,7 +30,7 @@ def _not_drawn(names: str) -> dict[str, Result | None]:
 
 
 VISIBILITY_LABEL = r"visibility $\mathcal{V}$"
-_KEPT = Result("", "share of pairs kept", None)
+_KEPT = Result("", "fraction of pairs kept", None)
 
 # A table is drawn as the first kind that it fits: a which-way table has a visibility too.
 RESULT_KINDS = {

@@ -29,7 +29,9 @@ def plot_steps(given: DrawableSteps, column: object, view: View) -> Figure:
     for detectors in [data.detectors()] if data.asked_for else [[name] for name in shown]:
         total = counted_out_of(data, detectors)
         total = np.where(total > 0, total, np.nan)
-        label = "share of the coincidences" if are_coincidences(data, detectors) else "probability"
+        label = (
+            "fraction of the coincidences" if are_coincidences(data, detectors) else "probability"
+        )
         quantity = Quantity(
             words.detectors(detectors),
             label,

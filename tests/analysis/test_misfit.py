@@ -81,7 +81,7 @@ def test_a_fringe_of_coincidences_that_the_window_has_bent(period):
         counts = qe.simulate("epr-bohm", configs, 1e5, warmup="auto")
         return qe.visibility(counts, "pp", scan="bob", period=period).iloc[0]
 
-    with pytest.warns(Notice, match="share of pairs .* changes along bob.* correlation"):
+    with pytest.warns(Notice, match="fraction of pairs .* changes along bob.* correlation"):
         fringe(0.01)
     every_pair = fringe(1)  # Malus's law at both stations gives (1 - cos(2 bob) / 2) / 4
     assert abs(every_pair.visibility - 0.5) < 3.5 * every_pair.visibility_err

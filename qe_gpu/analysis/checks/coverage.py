@@ -109,7 +109,7 @@ def _too_short_for_a_level(fringes: Fringes, dark: Array) -> Doubt:
 
 
 def _few_points(fringes: Fringes) -> Doubt:
-    """A few points may lie near the curve by luck, which hides how little a short arc fixes."""
+    """A few points may lie near the curve by chance, which hides how little a short arc fixes."""
     spare = fringes.spare_points
     doubtful = (spare > 0) & (spare < _FEW_SPARE_POINTS) & (fringes.span < fringes.period / 2)
     explanation = (

@@ -72,7 +72,7 @@ def _cause_in_the_wiring(fringes: Fringes, k: int, data: TidyTable) -> str:
         return ""
     # Pairs that miss the coincidence window are counted as APART.
     if {APART, *COINCIDENT} <= set(data.outcomes) and np.ptp(data.counts([APART])) > 0:
-        return f"that the share of pairs kept changes along {data.axis}: use correlation"
+        return f"that the fraction of pairs kept changes along {data.axis}: use correlation"
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
     theory = theory_chance(data, fringes.detectors, data.first_row_along(data.axis, x))
     negligible = 1e-6 * float(theory @ theory) / len(x)

@@ -49,7 +49,7 @@ def few_residuals(spare_points: Array, noise_is_known: Array) -> Doubt:
     """`spare_points` are those beyond the number that the fit passes through in any case."""
     explanation = (
         "these are no whole counts, so only their scatter tells their noise, and so few may lie "
-        "near the curve by luck: the error bar may be far too small. Add points"
+        "near the curve by chance: the error bar may be far too small. Add points"
     )
     return Doubt("few points", (spare_points < _FEWEST_RESIDUALS) & ~noise_is_known, explanation)
 

@@ -28,7 +28,7 @@ from qe_gpu.base.arrays import Array, are_whole_counts, ratio
 from qe_gpu.model.wiring.memory import uses_deterministic_rule
 
 # The machines' wandering memory gives a detector's count up to about twice the variance that
-# independent photons would have (docs/testing-theory.md). The rest of the factor is a margin.
+# independent photons would have (docs/physics/departures.md). The rest of the factor is a margin.
 _MACHINES_AT_MOST = 3
 # As a share of the fringe's mean: the least variance shape, so that a dark point's is not zero.
 _SHAPE_FLOOR = 1e-3
@@ -156,7 +156,8 @@ class Noise:
     def _size_by_theory(self, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
         scale = ratio(self._counts.sum(axis=0), (self._chances * self._emitted).sum(axis=0))
-        # Plain counts can have a common divisor by luck, so it counts only as far as theory agrees.
+        # Plain counts can have a common divisor by chance, so it counts only as far as theory
+        # agrees.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))
 
 

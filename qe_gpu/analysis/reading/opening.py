@@ -38,6 +38,11 @@ def load(path: PathLike, where: Where | None = None) -> pd.DataFrame:
     For a run that has not finished, this is what it has so far. A clicks file is counted; for
     its single clicks use `pandas.read_parquet`. A laboratory's table with `n_` columns also serves.
     `where` keeps only some rows, as in `visibility`, and the others then take no memory.
+
+    >>> _ = qe.simulate("eraser", qe.grid(phi=[0, 90, 180]), 1000, out="three.parquet")
+    >>> qe.load("three.parquet", where={"phi": 90})[["phi", "n_d0", "n_d1"]]
+        phi  n_d0  n_d1
+    0  90.0   224   291
     """
     request = Request(where=where)
     text = read_file(path, preselect=partial(_rows_to_read, as_path(path, "path"), request))

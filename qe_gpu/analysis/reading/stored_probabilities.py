@@ -84,7 +84,7 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
 
 
 def _were_changed(counted: TidyTable, sharp: TidyTable, request: Request) -> bool:
-    """Whether the two differ by more than a run's luck can explain, in all or in any outcome."""
+    """Whether the two differ by more than a run's noise can explain, in all or in any outcome."""
     experiment, events = counted.experiment, np.asarray(counted.emitted())
     if experiment is None:  # nothing is known of its groups
         return False

@@ -18,7 +18,7 @@ function drawAxes(container, highest, scanLabel) {
     addSvg(svg, "text", { x: x(0) - 8, y: y(k * step), "text-anchor": "end" }, (k * step).toFixed(2));
   }
   const whole = PAGE.chart.arePairs ? "coincidences" : "photons";
-  addSvg(svg, "text", { x: 0, y: 10 }, `share of the ${whole} (dashed: theory)`);
+  addSvg(svg, "text", { x: 0, y: 10 }, `fraction of the ${whole} (dashed: theory)`);
   addSvg(svg, "text", { x: x(0.5), y: height - 10, "text-anchor": "middle" }, scanLabel);
   const addTick = (share, text) =>
     addSvg(svg, "text", { x: x(share), y: y(0) + 16, "text-anchor": "middle" }, text);
@@ -68,7 +68,7 @@ function describeSeries(networks, { points, theory, visibility }) {
   };
   if (!PAGE.scan) {
     const [point] = points;
-    return inWords("share", point.isReliable && point.error <= LARGEST_ERROR && point, theory[0]);
+    return inWords("fraction", point.isReliable && point.error <= LARGEST_ERROR && point, theory[0]);
   }
   if (visibility === undefined) return "";
   return inWords("visibility", visibility, fitFringe(networks, theory).visibility);

@@ -16,7 +16,7 @@ _NO_DECISION = 4.0
 
 
 def margin(elements: int) -> float:
-    """The bound on the error so many elements behind a mixer: see docs/fast-step.md."""
+    """The bound on the error so many elements behind a mixer: see docs/development/fast-step.md."""
     return (96 + 48 * elements) * _ROUNDING
 
 

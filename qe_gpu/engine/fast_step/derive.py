@@ -27,7 +27,8 @@ written here as one complex number, and the source sends 1.
 5. The formula rounds differently from the plain step, but by less than the *margin*, which is
    5.7e-6 here. With r = 0.260002 the distance is -2e-6, within the margin of zero, so the fast step
    is *in doubt*. The backend then takes back the last few events, and runs them by the plain step.
-   So the fast step never changes a count. docs/fast-step.md adds up the roundings in the margin.
+   So the fast step never changes a count. docs/development/fast-step.md adds up the roundings in
+   the margin.
 
 In larger networks, each splitter must be one of three kinds:
 

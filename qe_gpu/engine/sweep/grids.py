@@ -27,10 +27,16 @@ def grid(table: pd.DataFrame | None = None, /, **axes: Any) -> pd.DataFrame:
     With a `table`, each of its settings is crossed with the axes. Its results are left out, and
     an axis replaces a column of its name. So the rows of a result can be simulated again.
 
-    >>> qe.grid(hwp0=[10, 45], qwp=None, p_xi=0.1 + 0.2).to_dict("list")
-    {'hwp0': [10, 45], 'qwp': [nan, nan], 'p_xi': [0.3, 0.3]}
-    >>> qe.grid(qe.grid(hwp0=[10, 45], phi=0), phi=[90, 180]).values.tolist()
-    [[10, 90], [10, 180], [45, 90], [45, 180]]
+    >>> qe.grid(hwp0=[10, 45], qwp=None, p_xi=0.1 + 0.2)
+       hwp0  qwp  p_xi
+    0    10  NaN   0.3
+    1    45  NaN   0.3
+    >>> qe.grid(qe.grid(hwp0=[10, 45], phi=0), phi=[90, 180])
+       hwp0  phi
+    0    10   90
+    1    10  180
+    2    45   90
+    3    45  180
     """
     plain = {name: to_plain(name, _listed(values)) for name, values in axes.items()}
     sized = {name: _sized(each.value) for name, each in plain.items()}

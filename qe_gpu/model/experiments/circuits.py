@@ -25,8 +25,9 @@ def circuit(source: "str | os.PathLike[str] | Any") -> Experiment:
     >>> from qiskit import QuantumCircuit
     >>> flip = QuantumCircuit(2)
     >>> _ = flip.x(0)
-    >>> qe.simulate(qe.circuit(flip), {"seed": 0}, 100).n_b01.tolist()
-    [100]
+    >>> qe.simulate(qe.circuit(flip), {"seed": 0}, 100).filter(regex="^n_")
+       n_b00  n_b01  n_b10  n_b11
+    0      0    100      0      0
     """
     try:
         from qiskit import QuantumCircuit

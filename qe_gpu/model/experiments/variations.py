@@ -22,8 +22,9 @@ def vary(experiment: str | Experiment, /, **parts: Mapping[str, Any]) -> Experim
 
     >>> forgetful = qe.vary("mach-zehnder", bs2={"gamma": 0.5})
     >>> counts = qe.simulate(forgetful, qe.grid(phi=range(0, 360, 30)), warmup="auto")
-    >>> qe.visibility(counts).visibility.round(1).tolist()
-    [0.8]
+    >>> qe.visibility(counts)[["visibility", "visibility_theory"]].round(2)
+       visibility  visibility_theory
+    0        0.79                1.0
     """
     original = find(experiment)
     with_memory = [part.name for part in original.parts if KINDS[part.kind].remembers]

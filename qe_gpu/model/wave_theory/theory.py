@@ -23,8 +23,11 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     """The parameters, and wave theory's probability `p_<outcome>` per emitted photon.
 
     >>> table = qe.theory("mach-zehnder", qe.grid(phi=[0, 60, 180]))
-    >>> table.p_d0.round(6).tolist()
-    [0.0, 0.25, 1.0]
+    >>> table[["phi", "p_d0", "p_d1"]].round(3)
+         phi  p_d0  p_d1
+    0    0.0  0.00  1.00
+    1   60.0  0.25  0.75
+    2  180.0  1.00  0.00
     """
     experiment = find(experiment)
     check_angles(experiment, given := as_table(configs))

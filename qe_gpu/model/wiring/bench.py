@@ -54,6 +54,17 @@ class Bench:
 
     Angles are in degrees. A setting is a number, one of the experiment's parameters, or an
     expression in them. Every beam must be used exactly once.
+
+    >>> @qe.experiment
+    ... def interferometer(bench, phi=0):
+    ...     a, b = bench.beam_splitter(bench.source())
+    ...     a, b = bench.beam_splitter(a, bench.phase_shifter(b, phi))
+    ...     bench.detector(a, "d0")
+    ...     bench.discard(b)
+    >>> qe.theory(interferometer, qe.grid(phi=[0, 90]))[["phi", "p_d0"]].round(3)
+        phi  p_d0
+    0   0.0   0.0
+    1  90.0   0.5
     """
 
     def __init__(self) -> None:
@@ -177,7 +188,7 @@ class Bench:
         return self._in_beam(Shutter, beam, {"closed": setting(closed, "switch")}, when, BLOCKED)
 
     def attenuator(self, beam: Output, transmission: Number) -> Output:
-        """Passes each photon with this chance, and counts the others as `blocked`."""
+        """Passes each photon with this probability, and counts the others as `blocked`."""
         settings = {"transmission": setting(transmission, "probability")}
         return self._in_beam(Attenuator, beam, settings, None, BLOCKED)
 

@@ -43,6 +43,9 @@ class Experiment:
     """What `qe.experiment` returns: pass it wherever an experiment's name is taken.
 
     It has a `name`, which is that of the column `experiment`. Its other attributes are private.
+
+    >>> qe.vary("eraser", bs2={"gamma": 0.5}).name
+    'eraser@dca21af5da'
     """
 
     def __init__(self, name: str, parameters: dict[str, Parameter], parts: list[Part]) -> None:
@@ -92,8 +95,10 @@ def experiment(wire: Callable[..., None]) -> Experiment:
     ...     h, v = bench.polarising_beam_splitter(bench.source(xi=angle))
     ...     bench.detector(h, "d0")
     ...     bench.detector(v, "d1")
-    >>> qe.theory(malus, qe.grid(angle=[0, 60])).p_d0.round(3).tolist()
-    [1.0, 0.25]
+    >>> qe.theory(malus, qe.grid(angle=[0, 60]))[["angle", "p_d0"]].round(3)
+       angle  p_d0
+    0    0.0  1.00
+    1   60.0  0.25
     """
     return _register(_wired(wire, wire.__name__, {}))
 

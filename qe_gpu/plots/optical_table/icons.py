@@ -215,7 +215,7 @@ LOOKS = {
     "phase": Look(_wedges, "Adds to the photon's phase, as a longer path would.", _ANGLE),
     "mirror": Look(mirror, "Reflects the photon, which adds 90° to its phase."),
     "shutter": Look(_shutter, "Stops the photon if it is closed.", ("closed",)),
-    "attenuator": Look(_grey_filter, "Stops a share of the photons, at random.", ("transmission",)),
+    "attenuator": Look(_grey_filter, "Stops some of the photons, at random.", ("transmission",)),
     "polariser": Look(
         _polariser,
         "Passes a photon more often the nearer its polarisation lies to this axis.",

@@ -71,7 +71,7 @@ def _settings_in_words(part: Part) -> list[str]:
 def describe_coin(part: Part) -> str:
     chance, hold = (_text(part.settings[key].formula) for key in ("chance", "hold"))
     often = "for each photon" if hold == "1" else f"every {hold} photons"
-    return f"{part.name}: says yes with chance {chance}, and is thrown {often}"
+    return f"{part.name}: says yes with probability {chance}, and is thrown {often}"
 
 
 def _setting_text(key: str, formula: Formula) -> str:
