@@ -3,7 +3,7 @@ PYTHON ?= python3
 CUDA ?= cuda13
 PIP_FLAGS ?= --quiet
 
-.PHONY: paper test quick check-release lint test-gpu bench notebooks docs
+.PHONY: paper test quick check-release lint test-gpu bench examples docs
 
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
@@ -27,19 +27,24 @@ lint: .venv-dev/ready
 test-gpu: .venv-$(CUDA)/ready
 	.venv-$(CUDA)/bin/python -m benchmarks.card tests counts
 
-# With a card, the benchmark adds the two CuPy backends.
+# With a GPU, the benchmark adds the two CuPy backends.
 BENCH := .venv-bench$(if $(shell command -v nvidia-smi),-$(CUDA))
 bench: $(BENCH)/ready
 	$(BENCH)/bin/python -m benchmarks
 
-docs: .venv-dev/ready
-	.venv-dev/bin/python docs/build_site.py
+# The manual as a site. Any warning, such as a broken link, fails it.
+docs: .venv-docs/ready
+	rm -rf site build/site
+	.venv-docs/bin/sphinx-build --fail-on-warning --quiet --conf-dir docs . build/site/html
+	mv build/site/html site
 
-notebooks: .venv-dev/ready
-	.venv-dev/bin/python -m tests.support.notebooks
+# For some pages or notebooks only: make examples ONLY=docs/guides/time.md
+examples: .venv-dev/ready
+	.venv-dev/bin/python -m tests.support.examples $(ONLY)
 
 .venv-dev/ready: WITH = '.[dev]'
 .venv/ready: WITH = .
+.venv-docs/ready: WITH = '.[docs]'
 .venv-bench/ready: WITH = '.[bench]'
 .venv-$(CUDA)/ready: WITH = '.[test,$(CUDA)]'
 .venv-bench-$(CUDA)/ready: WITH = '.[bench,$(CUDA)]'

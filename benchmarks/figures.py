@@ -1,4 +1,4 @@
-"""Every measured figure in docs/model.md and docs/cited.md, in the order of those pages.
+"""Every measured figure in departures.md and cited.md of docs/physics/, in those pages' order.
 
 The seeds are fixed, so a run gives the same figures on any machine. It takes about a minute, and
 needs the extra `test`.

@@ -129,7 +129,7 @@ def test_every_folder_says_what_it_is_for():
 
 
 def test_the_manual_lists_every_layer():
-    text = (ROOT / "docs/architecture.md").read_text()
+    text = (ROOT / "docs/development/architecture.md").read_text()
     assert [name for name in " ".join(LAYERS["qe_gpu"]).split() if f"`{name}" not in text] == [
         "__main__",
         "__init__",

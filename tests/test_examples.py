@@ -1,95 +1,118 @@
-"""Every example in the README, the docs and the docstrings runs, and so does every notebook."""
+"""Every example in the manual, the notebooks and the docstrings runs, and shows what is stored."""
 
+import base64
 import doctest
-import json
-import os
+import io
 import re
-import signal
-import socket
-import subprocess
-import sys
-from contextlib import suppress
-from pathlib import Path
+from decimal import Decimal
 
+import nbformat
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from PIL import Image
 
 import qe_gpu as qe
-from tests.support.notebooks import NOTEBOOKS, executed
+from tests.support.examples import (
+    EXAMPLE,
+    IMAGES,
+    NOTEBOOKS,
+    PAGES,
+    run_notebook,
+    run_page,
+    small_png,
+)
 from tests.support.tools import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.M | re.S)
+NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]?\d+)?)")
+LINK = re.compile(r"\]\((?!https:)([^)#]*)#?([^)]*)\)")
+README = PAGES[0]
+STALE = "the stored output no longer fits: run make examples"
 
 
 def _name(path):
     return path.name
 
 
-@pytest.fixture
-def variables(tmp_path):
-    """Our commands on the path, and a SLURM that starts its jobs here, on loopback."""
-    scripts = {
-        # The job's script is read at once, because it is deleted when sbatch returns.
-        "sbatch": 'job=$(cat "$1")\nbash -c "$job" >/dev/null 2>&1 &\necho $!',
-        "scancel": 'kill "$1" || true',
-    }
-    for name, text in scripts.items():
-        (tmp_path / name).write_text(f"#!/bin/sh\n{text}\n")
-        (tmp_path / name).chmod(0o755)
-    return os.environ | {
-        "PATH": os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.defpath]),
-        "DASK_JOBQUEUE__SLURM__SCHEDULER_OPTIONS": repr(
-            {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-        ),
-        "DASK_JOBQUEUE__SLURM__WORKER_EXTRA_ARGS": repr(["--no-dashboard"]),
-        "DASK_TEMPORARY_DIRECTORY": str(tmp_path),
-    }
+def _read(path):
+    return path.read_text(encoding="utf-8")
 
 
-def _run(command, variables):
-    """Whatever the example leaves in the background ends with it."""
-    with open("log", "w") as log:
-        options = {"stdout": log, "stderr": log, "env": variables, "start_new_session": True}
-        with subprocess.Popen(command, **options) as process:
-            try:
-                status = process.wait(timeout=200)
-            finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
-    assert status == 0, Path("log").read_text()
+def _assert_same_text(stored, fresh):
+    """Another processor may round the last digit of a fit otherwise, and pandas pad otherwise."""
+    stored, fresh = (NUMBER.split(" ".join(text.split())) for text in (stored, fresh))
+    assert stored[::2] == fresh[::2], STALE
+    for old, new in zip(map(Decimal, stored[1::2]), map(Decimal, fresh[1::2]), strict=True):
+        last_digit = Decimal(10) ** min(old.as_tuple().exponent, new.as_tuple().exponent)
+        assert abs(old - new) <= last_digit, STALE
 
 
-def _free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return str(probe.getsockname()[1])
+def _assert_same_picture(stored, fresh):
+    """Pixels can be compared only if the same version of matplotlib drew both."""
+    stored, fresh = (Image.open(io.BytesIO(png)) for png in (stored, fresh))
+    if stored.info.get("Software") == fresh.info.get("Software"):
+        assert stored.size == fresh.size, STALE
+        old, new = (np.asarray(picture.convert("RGB"), int) for picture in (stored, fresh))
+        beyond_the_palette = abs(old - new).max(axis=2) > 48
+        assert beyond_the_palette.sum() < 30, STALE  # less than one marker
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=_name)
+@pytest.mark.parametrize("fresh", ["V 0.9977 ok 12", "V 0.9975 dark 12", "V 0.9975 ok 13", "V ok"])
+def test_a_changed_output_is_noticed(fresh):
+    _assert_same_text("V 0.9975 ok 12", "V  0.9976\nok 12")
+    with pytest.raises(AssertionError, match="make examples"):
+        _assert_same_text("V 0.9975 ok 12", fresh)
+
+
+def test_a_point_that_has_moved_is_noticed():
+    def drawn(middle):
+        figure, png = Figure(), io.BytesIO()
+        figure.subplots().plot([0, middle, 1], "o")
+        figure.savefig(png)
+        return png.getvalue()
+
+    _assert_same_picture(small_png(drawn(0.5)), drawn(0.5))
+    with pytest.raises(AssertionError, match="make examples"):
+        _assert_same_picture(small_png(drawn(0.5)), drawn(0.52))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(_read(p))], ids=_name)
 @pytest.mark.slow
-def test_the_examples_of_a_page(page, variables):
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":  # as a plain script, under the name in its first line if any
-            name = re.match(r"(?:# (\w+\.py)\n)?", code)[1] or "example.py"
-            Path(name).write_text(code)
-            _run([sys.executable, name], variables)
-        else:  # setting up is left to .ci/run
-            code = re.sub(r"^(make|pip) .*", "", code, flags=re.M).replace("8786", _free_port())
-            _run(["bash", "-ec", code], variables)
+def test_the_examples_of_a_page_show_what_is_stored(page, tmp_path):
+    _assert_same_text(_read(page), run_page(page, tmp_path))
+    shown = {link.rpartition("/")[2] for link, _ in LINK.findall(_read(page)) if ".png" in link}
+    drawn = {path.name: path for path in tmp_path.rglob("*.png")}
+    assert shown - {"live-page.png"} == set(drawn)
+    for name, path in drawn.items():
+        _assert_same_picture((IMAGES / name).read_bytes(), path.read_bytes())
 
 
-@pytest.mark.parametrize("page", PAGES, ids=_name)
+def test_each_stored_picture_is_shown_once_and_is_small():
+    shown = [link for page in PAGES for link, _ in LINK.findall(_read(page)) if ".png" in link]
+    assert sorted(link.rpartition("/")[2] for link in shown) == sorted(map(_name, IMAGES.iterdir()))
+    assert max(path.stat().st_size for path in IMAGES.iterdir()) < 100_000
+
+
+@pytest.mark.parametrize("page", [*PAGES, *NOTEBOOKS], ids=_name)
 def test_the_links_of_a_page(page):
-    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text())
-    for file, anchor in links:
+    for file, anchor in LINK.findall(_read(page)):
         target = page.parent / file if file else page
         assert target.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [
-                heading.lower().replace(" ", "-").replace("'", "") for heading in headings
-            ]
-    assert page == PAGES[0] or page.relative_to(ROOT).as_posix() in PAGES[0].read_text()
+            headings = re.findall(r"^#+ (.*)", _read(target), re.MULTILINE)
+            assert anchor in [re.sub("['`]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    assert {ROOT / link for link, _ in LINK.findall(_read(README))} >= set(PAGES) - {README}
+
+
+def test_the_reference_has_every_public_name_with_an_example():
+    listed = re.findall(
+        r"auto(?:function|class):: (\w+)", _read(ROOT / "docs/reference/functions.rst")
+    )
+    assert sorted(listed) == sorted(qe.__all__)
+    assert not [name for name in qe.__all__ if ">>> " not in getattr(qe, name).__doc__]
 
 
 @pytest.mark.slow
@@ -98,19 +121,27 @@ def test_the_examples_in_docstrings():
     for name in qe.__all__:
         for example in finder.find(getattr(qe, name), globs={"qe": qe}):
             runner.run(example)
-    sources = (path.read_text(encoding="utf-8") for path in ROOT.glob("qe_gpu/**/*.py"))
-    written = sum(len(re.findall(r"^ *>>> ", source, re.M)) for source in sources)
+    sources = map(_read, ROOT.glob("qe_gpu/**/*.py"))
+    written = sum(len(re.findall(r"^ *>>> ", source, re.MULTILINE)) for source in sources)
     assert (runner.failures, runner.tries) == (0, written)
 
 
-def _pictures(cells):
-    return sum("image/png" in o.get("data", {}) for cell in cells for o in cell.get("outputs", []))
+def _shown_by(cell):
+    """Its text, and its pictures."""
+    outputs = [output.get("data") or {"text/plain": output.text} for output in cell.outputs]
+    pictures = [base64.b64decode(shown["image/png"]) for shown in outputs if "image/png" in shown]
+    return "".join(shown["text/plain"] for shown in outputs if "image/png" not in shown), pictures
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=_name)
 @pytest.mark.slow
-def test_a_notebook_runs_and_is_stored_with_its_pictures(path):
-    text = path.read_text()
-    assert _pictures(executed(path).cells) == _pictures(json.loads(text)["cells"]) > 0
-    assert len(text) < 300_000
-    assert not re.search(r"site-packages|[\"' ]/(home|tmp|root|work|Users)/", text)
+def test_a_notebook_shows_what_is_stored(path):
+    assert path.stat().st_size < 300_000
+    assert not re.search(r"site-packages|[\"' ]/(home|tmp|root|work|Users)/", _read(path))
+    cells = zip(nbformat.read(path, as_version=4).cells, run_notebook(path).cells, strict=True)
+    for stored, fresh in cells:
+        if stored.cell_type == "code" and "this-computer" not in stored.metadata.get("tags", []):
+            (old_text, old_pictures), (new_text, new_pictures) = map(_shown_by, (stored, fresh))
+            _assert_same_text(old_text, new_text)
+            for old, new in zip(old_pictures, new_pictures, strict=True):
+                _assert_same_picture(old, new)

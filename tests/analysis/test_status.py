@@ -22,7 +22,7 @@ def _analysed(seeds, spoil, period_is_known):
     return found.assign(truth=[truth for _, truth in made], spoil=spoil)
 
 
-# The limits that docs/analysis.md states: the share of fringes that are wrong, and yet ok.
+# The fraction of fringes that are wrong and yet ok: see docs/guides/measured-data.md.
 SILENTLY_WRONG = dict.fromkeys(SPOILS, 0.02) | {"saturation": 0.2}
 
 

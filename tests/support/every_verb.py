@@ -1,12 +1,15 @@
-"""Uses every verb once, with the copy of qe_gpu that is installed in the folder given."""
+"""Runs the README's example and every verb, with the qe_gpu installed in the folder given."""
 
 import contextlib
+import re
 import sys
 import tempfile
+from pathlib import Path
 
 import qe_gpu
 from qe_gpu.cli import cli
 
+README = Path(__file__).resolve().parents[2] / "README.md"
 SHUTTERS = "--block0 false,true --block1 false,true"
 LINES = [
     "paper --events 1e3",
@@ -34,4 +37,6 @@ if __name__ == "__main__":
         with open("output", "w") as output, contextlib.redirect_stdout(output):
             for line in LINES:
                 assert not cli.main(line.split(), standalone_mode=False), line
-        print(f"every verb works from {sys.argv[1]}")
+            exec(re.search("```python\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL)[1])
+        assert Path("surface.png").stat().st_size
+        print(f"the README's example and every verb work from {sys.argv[1]}")

@@ -31,7 +31,7 @@ def test_the_reference_visibilities(settings, theory, model):
 
 @pytest.mark.slow
 def test_the_partly_mixed_source():
-    """Against the estimate derived in docs/model.md, which also gives 0.9875 for p_V = 1/2.
+    """Against the formula in docs/physics/departures.md, which gives 0.9875 for p_V = 1/2.
 
     The C transcription's 0.4561 is 0.005 lower, about two standard errors of a single seed.
     """
