@@ -1,19 +1,25 @@
 # Each target makes the virtual environment that it needs.
 PYTHON ?= python3
 CUDA ?= cuda13
-PIP_FLAGS ?= --quiet
+# Any installer will do that takes pip's arguments, such as `uv pip install`.
+INSTALL ?= python -m pip install --quiet
 
-.PHONY: paper test quick check-release lint test-gpu bench examples docs
+.PHONY: paper test test-long quick check-release lint test-gpu bench examples docs
 
 paper: .venv/ready
 	.venv/bin/qe-gpu paper
 
 # The workers already fill every core, so threads in the linear algebra would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal
+
 test: .venv-dev/ready
-	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal
+	$(PYTEST) -m 'not long'
+
+test-long: .venv-dev/ready
+	$(PYTEST) -m long
 
 quick: .venv-dev/ready
-	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -n auto --dist worksteal -m 'not slow and not gpu'
+	$(PYTEST) -m 'not slow and not long and not gpu'
 
 # For a longer run: make check-release CHECK='--programs 2000 --release 0.4.0'
 check-release: .venv-dev/ready
@@ -51,5 +57,5 @@ examples: .venv-dev/ready
 
 %/ready: pyproject.toml
 	$(PYTHON) -m venv $*
-	$*/bin/python -m pip install $(PIP_FLAGS) --editable $(WITH)
+	. $*/bin/activate && $(INSTALL) --editable $(WITH)
 	touch $@

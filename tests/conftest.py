@@ -1,3 +1,4 @@
+import gc
 import shlex
 import shutil
 import signal
@@ -115,3 +116,7 @@ def pytest_collection_modifyitems(items):
         backend = getattr(item, "callspec", SimpleNamespace(params={})).params.get("backend", "")
         if "card" in item.fixturenames or str(backend).endswith("simulated"):
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage would go through all tests and libraries again

@@ -115,7 +115,7 @@ RESULTS = ["visibility", "visibility_err", "status"]
 
 
 @given(st.integers(0, 999), st.sampled_from([None, *SPOILS]), st.sampled_from(NOISES))
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_measured_fringe_is_the_same_alone_and_in_a_table(seed, spoil, noise):
     own, options = _measured(0, seed, spoil, noise), {"scan": "x", "by": "run", "period": 360}
     among_others = qe.visibility(pd.concat([own, SOUND]), "y", **options)[RESULTS][:1]

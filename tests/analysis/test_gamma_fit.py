@@ -22,7 +22,7 @@ def _g(gamma):
     return (1 - np.asarray(gamma)) / (1 + np.asarray(gamma))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("gamma", "known", "fitted"),
     [(0.9, (0.8985, 0.901), 0.887), (0.99, (0.9889, 0.9911), 0.974), (None, (0.998, 1), 0.983)],
@@ -40,7 +40,7 @@ def test_the_reference_limits(gamma, known, fitted):
             assert row.gamma_high == 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("gamma", [0.9, 0.99])
 def test_the_interval_holds_the_true_gamma(gamma):
     rng, repeats = np.random.default_rng(1), 30

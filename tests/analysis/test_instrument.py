@@ -45,7 +45,7 @@ def test_the_model_shows_only_against_a_known_background():
 
 
 @quietly
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("most_dark", [0, 3000])
 def test_quantum_counts_with_random_imperfections_are_rejected_one_time_in_twenty(most_dark):
     rng = np.random.default_rng(1)

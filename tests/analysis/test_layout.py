@@ -40,7 +40,7 @@ def _fitted(counts):
         return None
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @settings(max_examples=15)
 @given(grids())
 def test_a_grid_its_rows_shuffled_and_each_fringe_alone_give_the_same(counts):

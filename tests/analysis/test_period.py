@@ -20,7 +20,7 @@ def _fringe(rng, fringes, points, spacing, scale=1.0, origin=0.0):
 
 
 @pytest.mark.parametrize("spacing", ["even", "uneven", "random"])
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_error_bars_cover_68_percent(spacing):
     rng, tables, truths = np.random.default_rng(0), [], []
     for k in range(500):
@@ -49,7 +49,7 @@ def test_few_fringes_or_hundreds_and_never_an_alias(spacing, fringes, points):
     assert abs(row.period - period) < 4 * row.period_err < 0.4 * period
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_noise_alone_seldom_gets_a_period():
     rng = np.random.default_rng(2)
     noise = pd.DataFrame({"x": np.tile(range(40), 400), "y": rng.poisson(100, 16_000)})

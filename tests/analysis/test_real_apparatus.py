@@ -83,7 +83,7 @@ def test_the_limits_of_quantum_counts(overlap, limit):
     assert np.median(_limits(table)) > limit - 0.005
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_quantum_counts_make_no_discovery():
     table = _laboratory(np.random.default_rng(0), 60)
     compared = qe.compare(table, background=10, allow="efficiency,phase")
@@ -94,14 +94,14 @@ def test_quantum_counts_make_no_discovery():
     assert (fitted.query("status == 'ok'").gamma_high == 1).all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_sound_tables_are_seldom_flagged():
     table = _laboratory(np.random.default_rng(0), 300, error=0)
     assert (qe.compare(table, background=10).status != "ok").mean() <= 0.02
     assert (qe.fit_gamma(table.query("run < 4"), background=10).status == "ok").all()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_limits_of_misaligned_scans():
     names = ("plate-off", "poor-overlap", "piezo-off")
     plate, overlap, piezo = (qe.fit_gamma(DATA / f"{n}.csv", background=10).iloc[0] for n in names)
@@ -141,7 +141,7 @@ def test_the_envelope_is_neither_advised_nor_trusted_where_it_fails():
     assert "with period=" in stepped.status[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_uneven_speed_is_seldom_silently_wrong():
     rng = np.random.default_rng(1)
     found = slits.analysed([slits.by_hand(rng) for _ in range(150)])

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import qe_gpu as qe
+from qe_gpu.analysis.checks import hints
 from qe_gpu.analysis.reading import tidy
 from qe_gpu.errors import Notice
 from tests.support.spoiled import NOISES, SPOILS, fringe
@@ -27,10 +28,11 @@ SILENTLY_WRONG = dict.fromkeys(SPOILS, 0.02) | {"saturation": 0.2}
 
 
 @quietly
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("period_is_known", [True, False])
 @pytest.mark.parametrize("spoil", SPOILS)
-def test_a_spoiled_fringe_is_right_or_nan_or_flagged(spoil, period_is_known):
+def test_a_spoiled_fringe_is_right_or_nan_or_flagged(spoil, period_is_known, monkeypatch):
+    monkeypatch.setattr(hints, "_MOST_HINTS", 0)  # they decide nothing, and take half of the time
     found = _analysed(range(400), spoil, period_is_known)
     off = abs(found.visibility - found.truth) > np.maximum(4 * found.visibility_err, 0.03)
     assert (off & (found.status == "ok")).mean() <= SILENTLY_WRONG[spoil]

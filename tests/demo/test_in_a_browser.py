@@ -172,6 +172,7 @@ def _visibility(tab):
 
 @pytest.mark.filterwarnings("ignore::qe_gpu.Notice")  # a page has no warm-up
 @pytest.mark.parametrize("name", [name for name in BUILT_IN if name not in ("epr-bohm", "bb84")])
+@pytest.mark.long
 def test_five_seconds_give_pythons_visibility_in_every_scene(show, name):
     tab = show(qe.demo(name))
     slits = {"scan": "theta", "envelope": True} if name in ("double-slit", "two-beam") else {}

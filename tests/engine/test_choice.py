@@ -59,7 +59,9 @@ def _modelled_run(card, size, job, **hardware):
 
 
 @pytest.mark.parametrize("job", JOBS)
-@pytest.mark.parametrize("size", [H100, T4], ids=["H100", "T4"])
+@pytest.mark.parametrize(
+    "size", [pytest.param(H100, marks=pytest.mark.long), T4], ids=["H100", "T4"]
+)
 def test_auto_takes_little_longer_than_the_better_backend(card, size, job):
     on_gpu, _ = _modelled_run(card, size, job, backend="cupy")
     for threads in (2, 20):

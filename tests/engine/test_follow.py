@@ -74,7 +74,7 @@ def test_a_swept_fringe_lags():
     assert (fit.status, fit.visibility_theory) == ("ok", pytest.approx(1))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_error_bars_are_the_scatter_between_ensembles():
     runs = 150
     tables = [_swept(100, 100 * k) for k in range(runs)]
