@@ -199,7 +199,7 @@ def main(*words: str) -> int:
         if has_driver():
             print(f"{FAILED}: there is an NVIDIA driver, but {error}.")
             return 1
-        print(f"There is no card to try: {error}.")
+        print(f"There is no GPU to try: {error}.")
         return 0
     rows = [row for name in names or PARTS for row in _run_part(name)]
     header = ["", "the card", f"{usable_cores()} cores", "`auto`"]

@@ -41,7 +41,12 @@ from qe_gpu.model.configs import (
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
 
-_EVENTS_FOR_DUALITY = 1e5
+
+class _Default(float):
+    """Tells a default from the same number that a user has given."""
+
+
+_EVENTS_FOR_DUALITY = _Default(1e5)
 _DECIDED_BY_DUALITY = ("probabilities", "clicks", "target_error", "max_seeds")
 
 
@@ -94,8 +99,8 @@ def simulate(
             the counts. `warmup` is then "auto" unless given.
 
     Returns:
-        The counts table: the rows asked for in their order, then any that `target_error` added.
-        Its `attrs` hold the `backend` used and the number of rows `computed`. If a GPU was
+        The counts table, with the rows asked for in their order, then any that `target_error`
+        added. Its `attrs` hold the `backend` used and the number of rows `computed`. If a GPU was
         there and was not used, or was left for the CPU, `card_unused` says why.
 
     >>> counts = qe.simulate("eraser", qe.grid(hwp0=0, phi=[90, 270]), events=1e5)
@@ -260,7 +265,7 @@ def duality(
     settings = {name: table[name].to_numpy() for name in RUN_SETTINGS if name in table}
     rows = check_configs(experiment, table).drop(columns=study.own_columns).assign(**settings)
     refuse_repeats(rows)
-    given = None if "events" in table and events == _EVENTS_FOR_DUALITY else events
+    given = None if "events" in table and isinstance(events, _Default) else events
     networks = mark_degrees(study.networks(rows), table.attrs.get(IN_DEGREES, []))
     counts = simulate(experiment, networks, given, probabilities=True, **options)
     results = study.table(*read_counts(counts, Request(uses_probabilities=True)))

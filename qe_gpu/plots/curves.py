@@ -102,7 +102,7 @@ def curves(
     scale = Scale(pd.concat([q.settings[sweep.free[0]] for q in quantities]), words)
     if scale.logarithmic:
         quantities = as_power_laws(quantities)
-        if _span_decades(np.concatenate([each.value for each in quantities])):
+        if _span_decades(quantities):
             quantities = [replace(each, logarithmic=True) for each in quantities]
     _draw_series(canvas, quantities, sweep, words, scale)
     if below is not None:
@@ -110,9 +110,12 @@ def curves(
     return _finish_axes(canvas, quantities[0], sweep, words, scale)
 
 
-def _span_decades(values: Array) -> bool:
-    values = values[~np.isnan(values)]
-    return bool(len(values) and 0 < 30 * values.min() < values.max())
+def _span_decades(quantities: list[Quantity]) -> bool:
+    """A value that is zero within its error spans no decades, however small it happens to be."""
+    values = np.concatenate([each.value for each in quantities])
+    errors = np.concatenate([np.broadcast_to(each.error, each.value.shape) for each in quantities])
+    sure = values[~np.isnan(values) & ~(values < 3 * errors)]
+    return bool(len(sure) and not (values <= 0).any() and 30 * sure.min() < sure.max())
 
 
 def _draw_below(canvas: style.Canvas, quantity: Quantity, by: list[str], scale: Scale) -> None:

@@ -229,3 +229,9 @@ def test_the_phase_has_its_theory_and_a_cyclic_scale():
     keys = " ".join(text.get_text() for text in figure.legends[0].get_texts())
     assert "no fringe" in keys
     assert "a dark detector" in keys
+
+
+@pytest.mark.parametrize(("options", "expected"), [({}, 20_000), ({"events": 1e5}, 100_000)])
+def test_events_that_are_given_override_a_column_and_the_default_does_not(options, expected):
+    qe.duality("eraser", {"hwp0": 10, "events": 20_000}, out="runs.parquet", **options)
+    assert set(qe.load("runs.parquet").events) == {expected}

@@ -245,7 +245,7 @@ def test_a_part_of_that_check_that_fails_stops_no_other_and_no_card_is_one_line(
         "benchmarks.card", "--simulated", "tests", "speed", without="hypothesis"
     )
     assert (done.returncode, done.stdout.count("FAILED"), "events/s" in done.stdout) == (1, 1, True)
-    assert _check_of_a_card("benchmarks.card").stdout.startswith("There is no card to try: ")
+    assert _check_of_a_card("benchmarks.card").stdout.startswith("There is no GPU to try: ")
 
 
 def test_that_check_fails_if_there_is_a_driver_and_cupy_does_not_work(card, monkeypatch):

@@ -117,3 +117,9 @@ def test_a_difference_against_gamma_shows_its_power_law_and_a_short_legend():
     np.testing.assert_allclose(y.astype(float), x.astype(float) / 4)
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
     assert labels == [rf"$\theta_\mathrm{{HWP0}}$ = {hwp0}°" for hwp0 in (10, 20)]
+
+
+def test_a_visibility_that_is_zero_within_its_error_gets_no_logarithmic_axis():
+    configs = qe.grid(hwp1=22.5, p_xi=0.5, group_size=[1, 10, 100], phi=range(0, 360, 30))
+    (ax,) = qe.plot(qe.simulate("eraser", configs, 1e5, warmup="auto")).axes
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "linear")
