@@ -19,6 +19,7 @@ nb_execution_mode = "off"  # the notebooks are stored with their outputs
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = html_copy_source = False
+html_static_path, html_css_files = ["site.css"], ["site.css"]
 myst_enable_extensions = ["dollarmath"]
 html_math_renderer = "mathml"  # browsers draw that themselves, so the site works offline
 myst_heading_anchors = 4
@@ -32,9 +33,12 @@ python_use_unqualified_type_names = True
 def _as_mathml(display):
     def visit(translator, node):
         mathml = convert(node.astext(), display=display)
-        # Without room for its subscripts, the theme gives an equation a scroll bar.
-        padded = f'<div style="padding: 0.5em">{mathml}</div>'
-        translator.body.append(padded if display == "block" else mathml)
+        # Space functions and the bars of a modulus as TeX does.
+        mathml = re.sub("<mi>(cos|sin)</mi>", r'<mo lspace=".17em" rspace=".17em">\1</mo>', mathml)
+        mathml = re.sub(
+            "<mo[^>]*>&#x0007C;", '<mo stretchy="false" lspace="0" rspace="0">|', mathml
+        )
+        translator.body.append(mathml)
         raise SkipNode
 
     return visit, None

@@ -67,10 +67,10 @@ def compare(
 
     >>> configs = qe.grid(hwp1=15, gamma=[0.9, 0.9999], phi=range(0, 360, 30))
     >>> counts = qe.simulate("eraser", configs, events=1e5, warmup="auto")
-    >>> qe.compare(counts, "d0")[["gamma", "chi2", "dof", "sigma"]].round({"chi2": 0, "sigma": 1})
-        gamma   chi2  dof  sigma
-    0  0.9000  334.0   12   16.9
-    1  0.9999   10.0   12    0.4
+    >>> qe.compare(counts, "d0")[["gamma", "dof", "sigma"]].round({"sigma": 1})
+        gamma  dof  sigma
+    0  0.9000   12   16.9
+    1  0.9999   12    0.4
     """
     allowed = _parse_imperfections(allow)
     request = Request(

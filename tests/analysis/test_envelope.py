@@ -22,7 +22,7 @@ def _misses(repeats, **slit):
     return found.visibility - np.array(truth), found.visibility_err
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("floor", [0, 0.5])
 def test_a_double_slits_contrast_has_true_error_bars(floor):
     repeats = 100

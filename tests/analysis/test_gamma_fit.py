@@ -53,7 +53,7 @@ def test_the_interval_holds_the_true_gamma(gamma):
     assert (_g(found.gamma_low) - _g(found.gamma_high)).max() < 2 * 0.008
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "settings"),
     [

@@ -93,7 +93,7 @@ def test_groups_of_pairs_are_allowed_for():
     assert 0.3 < qe.compare(counts, "pp,pm,mp,mm").scatter[0] < 1.2
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @allow_status("few counts")
 @pytest.mark.parametrize(
     ("hwp1", "reference"), [(15, None), (21, None), (22, 33_000), (22.25, 15_500)]

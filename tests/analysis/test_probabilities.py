@@ -23,7 +23,7 @@ def table():
     return sharp(hwp1=[10, 22.5], seed=[0, 1])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("p_xi", [1, 2 / 3])
 def test_a_surface_is_fifteen_times_as_sharp_and_its_bars_hold(p_xi):
     surface = {"hwp0": np.linspace(0, 45, 5), "hwp1": np.linspace(0, 90, 7), "p_xi": p_xi}
@@ -104,7 +104,7 @@ def test_each_outcome_is_compared_with_its_probability(axes, change):
     pd.testing.assert_frame_equal(found, qe.visibility(counts_of(changed)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*not ok", "ignore:.*counts give a smaller error")
 @pytest.mark.parametrize(
     ("experiment", "axes"),

@@ -92,7 +92,7 @@ CALIBRATED = [
 ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "settings", "events"), CALIBRATED, ids=str)
 def test_the_bars_hold_the_truth_and_the_values_are_no_worse_than_counts(name, settings, events):
     """The truth comes from 1000 times the photons, and is itself checked against their counts."""

@@ -42,7 +42,7 @@ def _scattered_fringes(**columns):
 @ADDED
 @pytest.mark.parametrize("options", [{}, {"scan": "phi", "by": "run"}])
 @pytest.mark.parametrize("named", [{}, {"experiment": "eraser", "hwp1": 10}])
-@pytest.mark.slow
+@pytest.mark.long
 def test_too_much_scatter_is_flagged_with_or_without_events_and_seeds(added, options, named):
     plain = qe.visibility(_scattered_fringes(**named), **options).status
     assert plain.str.contains("misfit").all()

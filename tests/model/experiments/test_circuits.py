@@ -104,7 +104,7 @@ def _shortfall(source, gamma):
     [(twice(), 0.0012), (grover(2, 1), 0.0034), (grover(3, 2), 0.0061), (shor(), 0.0013)],
     ids=["H twice", "Grover on 2", "Grover on 3", "Shor"],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_right_answers_fall_short_in_proportion_to_1_minus_gamma(source, expected):
     for gamma, factor in ((0.99, 1), (0.995, 0.5)):
         shortfall, error = _shortfall(source, gamma)
