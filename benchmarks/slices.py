@@ -45,11 +45,15 @@ def _with_probabilities() -> None:
     events = sized(1e7, 12_800)  # of each network
     run = partial(qe.simulate, "eraser", probabilities=True, backend="simd", progress=False)
 
-    def seconds(networks: int, rounds: int) -> float:
+    def repeatedly(networks: int, calls: int) -> None:
         configs = qe.grid(**_SETTINGS["eraser"], seed=range(networks))
-        return best_seconds({"": partial(run, configs, events)}, rounds)[""]
+        for _ in range(calls):
+            run(configs, events)
 
-    rates = {n: n * events / seconds(n, 2 if n == _MANY else 40) for n in (_MANY, 1, 3)}
+    # Each contender runs for seconds, so that none can fit into a spell when the computer is fast.
+    calls = {_MANY: 1, 1: sized(128, 1), 3: sized(64, 1)}
+    seconds = best_seconds({n: partial(repeatedly, n, k) for n, k in calls.items()}, rounds=3)
+    rates = {n: n * events * calls[n] / seconds[n] for n in calls}
     rows = [
         [str(n), f"{rate / 1e6:.0f}", f"{rate / rates[_MANY]:.2f}"] for n, rate in rates.items()
     ]

@@ -6,6 +6,7 @@ expanded before a user gets it.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,14 @@ _WORTH_COMPACTING = 2**12  # rows
 def constant_column(value: Any, length: int, dtype: Any = None) -> Any:
     if isinstance(value, str):
         codes = np.broadcast_to(np.int8(0), length)
-        return pd.Categorical.from_codes(codes, pd.Index([value]), validate=False)
+        return pd.Categorical.from_codes(codes, dtype=_type_of_one_text(value), validate=False)
     return np.broadcast_to(np.asarray(value, dtype), length)
+
+
+@lru_cache
+def _type_of_one_text(text: str) -> pd.CategoricalDtype:
+    """Making one takes longer than all else about a short column."""
+    return pd.CategoricalDtype(pd.Index([text]))
 
 
 def is_stored_once(column: "pd.Series[Any]") -> bool:
