@@ -2,10 +2,14 @@
 
 import pickle
 import re
+import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
 
+import qe_gpu as qe
 from tests.support.tools import bits
 
 _FROM_RESIDUALS = ("visibility_err", "phase_err", "period_err", "complementarity_err")
@@ -77,3 +81,16 @@ def assert_released_results(new, old, errors_within=1e-5):
         np.testing.assert_allclose(new[name][~has_grown], old[name][~has_grown], rtol=errors_within)
     values = old.columns.drop(errors)
     pd.testing.assert_frame_equal(new[values], old[values], check_dtype=False, rtol=1e-5, atol=1e-9)
+
+
+def assert_extends_without_the_users_code(path, simulate):
+    """Another process adds a row to a copy of the file. `simulate` repeats it with that code."""
+    old = pd.read_parquet(shutil.copy(path, "counts.parquet"))
+    script = """import pandas as pd, qe_gpu as qe
+old = qe.load("counts.parquet")
+wider = pd.concat([old, old[:1].assign(seed=9)])
+assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["computed"] == 1"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    new = qe.load("counts.parquet")
+    pd.testing.assert_frame_equal(new[:-1], old, check_exact=True)
+    pd.testing.assert_frame_equal(new[-1:].reset_index(drop=True), simulate(new[-1:]))

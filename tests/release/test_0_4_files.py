@@ -2,8 +2,7 @@
 
 import json
 import shutil
-import subprocess
-import sys
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -12,6 +11,7 @@ import qe_gpu as qe
 from tests.release import cases_0_4 as cases
 from tests.release.cases_0_2 import STOPPED
 from tests.release.results import (
+    assert_extends_without_the_users_code,
     assert_pickle_goes_on_as,
     assert_released_results,
     with_wider_knowledge_errors,
@@ -32,16 +32,8 @@ def test_the_counts_and_the_digest_are_the_same(name, run):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", cases.GRIDS)
 def test_a_released_file_is_extended_without_the_users_code(name):
-    old = pd.read_parquet(shutil.copy(DATA / f"{name}-warm.parquet", "counts.parquet"))
-    script = """import pandas as pd, qe_gpu as qe
-old = qe.load("counts.parquet")
-wider = pd.concat([old, old[:1].assign(seed=9)])
-assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["computed"] == 1"""
-    subprocess.run([sys.executable, "-c", script], check=True)
-    new = qe.load("counts.parquet")
-    pd.testing.assert_frame_equal(new[:-1], old)
-    added = cases.quietly(qe.simulate, cases.experiment_named(name), new[-1:])
-    pd.testing.assert_frame_equal(new[-1:].reset_index(drop=True), added)
+    simulate = partial(cases.quietly, qe.simulate, cases.experiment_named(name))
+    assert_extends_without_the_users_code(DATA / f"{name}-warm.parquet", simulate)
 
 
 @pytest.mark.parametrize(("function", "name"), cases.RESULTS)

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import qe_gpu as qe
 from tests.release import cases_0_5 as cases
 from tests.release import history
 from tests.release.results import (
+    assert_extends_without_the_users_code,
     assert_pickle_goes_on_as,
     assert_same_run,
     with_wider_knowledge_errors,
@@ -31,16 +33,8 @@ def test_the_counts_and_the_digest_are_the_same(name, run):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", cases.GRIDS)
 def test_a_file_of_probabilities_is_extended_without_the_users_code(name):
-    old = pd.read_parquet(shutil.copy(DATA / f"{name}-probabilities.parquet", "counts.parquet"))
-    script = """import pandas as pd, qe_gpu as qe
-old = qe.load("counts.parquet")
-wider = pd.concat([old, old[:1].assign(seed=9)])
-assert qe.simulate(old.experiment[0], wider, out="counts.parquet").attrs["computed"] == 1"""
-    subprocess.run([sys.executable, "-c", script], check=True)
-    new = qe.load("counts.parquet")
-    pd.testing.assert_frame_equal(new[:-1], old, check_exact=True)
-    added = qe.simulate(cases.EXPERIMENTS[name], new[-1:])
-    pd.testing.assert_frame_equal(new[-1:].reset_index(drop=True), added)
+    simulate = partial(qe.simulate, cases.EXPERIMENTS[name])
+    assert_extends_without_the_users_code(DATA / f"{name}-probabilities.parquet", simulate)
 
 
 @pytest.mark.parametrize(("function", "name"), cases.RESULTS)
