@@ -7,6 +7,7 @@ plate, so those cells are looked up in the workbook's own XML.
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 from xml.etree import ElementTree
@@ -31,7 +32,8 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
         names = (
             book.sheet_names if sheet is None else [_find_sheet(path, book.sheet_names, str(sheet))]
         )
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        knows_merges = not _is_open_document(path)
+        sheets = {k: book.get_sheet_by_name(k, load_merged_cells=knows_merges) for k in names}
         cells = {name: each.to_python(False) for name, each in sheets.items()}
     except CalamineError as error:
         raise InputError(
@@ -52,10 +54,19 @@ def read_workbook_cells(path: Path, sheet: str | None) -> Cells:
         rows += [[] for _ in range(cell.row + 1 - len(rows))]
         rows[cell.row] += [""] * (cell.column + 1 - len(rows[cell.row]))
         rows[cell.row][cell.column] = cell.text()
-    merged = sheets[tables[0]].merged_cell_ranges
-    for each in merged or merged_in_open_document(path, tables[0]):
+    if knows_merges:
+        merged = sheets[tables[0]].merged_cell_ranges
+    else:
+        merged = list(_merged_in_open_document(path, tables[0]))
+    for each in merged:
         _fill_merged(rows, each)
     return Cells(rows, list(range(1, len(rows) + 1)), ";")
+
+
+def _is_open_document(path: Path) -> bool:
+    with suppress(BadZipFile), ZipFile(path) as book:
+        return "content.xml" in book.namelist()
+    return False
 
 
 def _fill_merged(rows: list[list[str]], merged: MergedRange) -> None:
@@ -112,7 +123,7 @@ def find_broken_cells(path: Path, sheet: str) -> list[BrokenCell]:
         return []
     try:
         with ZipFile(path) as book:
-            if "content.xml" in book.namelist():
+            if _is_open_document(path):
                 return list(_in_open_document(book, sheet))
             return list(_in_xlsx(book, sheet)) if "xl/workbook.xml" in book.namelist() else []
     except (BadZipFile, ElementTree.ParseError, KeyError, ValueError) as error:
@@ -178,13 +189,8 @@ def _in_open_document(book: ZipFile, sheet: str) -> Iterator[BrokenCell]:
                 yield BrokenCell(rows[k // len(columns)], columns[k % len(columns)], problem)
 
 
-def merged_in_open_document(path: Path, sheet: str) -> Iterator[MergedRange]:
-    """Nothing for a file of another kind."""
-    if not is_zipfile(path):
-        return
+def _merged_in_open_document(path: Path, sheet: str) -> Iterator[MergedRange]:
     with ZipFile(path) as book:
-        if "content.xml" not in book.namelist():
-            return
         for cell, rows, columns in _open_document_cells(book, sheet):
             height, width = _repeats(cell, "rows-spanned"), _repeats(cell, "columns-spanned")
             for row in rows[:_MOST_REPEATS] if height * width > 1 else []:
