@@ -1,8 +1,5 @@
 """Probabilities: the same counts, a far sharper value, and a bar that can be trusted."""
 
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +23,7 @@ from tests.release.results import assert_same_run
 from tests.support.machines import glitch, mach_zehnder, paper
 from tests.support.networks import CHANGING, STEADY, steps_of, unshrunk, wired
 from tests.support.slices import in_order, watch_rounds, with_short_slices
-from tests.support.tools import ROOT, wait_for
+from tests.support.tools import ROOT, stop_script
 
 # The eraser's settings, the model's p_d0 in closed form, and the gain in variance to expect.
 CLOSED_FORM = [
@@ -277,20 +274,19 @@ def test_a_stopped_run_goes_on_in_the_warm_up_or_between_blocks(ticks):
 
 @pytest.mark.slow
 def test_a_run_that_is_killed_within_a_block_goes_on():
-    script = """import pathlib, qe_gpu as qe
+    script = """import numpy as np, qe_gpu as qe
 from qe_gpu.engine.sweep import batches
 from qe_gpu.engine.sweep import progress
-batches.CHECKPOINT_SECONDS, ticks = 0, []
-def tick(_, events):
-    ticks.append(events)
-    if sum(ticks) > 5e6:
-        pathlib.Path("far").touch()
+from qe_gpu.engine import slices
+batches.CHECKPOINT_SECONDS, slices.ROUND_SECONDS = 0, 0.02
+def tick(*_):
+    time.sleep(0.02)  # a checkpoint is written in the background
+    if any(np.load(path)["events"] > 5e6 for path in pathlib.Path().glob("*/state*.npz")):
+        wait_for_signal()
 progress.Progress.add = tick
 qe.simulate("eraser", {"phi": 9, "p_xi": 0.5}, 1e8, out="c.parquet", probabilities=True)"""
-    with subprocess.Popen([sys.executable, "-c", script]) as process:
-        wait_for(Path("far").exists)
-        process.send_signal(signal.SIGKILL)
-    assert process.returncode == -signal.SIGKILL
+    stop_script(script)
+    assert 5e6 < max(np.load(path)["events"] for path in Path().glob("*/state*.npz")) < 1e8
     job = "eraser", {"phi": 9, "p_xi": 0.5}, 1e8
     pd.testing.assert_frame_equal(sharp(*job, out="c.parquet"), sharp(*job))
 

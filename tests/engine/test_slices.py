@@ -1,9 +1,6 @@
 """A long run of few networks is cut into slices of time, and nothing but its speed shows that."""
 
 import json
-import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +21,7 @@ from tests.support.card import MULTIPROCESSORS
 from tests.support.machines import mach_zehnder
 from tests.support.networks import CHANGING, STEADY, steps_of, unshrunk, wired
 from tests.support.slices import in_order, watch_rounds, with_short_slices
-from tests.support.tools import ROOT, bits, wait_for
+from tests.support.tools import ROOT, bits, stop_script
 
 RELEASED = json.loads((ROOT / "tests/data/release-0.4.0/long-runs.json").read_text())
 ON_TWO_THREADS = {"backend": "simd", "threads": 2}
@@ -247,7 +244,7 @@ def test_a_run_that_is_stopped_within_a_round_goes_on_from_a_true_state(done, ba
 
 @pytest.mark.slow
 def test_a_sliced_run_that_is_killed_and_resumed_equals_an_unbroken_one():
-    script = """import pathlib, time, numpy as np, qe_gpu as qe
+    script = """import numpy as np, qe_gpu as qe
 from qe_gpu.engine import slices
 from qe_gpu.engine.sweep import batches
 from qe_gpu.engine.sweep import progress
@@ -256,14 +253,10 @@ def mark(_, events):
     if not events:  # in mid-round
         time.sleep(0.02)  # a checkpoint is written in the background
         if any(np.load(path)["events"] > 1e7 for path in pathlib.Path().glob("*/state*.npz")):
-            pathlib.Path("far").touch()
-            time.sleep(100)
+            wait_for_signal()
 progress.Progress.add = mark
 qe.simulate("eraser", {"phi": 9, "p_xi": 0.5}, 3e8, out="c.parquet", threads=2)"""
-    with subprocess.Popen([sys.executable, "-c", script]) as process:
-        wait_for(Path("far").exists)
-        process.send_signal(signal.SIGKILL)
-    assert process.returncode == -signal.SIGKILL
+    stop_script(script)
     assert max(np.load(path)["events"] for path in Path().glob("*/state*")) > 1e7
     job = "eraser", {"phi": 9, "p_xi": 0.5}, 3e8
     pd.testing.assert_frame_equal(qe.simulate(*job, out="c.parquet"), qe.simulate(*job))

@@ -1,6 +1,7 @@
 """Small helpers that many tests share."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -35,6 +36,22 @@ def wait_for(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.005)
+
+
+def stop_script(script, number=signal.SIGKILL):
+    """Run a script until it calls `wait_for_signal()`, and then send that signal.
+
+    The script stands still meanwhile, so that a fast computer cannot finish it first.
+    """
+    preamble = """import pathlib, time
+def wait_for_signal():
+    pathlib.Path("waiting").touch()
+    time.sleep(100)
+"""
+    with subprocess.Popen([sys.executable, "-c", preamble + script]) as process:
+        wait_for(lambda: Path("waiting").exists() or process.poll() is not None)
+        process.send_signal(number)
+    assert process.returncode == -number
 
 
 def simulated(events, experiment="eraser", warmup="auto", output_rule=None, **axes):

@@ -1,8 +1,6 @@
 """A long batch is saved as it goes, and taken up again on any backend."""
 
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +9,7 @@ import pytest
 import qe_gpu as qe
 from qe_gpu.engine.sweep.progress import Progress
 from qe_gpu.errors import InputError, Notice
-from tests.support.tools import wait_for
+from tests.support.tools import stop_script
 
 PARTS = Path("c.parquet.parts")
 CONFIGS = qe.grid(p_xi=0.5, gamma=[0.5, 0.7, 0.9, 0.95], hwp1=[10, 20])
@@ -80,17 +78,16 @@ def test_where_nothing_is_saved_the_message_says_so():
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
 @pytest.mark.slow
 def test_a_script_that_is_killed_has_its_state_saved(number):
-    seconds = 0.1 if number == signal.SIGKILL else 1e9
-    script = (
-        "import qe_gpu as qe, pathlib\nfrom qe_gpu.engine.sweep import batches, progress\n"
-        f"batches.CHECKPOINT_SECONDS = {seconds}\n"
-        "progress.Progress.add = lambda *_: pathlib.Path('running').touch()\n"
-        "qe.simulate('eraser', {'phi': [0, 9]}, 5e7, out='c.parquet')"
-    )
-    with subprocess.Popen([sys.executable, "-c", script]) as process:
-        wait_for(lambda: list(Path().glob("*/state*" if seconds < 1 else "running")))
-        process.send_signal(number)
-    assert process.returncode == -number
+    script = f"""import qe_gpu as qe
+from qe_gpu.engine.sweep import batches, progress
+can_be_caught = {number != signal.SIGKILL}
+batches.CHECKPOINT_SECONDS = 1e9 if can_be_caught else 0
+def tick(*_):
+    if can_be_caught or any(pathlib.Path().glob("*/state*.npz")):
+        wait_for_signal()
+progress.Progress.add = tick
+qe.simulate("eraser", dict(phi=[0, 9]), 5e7, out="c.parquet")"""
+    stop_script(script, number)
     assert list(PARTS.glob("state*"))
     job = ("eraser", {"phi": [0, 9]}, 5e7)
     pd.testing.assert_frame_equal(qe.simulate(*job, out="c.parquet"), qe.simulate(*job))
