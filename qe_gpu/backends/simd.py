@@ -3,7 +3,7 @@
 import ctypes
 import sys
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,11 @@ class SimdNetworks(BackendNetworks):
 
     @property
     def width(self) -> int:
-        return 1 if self._backend.has_failed else self._backend.batch_limits(self.program)[0]
+        return 1 if self._backend.has_failed else self._compiled_width
+
+    @cached_property
+    def _compiled_width(self) -> int:
+        return self._backend.batch_limits(self.program)[0]
 
     def prepare(self, events: int, events_to_come: int, record: bool) -> None:
         self._eager = self._backend.has_failed

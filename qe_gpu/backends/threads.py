@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 
@@ -43,6 +43,7 @@ def usable_cores(root: Path = Path("/")) -> int:
     return max(1, min([cores or 1, *map(math.ceil, _quotas(root))]))
 
 
+@cache
 def _quotas(root: Path) -> list[float]:
     """In cores: those of this process's control group and its parents, in cgroup v2 and v1."""
     quotas, groups = [], ["/"]

@@ -52,16 +52,17 @@ class Blocks:
         return self.ends[self.finished :]
 
     def finish_next(self, tallies: Any) -> None:
-        """From all of the networks' tallies at that block's end, on the device or on the host."""
+        """From [tally, block, network] at the next blocks' ends, on the device or on the host."""
         with self._device.current():
             tallies = self._device.xp.asarray(tallies)
             variates = read_variates(tallies[self._network.tallies :])
             self._keep(tallies[: len(self._network.outcomes)], variates)
 
     def _keep(self, counts: Any, variates: Any) -> None:
-        self._counts[:, self.finished], self._variates[:, self.finished] = counts, variates
-        self._has_varied |= variates != 0
-        self.finished += 1
+        these = slice(self.finished, self.finished + counts.shape[1])
+        self._counts[:, these], self._variates[:, these] = counts, variates
+        self._has_varied |= (variates != 0).any(axis=1)
+        self.finished = these.stop
 
     def fetch(self) -> BlockTotals:
         """Control variates that are zero in all networks, as a pure source's are, stay behind."""
@@ -79,7 +80,7 @@ class Blocks:
     def resume(self, saved: Array) -> None:
         with self._device.current():
             for block in saved:
-                block = self._device.xp.asarray(np.ascontiguousarray(block))
+                block = self._device.xp.asarray(np.ascontiguousarray(block[:, None]))
                 self._keep(block[: len(self._counts)], block[len(self._counts) :])
 
 
@@ -94,5 +95,5 @@ def advance_in_order(
     last = networks.events + events
     while blocks and blocks.ends_to_come and (end := blocks.ends_to_come[0]) <= last:
         networks.advance(end - networks.events, tick, record)
-        blocks.finish_next(networks.tallies[:, : networks.size])
+        blocks.finish_next(networks.tallies[:, None, : networks.size])
     networks.advance(last - networks.events, tick, record)

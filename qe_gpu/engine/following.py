@@ -59,7 +59,7 @@ class Schedule:
         columns = as_arrays(take_rows(configs, one_of_each))
         columns |= {name: each.repeat(len(self.networks)) for name, each in self.changes.items()}
         self.rows = pd.DataFrame(columns, copy=False)
-        check_settings_of_parts(experiment, self.rows)
+        check_settings_of_parts(experiment, columns)
         check_precision(experiment, self.rows, settings)
         ids = row_ids(pd.DataFrame(self.changes, range(count), copy=False), list(self.changes))
         self.is_change: Array = ids[1:] != ids[:-1]  # for each step after the first

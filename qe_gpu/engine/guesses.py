@@ -24,6 +24,8 @@ from qe_gpu.model.wiring.network import STREAM, Network, stream_of
 _SOON = 256  # events
 _BYTES = 16  # of a state
 _WORD = "<u4"
+_FIRST_ENTRY_OF_BYTE = 256 * np.arange(_BYTES)[:, None]  # in a table
+_STREAMS_AT_ONCE = 4096  # so that their entries stay in the cache
 
 
 class _DrawCounter(Stream):
@@ -75,19 +77,23 @@ class Guesser:
 def skip_draws(words: Array, draws: Array) -> Array:
     """`words` is [word, stream], and `draws` has a number for each stream."""
     states = np.array(words.T, _WORD, order="C")
-    for doublings in range(int(draws.max(initial=0)).bit_length()):
+    for first in range(0, len(draws), _STREAMS_AT_ONCE):
+        these = slice(first, first + _STREAMS_AT_ONCE)
+        _skip_in_place(states[these], draws[these])
+    return states.T.astype(np.uint32, order="C")
+
+
+def _skip_in_place(states: Array, draws: Array) -> None:
+    for doublings in range(int(draws.max()).bit_length()):
         jumping = np.flatnonzero(draws >> doublings & 1)
         if len(jumping):
             states[jumping] = _apply(_table(doublings), states.take(jumping, axis=0))
-    return states.T.astype(np.uint32, order="C")
 
 
 def _apply(table: Array, states: Array) -> Array:
     """The map is linear, so it is the XOR of what it makes of each byte of a state alone."""
-    result = np.zeros_like(states)
-    for own_table, values in zip(table, states.view(np.uint8).T, strict=True):
-        result ^= own_table.take(values, axis=0)
-    return result
+    entries = np.add(states.view(np.uint8).T, _FIRST_ENTRY_OF_BYTE, order="C")
+    return np.asarray(np.bitwise_xor.reduce(table.reshape(-1, 4).take(entries, axis=0)))
 
 
 @cache

@@ -31,7 +31,6 @@ from qe_gpu.errors import InputError, option
 from qe_gpu.model.optics.element import Values
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.memory import gammas_of, has_memory, largest_gamma
-from qe_gpu.model.wiring.parameters import as_arrays
 from qe_gpu.model.wiring.scatter import discrete_draws, held_draws, largest_continuous_group
 
 _MEMORIES_PER_BLOCK = 2
@@ -74,22 +73,22 @@ def check_request(experiment: Experiment, configs: pd.DataFrame, settings: RunSe
 
 
 def estimate_probabilities(
-    experiment: Experiment, configs: pd.DataFrame, run: CountedRun, threads: int
+    experiment: Experiment, parameters: Values, run: CountedRun, threads: int
 ) -> Array:
     """A row for each of the experiment's `probability_columns`, with an entry for each network."""
-    outcomes = len(experiment.outcomes)
+    networks, outcomes = len(parameters["seed"]), len(experiment.outcomes)
     lengths = np.diff(block_ends(run.events), prepend=0)
-    parameters = as_arrays(configs)
-    gamma = largest_gamma(experiment, configs) * has_memory(experiment)
+    gammas = gammas_of(experiment, parameters)
+    gamma = np.max([np.zeros(networks), *gammas.values()], axis=0)
     memories = lengths.mean() * (1 - gamma)  # in a block
     kinds = [run.kinds[k] for k in run.totals.variates]
     largest_slopes = _largest_slopes(experiment, parameters, gamma, kinds)
     from_rare_draws = _variance_of_rare_draws(experiment, parameters, run.events)
-    value, variance = np.empty((2, len(configs), outcomes))
+    value, variance = np.empty((2, networks, outcomes))
     at_once = min(_NETWORKS_FOR_EACH_THREAD * max(threads, 2), _MOST_AT_ONCE)
 
     def estimate_some(first: int) -> None:
-        rows = slice(first, min(first + at_once, len(configs)))
+        rows = slice(first, min(first + at_once, networks))
         counts = _in_each_block(run.totals.counts, rows)
         variates = _in_each_block(list(run.totals.variates.values()), rows) * UNIT
         is_fitted = (from_rare_draws[rows] == 0) & variates.any(axis=(1, 2))
@@ -99,13 +98,13 @@ def estimate_probabilities(
         doubtful = _doubtful_correction(variates, largest_slopes[rows]) / run.events
         variance[rows] += np.maximum(doubtful**2, from_rare_draws[rows])[:, None]
 
-    jobs = [partial(estimate_some, first) for first in range(0, len(configs), at_once)]
+    jobs = [partial(estimate_some, first) for first in range(0, networks, at_once)]
     share_among_threads(jobs, min(threads, len(jobs)))
     group_size = largest_continuous_group(experiment, parameters)
     variance = _allow_for_groups(variance, group_size[:, None], run.events)
-    variance += _variance_of_slow_machines(experiment, parameters, run)[:, None]
+    variance += _variance_of_slow_machines(gammas, run, networks)[:, None]
     variance += UNIT**2  # the chances themselves are rounded
-    return np.stack([value, np.sqrt(variance)], axis=-1).reshape(len(configs), -1).T
+    return np.stack([value, np.sqrt(variance)], axis=-1).reshape(networks, -1).T
 
 
 def _in_each_block(totals: Array | list[Array], rows: slice) -> Array:
@@ -200,14 +199,12 @@ def _largest_slopes(
     return np.array([by_kind[kind] for kind in kinds]).reshape(len(kinds), len(gamma)).T
 
 
-def _variance_of_slow_machines(
-    experiment: Experiment, parameters: Values, run: CountedRun
-) -> Array:
+def _variance_of_slow_machines(gammas: dict[str, Array], run: CountedRun, networks: int) -> Array:
     """A machine that few photons reach remembers many blocks, so they do not show its wandering.
 
     That scatters the counts at most as much as counting the machine's own photons does.
     """
-    gammas, variance = gammas_of(experiment, parameters), np.zeros(len(parameters["seed"]))
+    variance = np.zeros(networks)
     for name, arrivals in run.arrivals.items():
         is_slow = np.round(arrivals * (1 - gammas[name]), 3) < BLOCKS * _MEMORIES_PER_BLOCK
         variance += is_slow * (arrivals / run.events) / (4 * run.events)

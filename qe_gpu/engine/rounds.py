@@ -164,10 +164,9 @@ class Round:
         tallies = networks.totals()[:, :, None] + in_slices.cumsum(axis=2)
         events = networks.events + plan.ends[:true_slices]
         with uninterrupted():  # what is saved after an interrupt must be from before or after
-            if blocks:
-                for last in np.flatnonzero(np.isin(events, blocks.ends_to_come)):
-                    blocks.finish_next(np.ascontiguousarray(tallies[:, :, last]))
-            for name, ends in self._ends.items():
-                networks.assign(name, ends[true_slices - 1 :: plan.slices].copy())
+            if blocks and len(ends := np.flatnonzero(np.isin(events, blocks.ends_to_come))):
+                blocks.finish_next(np.ascontiguousarray(tallies.swapaxes(1, 2)[:, ends]))
+            for name, states in self._ends.items():
+                networks.assign(name, states[true_slices - 1 :: plan.slices].copy())
             networks.restart_counting(int(events[-1]), tallies[:, :, -1])
         return int(plan.ends[true_slices - 1])

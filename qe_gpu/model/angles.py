@@ -36,8 +36,9 @@ def check_angles(experiment: Experiment, table: pd.DataFrame) -> None:
 def _are_multiples_of_pi(column: "pd.Series[float]") -> bool:
     if not holds_plain_numbers(column) or column.dtype.kind != "f" or not len(column):
         return False
-    some = np.random.default_rng(0).integers(len(column), size=_VALUES_EXAMINED)
-    values = column.to_numpy() if len(column) <= _VALUES_EXAMINED else column.to_numpy()[some]
+    values = column.to_numpy()
+    if len(values) > _VALUES_EXAMINED:
+        values = values[np.random.default_rng(0).integers(len(values), size=_VALUES_EXAMINED)]
     half_turns = np.unique(values[np.isfinite(values) & (abs(values) > 1e-6)]) / math.pi
     return bool(len(half_turns)) and all(
         abs(x) <= _MOST_HALF_TURNS

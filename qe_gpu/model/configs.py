@@ -12,6 +12,7 @@ import pandas as pd
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.messages import file_prefix, format_settings
+from qe_gpu.base.tables.product import as_product
 from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.errors import InputError, closest, note, unknown
 from qe_gpu.model.wiring import RUN_SETTINGS
@@ -19,10 +20,9 @@ from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.formula import names_in
 from qe_gpu.model.wiring.parameters import (
     DOMAINS,
-    convert_parameters,
+    converted_columns,
+    fill_defaults,
     holds_remarks,
-    product_of_parameters,
-    with_defaults,
 )
 
 Configs: TypeAlias = pd.DataFrame | Mapping[str, Any]
@@ -58,9 +58,9 @@ def check_configs(experiment: Experiment, configs: Configs) -> pd.DataFrame:
     check_names(experiment, table)
     if not len(table):
         raise InputError("configs has no rows")
-    table = with_defaults(experiment, convert_parameters(experiment, table))
-    check_settings_of_parts(experiment, table)
-    return table
+    parameters = fill_defaults(experiment, converted_columns(experiment, table), len(table))
+    check_settings_of_parts(experiment, parameters)
+    return pd.DataFrame(parameters, copy=False)
 
 
 def _columns_of_a_run(experiment: Experiment) -> list[str]:
@@ -95,10 +95,10 @@ def check_names(experiment: Experiment, table: pd.DataFrame) -> None:
         )
 
 
-def check_settings_of_parts(experiment: Experiment, table: pd.DataFrame) -> None:
+def check_settings_of_parts(experiment: Experiment, parameters: Mapping[str, Array]) -> None:
     """Parameters in range can still give a part a setting that is not."""
-    for _, parameters in product_of_parameters(table).pieces(_CHECKED_AT_ONCE):
-        _check_settings(experiment, parameters)
+    for _, piece in as_product(parameters, len(parameters["seed"])).pieces(_CHECKED_AT_ONCE):
+        _check_settings(experiment, piece)
 
 
 def _check_settings(experiment: Experiment, parameters: dict[str, Array]) -> None:
@@ -120,7 +120,7 @@ def _check_settings(experiment: Experiment, parameters: dict[str, Array]) -> Non
 
 
 def refuse_repeats(table: pd.DataFrame) -> None:
-    if count_groups(table, list(table.columns)) < len(table):
+    if len(table) > 1 and count_groups(table, list(table.columns)) < len(table):
         ids = row_ids(table, list(table.columns))
         first = first_rows(ids)[ids]
         second = int((first != np.arange(len(ids))).argmax())

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Mapping
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -12,7 +11,7 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.optics.element import KINDS
 from qe_gpu.model.wiring.experiment import Experiment
-from qe_gpu.model.wiring.parameters import as_arrays, with_defaults
+from qe_gpu.model.wiring.parameters import fill_defaults
 from qe_gpu.model.wiring.part import Part
 from qe_gpu.plots import style
 from qe_gpu.plots.optical_table.drawing import Stand, is_absent, lay_out
@@ -33,7 +32,7 @@ def draw(experiment: str | Experiment) -> Figure:
     >>> qe.draw("eraser").savefig("eraser.png")
     """
     experiment = find(experiment)
-    defaults = as_arrays(with_defaults(experiment, pd.DataFrame({"seed": [0]})))
+    defaults = fill_defaults(experiment, {}, rows=1)
     drawing = lay_out(experiment, defaults)
     left, top, right, bottom = drawing.box
     width = max(right - left, _LEAST_WIDTH)

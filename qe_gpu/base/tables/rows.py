@@ -31,6 +31,8 @@ def count_groups(table: pd.DataFrame, columns: Sequence[str]) -> int:
     """How many distinct rows these columns have. Columns on separate axes multiply."""
     together: list[tuple[set[int], list[Array]]] = []  # some axes, and the columns along them
     for values in product_of(table, columns).columns.values():
+        if values.size == 1:
+            continue
         axes, own = varying_axes(values), [values]
         for other_axes, others in (each for each in together if each[0] & axes):
             axes, own = axes | other_axes, own + others

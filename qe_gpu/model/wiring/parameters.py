@@ -55,10 +55,12 @@ DOMAINS = {
 
 def convert_parameters(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:
     """The table with each parameter that it has checked and converted."""
-    parameters = {k: p.domain for k, p in experiment.parameters.items() if k in table}
-    return with_columns(
-        table, {k: convert_column(table, k, domain) for k, domain in parameters.items()}
-    )
+    return with_columns(table, converted_columns(experiment, table))
+
+
+def converted_columns(experiment: Experiment, table: pd.DataFrame) -> dict[str, Array]:
+    domains = {name: each.domain for name, each in experiment.parameters.items() if name in table}
+    return {name: convert_column(table, name, domain) for name, domain in domains.items()}
 
 
 def convert_column(table: pd.DataFrame, name: str, domain_name: str, clean: bool = True) -> Array:
@@ -118,13 +120,17 @@ def _number(value: Any) -> float:
 
 def with_defaults(experiment: Experiment, table: pd.DataFrame) -> pd.DataFrame:
     """Just the parameters, all of them."""
-    columns = {
-        name: table[name].to_numpy()
-        if name in table
-        else constant_column(default, len(table), DOMAINS[domain].dtype)
+    given = {name: table[name].to_numpy() for name in experiment.parameters if name in table}
+    return pd.DataFrame(fill_defaults(experiment, given, len(table)), copy=False)
+
+
+def fill_defaults(experiment: Experiment, given: dict[str, Array], rows: int) -> dict[str, Array]:
+    return {
+        name: given[name]
+        if name in given
+        else constant_column(default, rows, DOMAINS[domain].dtype)
         for name, (default, domain) in experiment.parameters.items()
     }
-    return pd.DataFrame(columns, copy=False)
 
 
 def product_of_parameters(configs: pd.DataFrame) -> Product:

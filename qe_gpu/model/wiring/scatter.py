@@ -1,12 +1,13 @@
 """The random draws that a wiring holds for many photons, which make its counts scatter more."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.base.arrays import Array
-from qe_gpu.model.optics.element import Values
+from qe_gpu.model.optics.element import KINDS, Values
 from qe_gpu.model.optics.sources import HeldDraw
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays
@@ -14,8 +15,8 @@ from qe_gpu.model.wiring.parameters import as_arrays
 
 def _holders(experiment: Experiment, parameters: Values) -> Iterator[tuple[HeldDraw, Values]]:
     for part in experiment.parts:
-        if isinstance(element := part.element(), HeldDraw):
-            yield element, part.values(parameters)
+        if issubclass(KINDS[part.kind], HeldDraw):
+            yield cast(HeldDraw, part.element()), part.values(parameters)
 
 
 def held_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Array, Array]]:
