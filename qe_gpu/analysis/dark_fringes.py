@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from qe_gpu.analysis.shares import Shares
+from qe_gpu.analysis.outcome_fractions import Shares
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine.settings import AUTO, Hardware, RunSettings
 from qe_gpu.engine.sweep.runner import Runner

@@ -35,7 +35,7 @@ from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
 from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
-from qe_gpu.analysis.shares import Shares
+from qe_gpu.analysis.outcome_fractions import Shares
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.experiment import COUNT

@@ -12,7 +12,7 @@ from qe_gpu.analysis.dark_fringes import examine_dark_fringes
 from qe_gpu.analysis.reading import click_streams
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.request import Needs, Request
-from qe_gpu.analysis.shares import Shares
+from qe_gpu.analysis.outcome_fractions import Shares
 from tests.support import slits
 from tests.support.apparatus import measured
 from tests.support.tools import PHASES, ROOT
