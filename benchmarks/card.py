@@ -1,8 +1,8 @@
-"""Prove the GPU path on a real card, and measure it: python -m benchmarks.card [PART ...]
+"""Prove the GPU path on a real GPU, and measure it: python -m benchmarks.card [PART ...]
 
 It runs from a plain copy of the tree, in under eight minutes, and needs no optional package but
 CuPy, pytest and Hypothesis. Each part has a process and a time limit of its own, so that one which
-fails stops no other. `--simulated` runs it at a tiny size on the tests' stand-in for a card.
+fails stops no other. `--simulated` runs it at a tiny size on the tests' stand-in for a GPU.
 """
 
 import json
@@ -56,7 +56,7 @@ def _tests() -> Rows:
 
 
 def _counts() -> Rows:
-    """The card must give the CPU's table."""
+    """The GPU must give the CPU's table."""
     events, long = (300, 400_000) if IS_SIMULATED else (10**5, 10**8)
     seeds = qe.grid(seed=range(40))
     fringe = qe.grid(hwp1=10, p_xi=[1, 0.6], phi=[0, 50, 180])
@@ -202,7 +202,7 @@ def main(*words: str) -> int:
         print(f"There is no GPU to try: {error}.")
         return 0
     rows = [row for name in names or PARTS for row in _run_part(name)]
-    header = ["", "the card", f"{usable_cores()} cores", "`auto`"]
+    header = ["", "the GPU", f"{usable_cores()} cores", "`auto`"]
     print_table(title, header, [[*row, "", ""][:4] for row in rows])
     return int(any(row[1].startswith(FAILED) for row in rows))
 

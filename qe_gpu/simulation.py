@@ -6,7 +6,7 @@ from typing import Any, TypedDict, Unpack
 
 import pandas as pd
 
-from qe_gpu.backends.gpu import seems_to_have_a_card
+from qe_gpu.backends.gpu import seems_to_have_a_gpu
 from qe_gpu.base.interrupts import terminating_late
 from qe_gpu.base.tables.compact import expand, with_columns
 from qe_gpu.base.tables.frames import as_table
@@ -203,7 +203,7 @@ def simulate_compactly(
     warn_of_cycles(experiment, counts)
     counts.attrs = {"backend": ",".join(sorted(runner.backends)), "computed": runner.computed}
     pacer = runner.pacer
-    if pacer and pacer.gpu_unused and (pacer.has_tried_gpu or seems_to_have_a_card()):
+    if pacer and pacer.gpu_unused and (pacer.has_tried_gpu or seems_to_have_a_gpu()):
         counts.attrs["card_unused"] = pacer.gpu_unused
     return counts
 

@@ -59,7 +59,7 @@ def every_kernel(monkeypatch):
 @pytest.fixture
 def fresh_choice():
     """Forget which backends were found to work, before and after."""
-    forgetting = backend_choice._FAILURES.clear, backend_choice._card_agrees.cache_clear
+    forgetting = backend_choice._FAILURES.clear, backend_choice._gpu_agrees.cache_clear
     for forget in forgetting:
         forget()
     yield

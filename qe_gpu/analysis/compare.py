@@ -1,4 +1,4 @@
-"""Testing counts against quantum theory: independent photons, with the chances of `qe.theory`."""
+"""Testing counts against quantum theory: independent photons, with `qe.theory`'s probabilities."""
 
 from collections.abc import Sequence
 
@@ -14,11 +14,11 @@ from qe_gpu.analysis.fit.instrument import IMPERFECTIONS, fit_instrument
 from qe_gpu.analysis.noise import transient_shift
 from qe_gpu.analysis.noise.groups import rarest_groups
 from qe_gpu.analysis.noise.variance import binomial_variance
+from qe_gpu.analysis.outcome_fractions import Fractions
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Column, Columns, Needs, Request, Where
 from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
-from qe_gpu.analysis.outcome_fractions import Shares
 from qe_gpu.analysis.significance import log_chi2_tail, two_sided_sigma
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import option, unknown
@@ -27,9 +27,9 @@ DISCOVERY = 5  # sigma
 FORBIDDEN = "forbidden clicks"
 _SHOWS_A_DIFFERENCE = 3  # sigma
 _FEW_COUNTS = 5
-_BEYOND_THE_BACKGROUND = 1e-3  # the chance that it alone gives so many clicks
+_BEYOND_THE_BACKGROUND = 1e-3  # the probability that it alone gives so many clicks
 _STEPS_FOR_EVENTS_NEEDED = 8
-_OUTCOMES_CHECKED_FOR_START_UP = 8
+_OUTCOMES_CHECKED_FOR_TRANSIENT = 8
 
 
 def compare(
@@ -92,8 +92,10 @@ def _parse_imperfections(allow: object) -> list[str]:
 
 def _compare_piece(data: TidyTable, allowed: list[str]) -> Results:
     is_real_apparatus = bool(allowed) or BACKGROUND in data.table
-    shares = Shares(data, detectors_only=is_real_apparatus)
-    comparison = _Comparison(shares, allowed, np.full(len(shares.settings), is_real_apparatus))
+    fractions = Fractions(data, detectors_only=is_real_apparatus)
+    comparison = _Comparison(
+        fractions, allowed, np.full(len(fractions.settings), is_real_apparatus)
+    )
     results = comparison.results()
     is_significant = results.values["sigma"] >= _SHOWS_A_DIFFERENCE
     differs = is_significant | comparison.has_forbidden_clicks()
@@ -109,7 +111,7 @@ def _explained_by_imperfections(data: TidyTable, allowed: list[str], differs: Ar
         wider.remove("background")  # one that was measured is not open to doubt
     explained = np.zeros(len(differs), bool)
     if wider != allowed:
-        lenient = _Comparison(Shares(data, detectors_only=True), wider, to_fit=differs)
+        lenient = _Comparison(Fractions(data, detectors_only=True), wider, to_fit=differs)
         still_differs = lenient.test()["sigma"] >= _SHOWS_A_DIFFERENCE
         explained = differs & ~still_differs & ~lenient.has_forbidden_clicks()
     advice = option("allow", ",".join(wider))
@@ -121,14 +123,17 @@ def _explained_by_imperfections(data: TidyTable, allowed: list[str], differs: Ar
 
 
 class _Comparison:
-    """`to_fit` is true for each setting whose `chances` are of a real apparatus, not the ideal."""
+    """`to_fit` is true for each setting whose `probabilities` are those of a real apparatus."""
 
-    def __init__(self, shares: Shares, allowed: list[str], to_fit: Array) -> None:
-        self.shares, self.allowed = shares, allowed
-        self.chances, self.groups = shares.chances.copy(), shares.group_covariance()
-        self.is_dark = shares.chances < DARK
-        self.freedom_used = np.zeros(len(shares.settings), np.int64)
-        self.chi2_of_totals = np.zeros(len(shares.repeats))
+    def __init__(self, fractions: Fractions, allowed: list[str], to_fit: Array) -> None:
+        self.fractions, self.allowed = fractions, allowed
+        self.probabilities, self.groups = (
+            fractions.probabilities.copy(),
+            fractions.group_covariance(),
+        )
+        self.is_dark = fractions.probabilities < DARK
+        self.freedom_used = np.zeros(len(fractions.settings), np.int64)
+        self.chi2_of_totals = np.zeros(len(fractions.repeats))
         self.imperfections: dict[str, Array] = {}
         if to_fit.any():
             self._fit_instruments(to_fit)
@@ -136,21 +141,21 @@ class _Comparison:
         self.found = self._deviations(1)
 
     def _fit_instruments(self, to_fit: Array) -> None:
-        shares, names = self.shares, self.shares.detectors
-        efficiency, background = np.full((2, len(names), len(shares.settings)), np.nan)
-        offset, variance_factor = np.zeros(len(shares.settings)), self._variance_factor()
-        for k, cells, scan in shares.scans(to_fit):
+        fractions, names = self.fractions, self.fractions.detectors
+        efficiency, background = np.full((2, len(names), len(fractions.settings)), np.nan)
+        offset, variance_factor = np.zeros(len(fractions.settings)), self._variance_factor()
+        for k, cells, scan in fractions.scans(to_fit):
             scan.variance_factor = variance_factor[cells]
-            fit = fit_instrument(scan, shares.ideal(cells), self.allowed)
+            fit = fit_instrument(scan, fractions.ideal(cells), self.allowed)
             efficiency[:, k], offset[k], background[:, k] = fit.instrument
             self.freedom_used[k], totals = fit.freedom_used, fit.expected.sum(axis=1)
-            self.chances[cells] = np.nan_to_num(ratio(fit.expected, totals[:, None]))
+            self.probabilities[cells] = np.nan_to_num(ratio(fit.expected, totals[:, None]))
             # With a background, the likeliest scale does not give quite the total that was counted.
-            excess = shares.pooled[cells].sum(axis=1) - totals
-            has_signal = shares.chances[cells].sum(axis=1) >= DARK
+            excess = fractions.pooled[cells].sum(axis=1) - totals
+            has_signal = fractions.probabilities[cells].sum(axis=1) >= DARK
             self.chi2_of_totals[cells] = has_signal * excess**2 / np.maximum(totals, 1)
-            self.is_dark[cells] = shares.theory(shares.shifted(cells, offset[k])) < DARK
-        self.groups = shares.group_covariance(offset[shares.setting])
+            self.is_dark[cells] = fractions.theory(fractions.shifted(cells, offset[k])) < DARK
+        self.groups = fractions.group_covariance(offset[fractions.setting])
 
         if "efficiency" in self.allowed:
             relative = list(zip(names, efficiency, strict=True))
@@ -165,27 +170,27 @@ class _Comparison:
             }
 
     def _variance_factor(self) -> Array:
-        """For each cell: by how much groups multiply the variance of the shares."""
-        shares = self.shares
+        """For each cell: by how much groups multiply the variance of the fractions."""
+        fractions = self.fractions
         if self.groups is None:
-            return np.ones(len(shares.repeats))
+            return np.ones(len(fractions.repeats))
         with_groups, without = (
-            compute_deviations(shares.pooled, self.chances, groups).expected.sum(axis=1)
-            for groups in (self.groups * shares.repeats[:, None, None], None)
+            compute_deviations(fractions.pooled, self.probabilities, groups).expected.sum(axis=1)
+            for groups in (self.groups * fractions.repeats[:, None, None], None)
         )
         return np.nan_to_num(ratio(without, with_groups), nan=1)
 
     def _deviations(self, scale: Array | float, cells: Array | slice = slice(None)) -> Deviations:
-        """Of a run that is `scale` times as long, and has just the shares that were counted."""
+        """Of a run that is `scale` times as long, and has just the fractions that were counted."""
         times = np.reshape(scale, (-1, 1))
         groups = self.groups
         if groups is not None:
-            groups = groups[cells] * (self.shares.repeats[cells, None] * times)[:, :, None]
-        counts = self.shares.pooled[cells] * times
-        return compute_deviations(counts, self.chances[cells], groups, self.caution[cells])
+            groups = groups[cells] * (self.fractions.repeats[cells, None] * times)[:, :, None]
+        counts = self.fractions.pooled[cells] * times
+        return compute_deviations(counts, self.probabilities[cells], groups, self.caution[cells])
 
     def test(self) -> dict[str, Array]:
-        total = self.shares.sum_over_cells
+        total = self.fractions.sum_over_cells
         chi2 = total((self.found.fair_sigma**2).sum(axis=1) + self.chi2_of_totals)
         steps = total((self.found.expected > 0).sum(axis=1)).astype(np.int64)
         dof = np.maximum(steps - self.freedom_used, 0)
@@ -193,19 +198,19 @@ class _Comparison:
         return {"chi2": chi2, "dof": dof, "p_value": np.exp(log_p), "sigma": two_sided_sigma(log_p)}
 
     def _forbidden(self) -> Array:
-        return self.shares.sum_over_cells((self.shares.pooled * self.is_dark).sum(axis=1))
+        return self.fractions.sum_over_cells((self.fractions.pooled * self.is_dark).sum(axis=1))
 
     def has_forbidden_clicks(self) -> Array:
         """Beyond those that the background explains."""
-        shares, clicks = self.shares, self._forbidden()
-        dark_share = (self.chances * self.is_dark).sum(axis=1)
-        explained = shares.sum_over_cells(dark_share * shares.pooled.sum(axis=1))
+        fractions, clicks = self.fractions, self._forbidden()
+        dark_fraction = (self.probabilities * self.is_dark).sum(axis=1)
+        explained = fractions.sum_over_cells(dark_fraction * fractions.pooled.sum(axis=1))
         return np.asarray(
             (clicks > 0) & (gammainc(np.maximum(clicks, 1), explained) < _BEYOND_THE_BACKGROUND)
         )
 
     def results(self) -> Results:
-        data, settings = self.shares.data, self.shares.settings
+        data, settings = self.fractions.data, self.fractions.settings
         values = self.test() | {"forbidden": self._forbidden().astype(np.int64)}
         values["scatter"], values["scatter_err"] = self._scatter()
         values["events_needed"] = self._events_needed(values)
@@ -216,24 +221,24 @@ class _Comparison:
         doubts = [Doubt(FORBIDDEN, self.has_forbidden_clicks(), explanation)]
         doubts += [*self._few_counts(self.found, values["dof"]), self.about_groups]
         if transient_shift.has_expected_counts(data) and not np.isinf(warm_ups(settings)).all():
-            doubts.append(unsettled(self._start_up_effect(), 1, settings))
+            doubts.append(unsettled(self._transient_effect(), 1, settings))
         results = Results(settings, values, doubts, after_status=self.imperfections)
         results.add_doubts_of_table(data)
         return results
 
     def _allow_for_few_groups(self) -> tuple[Array, Doubt]:
         """A state that is seldom drawn gives large deviations more often than a Gaussian would."""
-        shares, groups = self.shares, np.full(len(self.shares.repeats), np.inf)
+        fractions, groups = self.fractions, np.full(len(self.fractions.repeats), np.inf)
         if self.groups is not None:
-            matter = np.einsum("rii->r", self.groups) > 1e-9 * shares.events
-            groups[matter] = (rarest_groups(shares.cells, shares.events)[0] * shares.repeats)[
-                matter
-            ]
+            matter = np.einsum("rii->r", self.groups) > 1e-9 * fractions.events
+            groups[matter] = (
+                rarest_groups(fractions.cells, fractions.events)[0] * fractions.repeats
+            )[matter]
         caution = np.where(groups < FEWEST_GROUPS, 1 + 2 / groups, 1)
-        return caution, few_groups(pd.Series(groups).groupby(shares.setting).min().to_numpy())
+        return caution, few_groups(pd.Series(groups).groupby(fractions.setting).min().to_numpy())
 
     def _few_counts(self, found: Deviations, dof: Array) -> list[Doubt]:
-        few = self.shares.sum_over_cells((found.expected >= _FEW_COUNTS).sum(axis=1)) == 0
+        few = self.fractions.sum_over_cells((found.expected >= _FEW_COUNTS).sum(axis=1)) == 0
         cautious = (
             f"theory expects fewer than {_FEW_COUNTS} counts at every phase, so the test is "
             "cautious, and may miss a difference. Use more events"
@@ -246,21 +251,28 @@ class _Comparison:
 
     def _scatter(self) -> tuple[Array, Array]:
         """The variance between the seeds of each cell, in units of theory's, and its error."""
-        if self.shares.repeats.max() == 1:
-            unknown = np.full(len(self.shares.settings), np.nan)
+        if self.fractions.repeats.max() == 1:
+            unknown = np.full(len(self.fractions.settings), np.nan)
             return unknown, unknown
-        groups = None if self.groups is None else self.groups[self.shares.cell]
-        each = compute_deviations(self.shares.counts, self.chances[self.shares.cell], groups)
-        squares, freedom, kurtosis = np.zeros((3, len(self.shares.repeats)))
+        groups = None if self.groups is None else self.groups[self.fractions.cell]
+        each = compute_deviations(
+            self.fractions.counts, self.probabilities[self.fractions.cell], groups
+        )
+        squares, freedom, kurtosis = np.zeros((3, len(self.fractions.repeats)))
         for sigma, expected in zip(each.sigma.T, each.expected.T, strict=True):
             mean, mean_expected = (
-                np.bincount(self.shares.cell, x) / self.shares.repeats for x in (sigma, expected)
+                np.bincount(self.fractions.cell, x) / self.fractions.repeats
+                for x in (sigma, expected)
             )
             usable = mean_expected >= 1  # a rarer outcome would swamp the sum whenever it occurs
-            squares += usable * np.bincount(self.shares.cell, (sigma - mean[self.shares.cell]) ** 2)
-            freedom += usable * (self.shares.repeats - 1)
-            kurtosis += usable * (self.shares.repeats - 1) / np.maximum(mean_expected, 1)
-        squares, freedom, kurtosis = map(self.shares.sum_over_cells, (squares, freedom, kurtosis))
+            squares += usable * np.bincount(
+                self.fractions.cell, (sigma - mean[self.fractions.cell]) ** 2
+            )
+            freedom += usable * (self.fractions.repeats - 1)
+            kurtosis += usable * (self.fractions.repeats - 1) / np.maximum(mean_expected, 1)
+        squares, freedom, kurtosis = map(
+            self.fractions.sum_over_cells, (squares, freedom, kurtosis)
+        )
         scatter = ratio(squares, freedom)
         return scatter, scatter * ratio(np.sqrt(2 * freedom + kurtosis), freedom)
 
@@ -270,30 +282,38 @@ class _Comparison:
         With many counts, that excess grows in proportion to the photons. Near a dark fringe it
         does not, since the test uses exact tails. So each guess is put to the test, and corrected.
         """
-        shares, dof = self.shares, values["dof"]
+        fractions, dof = self.fractions, values["dof"]
         noise = dof * np.fmax(values["scatter"], 1)
         shown = (values["sigma"] >= _SHOWS_A_DIFFERENCE) & (values["chi2"] > noise)
         distinct, which = np.unique(np.maximum(dof, 1), return_inverse=True)
         limit = chdtri(distinct, 2 * ndtr(-DISCOVERY))
         excess_needed = chndtrinc(limit, distinct, 0.5)[which]
         scale = ratio(excess_needed, np.where(shown, values["chi2"] - noise, 0))
-        cells = np.flatnonzero(shown[shares.setting])
+        cells = np.flatnonzero(shown[fractions.setting])
         for _ in range(_STEPS_FOR_EVENTS_NEEDED if shown.any() else 0):
-            found = self._deviations(scale[shares.setting[cells]], cells)
-            chi2 = np.bincount(shares.setting[cells], (found.fair_sigma**2).sum(axis=1), len(dof))
-            scale *= excess_needed / np.maximum(chi2 - scale * noise, excess_needed / 4)
-        photons = shares.sum_over_cells(shares.events * shares.repeats)
-        return np.asarray(scale * photons / np.bincount(shares.setting))
-
-    def _start_up_effect(self) -> Array:
-        """For each setting: how far the transient has moved the counts, in standard deviations."""
-        squares = np.zeros(len(self.shares.repeats))
-        for k in np.argsort(-self.chances.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_START_UP]:
-            long_run, counted = transient_shift.expected_counts(
-                self.shares.cells, self.shares.outcomes[k]
+            found = self._deviations(scale[fractions.setting[cells]], cells)
+            chi2 = np.bincount(
+                fractions.setting[cells], (found.fair_sigma**2).sum(axis=1), len(dof)
             )
-            variance = binomial_variance(long_run, self.shares.events)
+            scale *= excess_needed / np.maximum(chi2 - scale * noise, excess_needed / 4)
+        photons = fractions.sum_over_cells(fractions.events * fractions.repeats)
+        return np.asarray(scale * photons / np.bincount(fractions.setting))
+
+    def _transient_effect(self) -> Array:
+        """For each setting: how far the transient has moved the counts, in standard deviations."""
+        squares = np.zeros(len(self.fractions.repeats))
+        for k in np.argsort(-self.probabilities.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_TRANSIENT]:
+            steady_state, counted = transient_shift.expected_counts(
+                self.fractions.cells, self.fractions.outcomes[k]
+            )
+            variance = binomial_variance(steady_state, self.fractions.events)
             variance += 0 if self.groups is None else self.groups[:, k, k]
-            moved = (counted - long_run) * (self.chances[:, k] >= DARK) * self.shares.repeats
-            squares = np.maximum(squares, moved**2 / np.maximum(variance * self.shares.repeats, 1))
-        return np.asarray(np.sqrt(self.shares.sum_over_cells(squares)))
+            moved = (
+                (counted - steady_state)
+                * (self.probabilities[:, k] >= DARK)
+                * self.fractions.repeats
+            )
+            squares = np.maximum(
+                squares, moved**2 / np.maximum(variance * self.fractions.repeats, 1)
+            )
+        return np.asarray(np.sqrt(self.fractions.sum_over_cells(squares)))

@@ -6,7 +6,7 @@ import pandas as pd
 from qe_gpu.analysis.checks import bell
 from qe_gpu.analysis.checks.run_length import few_groups, unsettled
 from qe_gpu.analysis.checks.status import Doubt, Results, report
-from qe_gpu.analysis.expectation import DARK, theory_chance
+from qe_gpu.analysis.expectation import DARK, theory_probability
 from qe_gpu.analysis.fit.error_bars import student_factor
 from qe_gpu.analysis.noise.groups import pair_group_sizes, rarest_groups
 from qe_gpu.analysis.noise.transient_shift import first_state_remembered, tells_of_its_start
@@ -78,7 +78,9 @@ def correlation(
 
 
 def ideal_correlation(data: TidyTable, rows: pd.DataFrame) -> Array:
-    same, opposite = (theory_chance(data, names, rows) for names in (["pp", "mm"], ["pm", "mp"]))
+    same, opposite = (
+        theory_probability(data, names, rows) for names in (["pp", "mm"], ["pm", "mp"])
+    )
     return ratio(same - opposite, np.where(same + opposite < DARK, 0, same + opposite))
 
 

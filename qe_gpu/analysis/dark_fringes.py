@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from qe_gpu.analysis.outcome_fractions import Shares
+from qe_gpu.analysis.outcome_fractions import Fractions
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine.settings import AUTO, Hardware, RunSettings
 from qe_gpu.engine.sweep.runner import Runner
@@ -27,7 +27,7 @@ from qe_gpu.model.wiring.experiment import COUNT, Experiment
 LADDER = np.array([0.9999, 0.9997, 0.999, 0.997, 0.99, 0.97, 0.94, 0.9, 0.8, 0.65, 0.5, 0.3, 0.1])
 FIRST_SEED = 2**40  # far from the seeds of counts that a user has simulated
 _OFFSETS = np.arange(-180, 180, 0.01)  # degrees, at which theory is searched for its zeros
-_ZERO, _BRIGHT = 1e-6, 1e-3  # as chances
+_ZERO, _BRIGHT = 1e-6, 1e-3  # as probabilities
 _BESIDE_A_ZERO = (0, -3, 3)  # degrees, since the model's minimum may lie a little aside
 _EVENTS_TIMES_G = 2e4  # which gives the eraser 2500 clicks at a dark fringe, within these bounds:
 _FEWEST_EVENTS, _MOST_EVENTS = 5e5, 2e8
@@ -50,8 +50,8 @@ def simulate_model(
     return runner.counts(check_configs(experiment, configs.reset_index(drop=True)))
 
 
-def output_rule_of(shares: Shares, cells: Array) -> Any:
-    table = shares.cells.table
+def output_rule_of(fractions: Fractions, cells: Array) -> Any:
+    table = fractions.cells.table
     return table["output_rule"].iloc[cells[0]] if "output_rule" in table else None
 
 
@@ -67,19 +67,22 @@ class _Rows(NamedTuple):
     values: bytes
 
 
-def examine_dark_fringes(shares: Shares, cells: Array, confidence: float) -> DarkFringes:
+def examine_dark_fringes(fractions: Fractions, cells: Array, confidence: float) -> DarkFringes:
     """Of one setting, whose phases are `cells`."""
-    ideal: Any = shares.ideal(cells[:1])
-    chances = ideal(_OFFSETS)[:, 0]  # [offset, detector]
-    darkest = chances.argmin(axis=0)
-    has_fringe = np.ptp(chances, axis=0) > _BRIGHT
-    has_zero = has_fringe & (chances.min(axis=0) < _ZERO)
+    ideal: Any = fractions.ideal(cells[:1])
+    probabilities = ideal(_OFFSETS)[:, 0]  # [offset, detector]
+    darkest = probabilities.argmin(axis=0)
+    has_fringe = np.ptp(probabilities, axis=0) > _BRIGHT
+    has_zero = has_fringe & (probabilities.min(axis=0) < _ZERO)
     reach_zero = bool(has_zero.any() and (has_zero == has_fringe).all())
     for first, second in combinations(np.flatnonzero(has_zero).tolist(), 2):
-        if min(chances[darkest[first], second], chances[darkest[second], first]) > _BRIGHT:
+        if (
+            min(probabilities[darkest[first], second], probabilities[darkest[second], first])
+            > _BRIGHT
+        ):
             pair = [first, second]
-            measured = _most_leak(shares.pooled[cells][:, pair], confidence)
-            limit = _gamma_that_leaks(measured, shares, cells, pair, _OFFSETS[darkest[pair]])
+            measured = _most_leak(fractions.pooled[cells][:, pair], confidence)
+            limit = _gamma_that_leaks(measured, fractions, cells, pair, _OFFSETS[darkest[pair]])
             return DarkFringes(limit, reach_zero)
     return DarkFringes(np.nan, reach_zero)
 
@@ -87,28 +90,30 @@ def examine_dark_fringes(shares: Shares, cells: Array, confidence: float) -> Dar
 def _most_leak(counts: Array, confidence: float) -> float:
     """Clopper and Pearson's upper limit, from the raw counts [phase, detector].
 
-    Any phase may give it, so the chance of an error is shared among them (Bonferroni's rule).
+    Any phase may give it, so the probability of an error is shared among them (Bonferroni's rule).
     """
     others = counts[:, ::-1]
-    most_share = betaincinv(counts + 1, np.maximum(others, 1), 1 - (1 - confidence) / len(counts))
-    most_ratio = np.where(others > 0, most_share / (1 - most_share), np.inf)
+    most_fraction = betaincinv(
+        counts + 1, np.maximum(others, 1), 1 - (1 - confidence) / len(counts)
+    )
+    most_ratio = np.where(others > 0, most_fraction / (1 - most_fraction), np.inf)
     return float(np.sqrt(most_ratio.min(axis=0).prod()))
 
 
 def _gamma_that_leaks(
-    measured: float, shares: Shares, cells: Array, pair: list[int], zeros: Array
+    measured: float, fractions: Fractions, cells: Array, pair: list[int], zeros: Array
 ) -> float:
     """Goes up the ladder only as far as needed, since a longer memory takes a longer run."""
     offsets = np.add.outer(zeros, _BESIDE_A_ZERO).ravel()
-    configs = shares.shifted(np.full(len(offsets), cells[0]), offsets)
+    configs = fractions.shifted(np.full(len(offsets), cells[0]), offsets)
     # Each rung of the ladder sets its own gamma, so the table's must not be part of the key.
     configs = configs.assign(seed=FIRST_SEED + np.arange(len(offsets)), gamma=0)
     rows = _Rows(tuple(configs.columns), configs.to_numpy(float).tobytes())
-    columns = tuple(COUNT + shares.detectors[k] for k in pair)
+    columns = tuple(COUNT + fractions.detectors[k] for k in pair)
     ruled_out: tuple[float, float] | None = None  # the last such gamma, with its leak
     for gamma in LADDER[::-1].tolist():
         leak = _least_leak_of_model(
-            shares.data.experiment, rows, columns, gamma, output_rule_of(shares, cells)
+            fractions.data.experiment, rows, columns, gamma, output_rule_of(fractions, cells)
         )
         if leak > measured:
             ruled_out = gamma, leak

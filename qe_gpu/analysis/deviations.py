@@ -2,9 +2,9 @@
 
 The counts of several outcomes are not independent, since they share a total. So they are taken in
 *steps*, from the rarest outcome up: how many photons had the first outcome, how many of the rest
-had the second, and so on. Each step is a binomial count of its own. With chances of 0.1, 0.3 and
-0.6, the steps have the chances 0.1 and 0.3 / 0.9, and the last outcome is what is left. The squares
-of the steps' deviations add up to Pearson's chi-squared.
+had the second, and so on. Each step is a binomial count of its own. With probabilities of 0.1, 0.3
+and 0.6, the steps have the probabilities 0.1 and 0.3 / 0.9, and the last outcome is what is left.
+The squares of the steps' deviations add up to Pearson's chi-squared.
 """
 
 from typing import NamedTuple
@@ -28,28 +28,32 @@ class Deviations(NamedTuple):
 
 
 def compute_deviations(
-    counts: Array, chances: Array, groups: Array | None, caution: Array | float = 1
+    counts: Array, probabilities: Array, groups: Array | None, caution: Array | float = 1
 ) -> Deviations:
-    """`counts` and `chances` are [row, outcome]; only the outcomes' shares are tested.
+    """`counts` and `probabilities` are [row, outcome]; only the outcomes' fractions are tested.
 
     `groups` is the covariance [row, outcome, outcome] that groups of photons add. Where there is
     any, all variances are multiplied by `caution`.
     """
-    order = np.argsort(chances, axis=1, kind="stable")
-    chances = np.take_along_axis(np.where(chances < DARK, 0, chances), order, axis=1)
-    counts = np.where(chances > 0, np.take_along_axis(counts, order, axis=1), 0)
-    chance_left, photons_left = (np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (chances, counts))
-    step_chance = _divide(chances, chance_left)[:, :-1]
+    order = np.argsort(probabilities, axis=1, kind="stable")
+    probabilities = np.take_along_axis(
+        np.where(probabilities < DARK, 0, probabilities), order, axis=1
+    )
+    counts = np.where(probabilities > 0, np.take_along_axis(counts, order, axis=1), 0)
+    probability_left, photons_left = (
+        np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (probabilities, counts)
+    )
+    step_probability = _divide(probabilities, probability_left)[:, :-1]
     trials = photons_left[:, :-1]
-    mean = photons_left[:, :1] * _divide(chances, chance_left[:, :1])[:, :-1]
-    binomial_variance = mean * (1 - step_chance)
-    residuals = counts[:, :-1] - trials * step_chance
+    mean = photons_left[:, :1] * _divide(probabilities, probability_left[:, :1])[:, :-1]
+    binomial_variance = mean * (1 - step_probability)
+    residuals = counts[:, :-1] - trials * step_probability
 
     if groups is None:
         variance = binomial_variance
         sigma = _divide(residuals, np.sqrt(variance))
     else:
-        covariance = _covariance_of_steps(groups, order, step_chance, binomial_variance)
+        covariance = _covariance_of_steps(groups, order, step_probability, binomial_variance)
         sigma, variance = _decorrelate(residuals, covariance * np.reshape(caution, (-1, 1, 1)))
 
     # Groups make N photons scatter as fewer independent ones would.
@@ -58,9 +62,11 @@ def compute_deviations(
     few = (expected > 0) & (expected < _MANY)
     fair_sigma[few & (trials == 0)] = 0
     few &= trials > 0
-    fewer_trials, chance = (trials * independent)[few], step_chance[few]
-    count = fewer_trials * chance + (sigma * np.sqrt(variance) * independent)[few]
-    fair_sigma[few] = binomial_sigma(np.clip(count.round(9), 0, fewer_trials), fewer_trials, chance)
+    fewer_trials, probability = (trials * independent)[few], step_probability[few]
+    count = fewer_trials * probability + (sigma * np.sqrt(variance) * independent)[few]
+    fair_sigma[few] = binomial_sigma(
+        np.clip(count.round(9), 0, fewer_trials), fewer_trials, probability
+    )
     return Deviations(sigma, expected, fair_sigma)
 
 
@@ -69,12 +75,14 @@ def _divide(numerator: Array, denominator: Array) -> Array:
     return np.asarray(numerator / np.where(denominator > 0, denominator, np.inf))
 
 
-def _covariance_of_steps(groups: Array, order: Array, step_chance: Array, binomial: Array) -> Array:
-    rows, steps = step_chance.shape
+def _covariance_of_steps(
+    groups: Array, order: Array, step_probability: Array, binomial: Array
+) -> Array:
+    rows, steps = step_probability.shape
     sorted_groups = groups[np.arange(rows)[:, None, None], order[:, :, None], order[:, None, :]]
-    # A step's residual is its own count, less its chance times all counts from it on.
+    # A step's residual is its own count, less its probability times all counts from it on.
     own, from_it_on = np.eye(steps, steps + 1), np.triu(np.ones((steps, steps + 1)))
-    to_steps = (own - step_chance[:, :, None] * from_it_on) * (binomial > 0)[:, :, None]
+    to_steps = (own - step_probability[:, :, None] * from_it_on) * (binomial > 0)[:, :, None]
     added = to_steps @ sorted_groups @ to_steps.transpose(0, 2, 1)
     return np.asarray(added + binomial[:, :, None] * np.eye(steps))
 

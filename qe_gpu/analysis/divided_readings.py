@@ -46,7 +46,7 @@ def with_settled_exposure(data: TidyTable) -> TidyTable:
 
 
 def _relative_misfit(data: TidyTable, detectors: list[str]) -> float:
-    """The residuals' share of the readings' squares, summed over the fringes. NaN if none tells."""
+    """The residuals' fraction of the readings' squares, over all fringes. NaN if none tells."""
     y = data.net_counts(detectors)
     fringe = row_ids(data.table, data.settings)
     curve = _curve_under_envelope(data, detectors) if data.envelope else _sinusoid(data, detectors)

@@ -12,13 +12,13 @@ import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt, Results, join_results, report
 from qe_gpu.analysis.checks.values import lacks_error_bar
-from qe_gpu.analysis.expectation import DARK, theory_chance, theory_settings
+from qe_gpu.analysis.expectation import DARK, theory_probability, theory_settings
 from qe_gpu.analysis.fit.fringes import ideal_visibility
 from qe_gpu.analysis.fit.maximum import find_maxima
 from qe_gpu.analysis.fit.sinusoid import Sinusoids
 from qe_gpu.analysis.knowledge import (
     Knowledge,
-    blocked_chances,
+    blocked_probabilities,
     find_roles,
     ideal_knowledge,
     knowledge,
@@ -103,7 +103,7 @@ class Duality:
         def merit(which: Array, angles: Array) -> Array:
             trials = {name: angles[..., k].ravel() for k, name in enumerate(turned)}
             rows = settings.iloc[which.repeat(angles.shape[1])].assign(**trials)
-            paths = blocked_chances(
+            paths = blocked_probabilities(
                 self._ideal, self.roles.shutters, self.roles.port.detectors, rows
             )
             contrast = np.std(paths[0] - paths[1], axis=1) / (np.sum(paths, axis=(0, 2)) + DARK)
@@ -135,8 +135,8 @@ class Duality:
         both_open = rows.assign(**dict.fromkeys(self.roles.shutters, False))
         scans = both_open.iloc[np.arange(len(rows)).repeat(len(PHASES))]
         scans = scans.assign(**{self.roles.phase: np.tile(PHASES, len(rows))})
-        chances = theory_chance(self._ideal, self.roles.fringe_detectors, scans)
-        v = ideal_visibility(Sinusoids(PHASES[:, None]), chances.reshape(len(rows), -1).T)
+        probabilities = theory_probability(self._ideal, self.roles.fringe_detectors, scans)
+        v = ideal_visibility(Sinusoids(PHASES[:, None]), probabilities.reshape(len(rows), -1).T)
         d = self.ideal_knowledge(rows)
         return {"visibility": v, "distinguishability": d, "complementarity": v**2 + d**2}
 

@@ -13,7 +13,7 @@ from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import is_stored_once, take_rows
 from qe_gpu.base.tables.product import Product, as_product
 from qe_gpu.base.tables.rows import first_rows, row_ids
-from qe_gpu.model.wave_theory.theory import summed_chances
+from qe_gpu.model.wave_theory.theory import summed_probabilities
 from qe_gpu.model.wiring.parameters import with_defaults
 
 # Rounding leaves a dark detector a probability near 1e-32.
@@ -30,16 +30,16 @@ def theory_configs(data: TidyTable, rows: pd.DataFrame) -> pd.DataFrame:
     return configs.assign(**{data.axis: configs[data.axis] * data.axis_factor})
 
 
-def theory_chance(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> Array:
+def theory_probability(data: TidyTable, detectors: list[str], rows: pd.DataFrame) -> Array:
     """The probability that a photon reaches one of the detectors, at the settings in `rows`."""
-    return np.asarray(theory_chances(data, [detectors], rows)[0])
+    return np.asarray(theory_probabilities(data, [detectors], rows)[0])
 
 
-def theory_chances(data: TidyTable, sums: list[list[str]], rows: pd.DataFrame) -> Array:
-    """[sum, row]: as `theory_chance`, for several lists of detectors at the cost of one."""
+def theory_probabilities(data: TidyTable, sums: list[list[str]], rows: pd.DataFrame) -> Array:
+    """[sum, row]: as `theory_probability`, for several lists of detectors at the cost of one."""
     if not (data.experiment and data.has_theory):
         return np.full((len(sums), len(rows)), np.nan)
-    return once_for_all_seeds(partial(summed_chances, data.experiment, sums=sums), data, rows)
+    return once_for_all_seeds(partial(summed_probabilities, data.experiment, sums=sums), data, rows)
 
 
 def theory_settings(data: TidyTable, rows: pd.DataFrame) -> Product:
@@ -92,11 +92,13 @@ def with_unit_of_axis(data: TidyTable, detectors: list[str]) -> TidyTable:
         return data
     step = max(1, len(data.table) // _ROWS_TO_TELL_THE_UNIT) | 1
     sample = data.subset(np.arange(0, len(data.table), step))
-    shares = sample.counts(detectors) / sample.emitted()
+    fractions = sample.counts(detectors) / sample.emitted()
 
     def distance(factor: float) -> float:
-        chances = theory_chance(replace(sample, axis_factor=factor), detectors, sample.table)
-        return float(((shares - chances) ** 2).sum())
+        probabilities = theory_probability(
+            replace(sample, axis_factor=factor), detectors, sample.table
+        )
+        return float(((fractions - probabilities) ** 2).sum())
 
     if data.experiment.parameters[data.axis].domain not in ("number", "optional"):
         return data

@@ -1,7 +1,7 @@
 """`fit_gamma`: the range of gamma that a laboratory's counts allow.
 
-The model is simulated at the laboratory's settings, for a ladder of gammas. Its shares are nearly
-linear in g = (1 - gamma) / (1 + gamma), so they are interpolated in that. For each g the
+The model is simulated at the laboratory's settings, for a ladder of gammas. Its fractions are
+nearly linear in g = (1 - gamma) / (1 + gamma), so they are interpolated in that. For each g the
 instrument is fitted to the counts, and the interval holds every g that fits nearly as well as the
 best. Nothing assumes that g = 0 is quantum theory, since for some set-ups it is not.
 
@@ -31,11 +31,11 @@ from qe_gpu.analysis.dark_fringes import (
     simulate_model,
 )
 from qe_gpu.analysis.fit.instrument import FittedInstrument, Ideal, Instrument, Scan, fit_instrument
+from qe_gpu.analysis.outcome_fractions import Fractions
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.opening import Counts
 from qe_gpu.analysis.reading.request import Columns, Needs, Request, Where
 from qe_gpu.analysis.reading.tidy import BACKGROUND, TidyTable
-from qe_gpu.analysis.outcome_fractions import Shares
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.errors import InputError
 from qe_gpu.model.wiring.experiment import COUNT
@@ -46,7 +46,7 @@ _FIRST_LOOK, _CLOSE_LOOK = 40, 700
 _PLAUSIBLE = 30  # in chi-squared: gammas that the first look puts further off are not run again
 _FEWEST_EVENTS, _MOST_PHOTONS = 20_000, 1e10  # in one network, and in all of one run's
 _SEEDS = 16
-_ASIDE = 15  # degrees to each side of the phases, where one seed each gives the shares' slope
+_ASIDE = 15  # degrees to each side of the phases, where one seed each gives the fractions' slope
 _USUAL_EFFICIENCY = 0.2  # assumed for a table that does not say how many photons were sent
 _NO_FIT = 1e-3  # as a p-value
 
@@ -94,15 +94,15 @@ def fit_gamma(
 
 def _fit_table(data: TidyTable, confidence: float) -> Results:
     data = replace(data, settings=[name for name in data.settings if name != "gamma"])
-    shares = Shares(data, detectors_only=True)
+    fractions = Fractions(data, detectors_only=True)
     allowed = ["efficiency", "phase"]
     if BACKGROUND not in data.table:
         allowed.append("background")
     allowance = float(chdtri(1, 1 - confidence))  # in chi-squared: 3.84 for 95%
     fits, dark_fringes = [], []
-    for _, cells, scan in shares.scans():
-        fits.append(_fit_setting(shares, cells, scan, allowed, allowance))
-        dark_fringes.append(examine_dark_fringes(shares, cells, confidence))
+    for _, cells, scan in fractions.scans():
+        fits.append(_fit_setting(fractions, cells, scan, allowed, allowance))
+        dark_fringes.append(examine_dark_fringes(fractions, cells, confidence))
     values = dict(zip(_Fit._fields, map(np.array, zip(*fits, strict=True)), strict=True))
     gamma_limit, reach_zero = map(np.array, zip(*dark_fringes, strict=True))
 
@@ -119,7 +119,7 @@ def _fit_table(data: TidyTable, confidence: float) -> Results:
     if data.origin.is_measured:
         has_range = ~no_fit & ~no_limit
         doubts += _doubts_of_a_real_apparatus(has_range, reach_zero, values["gamma_high"])
-    results = Results(shares.settings, values, doubts, {"gamma_limit": gamma_limit})
+    results = Results(fractions.settings, values, doubts, {"gamma_limit": gamma_limit})
     results.add_doubts_of_table(data)
     return results
 
@@ -151,39 +151,43 @@ class _Fit(NamedTuple):
 
 
 def _fit_setting(
-    shares: Shares, cells: Array, scan: Scan, allowed: list[str], allowance: float
+    fractions: Fractions, cells: Array, scan: Scan, allowed: list[str], allowance: float
 ) -> _Fit:
     # Theory only says at which phases to look. A short run then finds the gammas that matter.
-    start = fit_instrument(scan, shares.ideal(cells), allowed).instrument
-    model = _interpolated_model(shares, cells, start.offset, LADDER, _FIRST_LOOK)
+    start = fit_instrument(scan, fractions.ideal(cells), allowed).instrument
+    model = _interpolated_model(fractions, cells, start.offset, LADDER, _FIRST_LOOK)
     rough = _Profile(scan, model, allowed, start)
     start = rough.fit_at(rough.best_g()).instrument
-    model = _interpolated_model(shares, cells, start.offset, rough.plausible_gammas(), _CLOSE_LOOK)
+    model = _interpolated_model(
+        fractions, cells, start.offset, rough.plausible_gammas(), _CLOSE_LOOK
+    )
     profile = _Profile(scan, model, allowed, start)
     best_g = profile.best_g()
     fit = profile.fit_at(best_g)
 
     least_g, most_g = profile.interval(best_g, fit.deviance + allowance)
     counted = scan.observed()[scan.observed().sum(axis=1) > 0]
-    free_shares = counted.size - len(counted)
+    free_fractions = counted.size - len(counted)
     fitted_numbers = fit.freedom_used + (1 if best_g > 0 else 0)  # at its bound, g is not free
-    dof = max(free_shares - fitted_numbers, 0)
+    dof = max(free_fractions - fitted_numbers, 0)
     gamma, low, high = (float(gamma_from_g(g)) for g in (best_g, most_g, least_g))
     return _Fit(gamma, low, high, fit.deviance, dof, chdtrc(dof, fit.deviance) if dof else np.nan)
 
 
 class _Model(NamedTuple):
-    """The model's steady-state chances at one setting's phases, for any g and nearby offsets."""
+    """The model's steady-state fractions at one setting's phases, for any g and nearby offsets."""
 
     gammas: Array  # that were simulated
     rungs: Array  # their values of g, perhaps with 0 in front
     offset: float  # of the phases, in degrees
-    chances: Callable[[float], Array]  # from g: [at, below and above the offset; cell; detector]
+    probabilities: Callable[
+        [float], Array
+    ]  # from g: [at, below and above the offset; cell; detector]
     variance_factor: Array  # for each cell: the noise of a comparison, over independent clicks'
 
     def ideal(self, g: float) -> Ideal:
         """The sinusoid through the three simulated offsets."""
-        central, below, above = self.chances(g)
+        central, below, above = self.probabilities(g)
         aside = np.radians(_ASIDE)
         sine = (above - below) / (2 * np.sin(aside))
         cosine = (central - (above + below) / 2) / (1 - np.cos(aside))
@@ -207,54 +211,58 @@ class _Ladder(NamedTuple):
 
 
 def _interpolated_model(
-    shares: Shares, cells: Array, offset: float, gammas: Array, effort: float
+    fractions: Fractions, cells: Array, offset: float, gammas: Array, effort: float
 ) -> _Model:
-    ladder = _simulate_ladder(shares, cells, offset, gammas, effort)
+    ladder = _simulate_ladder(fractions, cells, offset, gammas, effort)
     counts = np.stack([ladder.central.mean(axis=1), ladder.below, ladder.above], axis=1)
-    chances, g = counts[..., : len(shares.detectors)] / ladder.events, g_from_gamma(gammas)
+    probabilities, g = counts[..., : len(fractions.detectors)] / ladder.events, g_from_gamma(gammas)
     if gammas[0] == LADDER[0]:
         # Float32 cannot run a longer memory, so the last step to g = 0 is a straight line.
         # Its slope is taken over two rungs, since neighbouring ones differ mostly by noise.
-        at_zero = chances[0] - g[0] * (chances[2] - chances[0]) / (g[2] - g[0])
-        chances, g = np.concatenate([[at_zero], chances]), np.append(0, g)
-    variance_factor = _variance_factor(shares, cells, ladder.central)
-    return _Model(gammas, g, offset, PchipInterpolator(g, chances), variance_factor)
+        at_zero = probabilities[0] - g[0] * (probabilities[2] - probabilities[0]) / (g[2] - g[0])
+        probabilities, g = np.concatenate([[at_zero], probabilities]), np.append(0, g)
+    variance_factor = _variance_factor(fractions, cells, ladder.central)
+    return _Model(gammas, g, offset, PchipInterpolator(g, probabilities), variance_factor)
 
 
 def _simulate_ladder(
-    shares: Shares, cells: Array, offset: float, gammas: Array, effort: float
+    fractions: Fractions, cells: Array, offset: float, gammas: Array, effort: float
 ) -> _Ladder:
-    assert shares.data.experiment is not None
+    assert fractions.data.experiment is not None
     asides = np.append(np.zeros(_SEEDS), [-_ASIDE, _ASIDE])  # of each run, which has its own seed
     shape = len(gammas), len(asides), len(cells)
     rung, run, cell = np.indices(shape).reshape(3, -1)
-    configs = shares.shifted(cells[cell], offset + asides[run])
+    configs = fractions.shifted(cells[cell], offset + asides[run])
     configs = configs.assign(gamma=gammas[rung], seed=FIRST_SEED + run)
 
-    photons = effort / len(gammas) * (shares.implied * shares.repeats)[cells].mean()
+    photons = effort / len(gammas) * (fractions.implied * fractions.repeats)[cells].mean()
     events = int(max(min(photons / _SEEDS, _MOST_PHOTONS / len(configs)), _FEWEST_EVENTS))
-    table = simulate_model(shares.data.experiment, configs, events, output_rule_of(shares, cells))
-    sums = [table[[COUNT + name for name in own]].sum(axis=1) for own in shares.outcomes]
+    table = simulate_model(
+        fractions.data.experiment, configs, events, output_rule_of(fractions, cells)
+    )
+    sums = [table[[COUNT + name for name in own]].sum(axis=1) for own in fractions.outcomes]
     counts = np.stack(sums, axis=1).astype(float).reshape(*shape, -1)
     return _Ladder(counts[:, :_SEEDS], counts[:, _SEEDS], counts[:, _SEEDS + 1], events)
 
 
-def _variance_factor(shares: Shares, cells: Array, simulated_counts: Array) -> Array:
+def _variance_factor(fractions: Fractions, cells: Array, simulated_counts: Array) -> Array:
     """The model's counts scatter more than independent clicks.
 
-    A laboratory that loses photons keeps only its share of that excess. The simulation's own noise
-    comes on top.
+    A laboratory that loses photons keeps only its fraction of that excess. The simulation's own
+    noise comes on top.
     """
     scatter = _scatter_between_seeds(simulated_counts)
-    measured = shares.pooled[cells].sum(axis=1)
+    measured = fractions.pooled[cells].sum(axis=1)
     simulated = np.maximum(simulated_counts.sum(axis=(1, 3)).mean(axis=0), 1)
-    knows_its_losses = "events" in shares.data.table
-    kept = np.minimum(shares.detected_share()[cells], 1 if knows_its_losses else _USUAL_EFFICIENCY)
+    knows_its_losses = "events" in fractions.data.table
+    kept = np.minimum(
+        fractions.detected_fraction()[cells], 1 if knows_its_losses else _USUAL_EFFICIENCY
+    )
     return np.asarray(1 + kept * (scatter - 1) + scatter * measured / simulated)
 
 
 def _scatter_between_seeds(counts: Array) -> Array:
-    """For each cell: the variance of the shares over that of independent clicks, and at least 1."""
+    """For each cell: the variance of the fractions over that of independent clicks, at least 1."""
     totals = counts.sum(axis=3, keepdims=True)
     expected = totals * ratio(counts.sum(axis=1, keepdims=True), totals.sum(axis=1, keepdims=True))
     pearson = np.nansum(ratio((counts - expected) ** 2, expected), axis=(1, 3))

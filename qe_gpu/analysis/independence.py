@@ -104,7 +104,7 @@ def independence(
 
 def doubts_that_leave_no_test(sequences: Sequences) -> list[Doubt]:
     few = sequences.photons < FEWEST_CLICKS
-    single = (sequences.shares.max(axis=1) == 1) & ~few
+    single = (sequences.fractions.max(axis=1) == 1) & ~few
     too_few = (
         f"the test needs {FEWEST_CLICKS} clicks or more, and there are {sequences.photons.min()}"
     )
@@ -187,7 +187,7 @@ def _allow_for_skew(deviations: Array, skew: Array, is_dim: Array) -> Array:
 
 
 def _allow_for_trials(largest: Array, trials: Array) -> Array:
-    """The logarithm of the chance that one of so many lengths gives this sigma."""
+    """The logarithm of the probability that one of so many lengths gives this sigma."""
     log_p = np.log(2) + log_ndtr(-largest)
     for count in np.unique(trials[trials > 1]).tolist():
         log_p[trials == count] += np.log(
@@ -201,7 +201,7 @@ def _effective_trials(count: int) -> tuple[Array, Array]:
     """At each of some sigmas: how many independent trials the first `count` lengths amount to.
 
     Neighbouring lengths give like sums, so that is fewer than `count`. Make one length exceed the
-    sigma, and see how many do in all: the mean of 1 over that number is the share that counts.
+    sigma, and see how many do in all: the mean of 1 over that number is the fraction that counts.
     """
     decays = 1 - 1 / _LENGTHS[:count]
     norms = np.sqrt(1 - decays**2)

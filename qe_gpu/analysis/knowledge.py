@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qe_gpu.analysis.expectation import DARK, theory_chances
+from qe_gpu.analysis.expectation import DARK, theory_probabilities
 from qe_gpu.analysis.fit.repeats import Repeats
 from qe_gpu.analysis.noise.variance import is_noise_suppressed
 from qe_gpu.analysis.reading.origin import Origin
@@ -143,17 +143,18 @@ def ideal_knowledge(
     data: TidyTable, shutters: list[str], detectors: list[str], settings: pd.DataFrame
 ) -> Array:
     """Wave theory's K from runs with one path blocked. NaN for dark detectors."""
-    chances = blocked_chances(data, shutters, detectors, settings)
-    return np.where(np.sum(chances, axis=(0, 2)) < DARK, np.nan, knowledge(*chances))
+    probabilities = blocked_probabilities(data, shutters, detectors, settings)
+    return np.where(np.sum(probabilities, axis=(0, 2)) < DARK, np.nan, knowledge(*probabilities))
 
 
-def blocked_chances(
+def blocked_probabilities(
     data: TidyTable, shutters: list[str], detectors: list[str], settings: pd.DataFrame
 ) -> list[Array]:
     """Wave theory's probabilities, for each path as the only open one."""
     each_alone = [[name] for name in detectors]
     return [
-        theory_chances(data, each_alone, rows).T for rows in with_one_path_open(settings, shutters)
+        theory_probabilities(data, each_alone, rows).T
+        for rows in with_one_path_open(settings, shutters)
     ]
 
 

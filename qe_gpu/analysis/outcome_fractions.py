@@ -1,4 +1,4 @@
-"""A table's counts beside quantum theory's chances, pooled for a test of the outcomes' shares."""
+"""A table's counts beside theory's probabilities, pooled for a test of the outcomes' fractions."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
 from qe_gpu.errors import InputError
 from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.model.wave_theory.held_draws import group_covariance
-from qe_gpu.model.wave_theory.theory import summed_chances
+from qe_gpu.model.wave_theory.theory import summed_probabilities
 from qe_gpu.model.wiring.parameters import product_of_parameters
 
 _OFFSETS = np.arange(-200, 201, 4.0)  # a spline through these is good to 1e-7
@@ -53,10 +53,10 @@ def outcomes_to_test(data: TidyTable, detectors_only: bool) -> list[list[str]]:
     return outcomes
 
 
-class Shares:
+class Fractions:
     """Some whole settings. A *cell* is the rows of one setting and phase: its seeds or repeats.
 
-    `counts` is [row, outcome]. `pooled` and `chances` are [cell, outcome].
+    `counts` is [row, outcome]. `pooled` and `probabilities` are [cell, outcome].
     """
 
     def __init__(self, data: TidyTable, detectors_only: bool) -> None:
@@ -69,11 +69,11 @@ class Shares:
         self.configs = theory_configs(data, self.cells.table)
         self.counts = self._whole_counts()
         self.pooled = np.stack([np.bincount(self.cell, column) for column in self.counts.T], axis=1)
-        self.chances = self.theory(self.configs)
+        self.probabilities = self.theory(self.configs)
 
         # The emitted photons that would give a row's counts, if every one of them were detected.
         detected = self.pooled.sum(axis=1) / self.repeats
-        self.implied = detected / np.maximum(self.chances.sum(axis=1), DARK)
+        self.implied = detected / np.maximum(self.probabilities.sum(axis=1), DARK)
         self.events = np.asarray(self.cells.emitted()) if "events" in data.table else self.implied
         background = np.broadcast_to(data.background(), len(self.cell))
         if (background < 0).any():
@@ -112,7 +112,9 @@ class Shares:
         """[row, outcome]"""
         assert self.data.experiment is not None
         rows = product_of_parameters(configs)
-        return np.ascontiguousarray(summed_chances(self.data.experiment, rows, self.outcomes).T)
+        return np.ascontiguousarray(
+            summed_probabilities(self.data.experiment, rows, self.outcomes).T
+        )
 
     def shifted(self, cells: Array, offsets: Array | float) -> pd.DataFrame:
         """The parameters of these cells, with so many degrees added to each one's phase."""
@@ -127,16 +129,20 @@ class Shares:
         assert self.data.experiment is not None
         configs = self.shifted(np.arange(len(self.repeats)), offsets)
         groups = group_covariance(self.data.experiment, configs, self.events, self.outcomes)
-        groups *= self.detected_share()[:, None, None] ** 2
+        groups *= self.detected_fraction()[:, None, None] ** 2
         if (sizes := pair_group_sizes(self.cells)).max() > 1:
-            shares = np.nan_to_num(ratio(self.chances, self.chances.sum(axis=1, keepdims=True)))
-            multinomial = shares[:, :, None] * (np.eye(len(self.outcomes)) - shares[:, None, :])
+            fractions = np.nan_to_num(
+                ratio(self.probabilities, self.probabilities.sum(axis=1, keepdims=True))
+            )
+            multinomial = fractions[:, :, None] * (
+                np.eye(len(self.outcomes)) - fractions[:, None, :]
+            )
             pairs = self.pooled.sum(axis=1) / self.repeats
             groups += ((sizes - 1) * pairs)[:, None, None] * multinomial
         return groups if groups.any() else None
 
-    def detected_share(self) -> Array:
-        """For each cell. A laboratory sees only a share of the photons, and so of each group."""
+    def detected_fraction(self) -> Array:
+        """For each cell. A laboratory sees only a fraction of the photons, and so of each group."""
         if not self.data.origin.is_measured:
             return np.ones(len(self.repeats))
         return np.nan_to_num(ratio(self.implied, self.events))
@@ -155,7 +161,7 @@ class Shares:
         from scipy.interpolate import CubicSpline  # slow to load
 
         offsets = np.repeat(_OFFSETS, len(cells))
-        chances = self.theory(self.shifted(np.tile(cells, len(_OFFSETS)), offsets))
-        by_offset = chances[:, : len(self.detectors)].reshape(len(_OFFSETS), len(cells), -1)
+        probabilities = self.theory(self.shifted(np.tile(cells, len(_OFFSETS)), offsets))
+        by_offset = probabilities[:, : len(self.detectors)].reshape(len(_OFFSETS), len(cells), -1)
         spline = CubicSpline(_OFFSETS, by_offset)
         return lambda offset: np.asarray(spline(np.clip(offset, _OFFSETS[0], _OFFSETS[-1])))

@@ -45,21 +45,23 @@ class Sequences:
             self._class[:, None] == np.arange(classes)
         )
         self.photons = counts.sum(axis=1)
-        self.shares = counts / np.maximum(self.photons, 1)[:, None]  # [network, class]
+        self.fractions = counts / np.maximum(self.photons, 1)[:, None]  # [network, class]
         # Of two classes, the second's sequence is minus the first's, and adds nothing.
         self.followed = 1 if classes == 2 else classes
 
     def moment(self, order: int) -> Array:
         """For each network: the trace of this power of the sequences' covariance matrix."""
-        shares = self.shares[:, : self.followed]
-        covariance = shares[:, :, None] * (np.eye(self.followed) - shares[:, None, :])
+        fractions = self.fractions[:, : self.followed]
+        covariance = fractions[:, :, None] * (np.eye(self.followed) - fractions[:, None, :])
         return np.asarray(np.einsum("nii->n", np.linalg.matrix_power(covariance, order)))
 
     def third_moments_squared(self) -> Array:
         """For each network: the mean cube of the product of two independent clicks' entries."""
-        entries = (np.eye(self.shares.shape[1]) - self.shares[:, None, :])[:, :, : self.followed]
+        entries = (np.eye(self.fractions.shape[1]) - self.fractions[:, None, :])[
+            :, :, : self.followed
+        ]
         products = entries @ entries.transpose(0, 2, 1)
-        return np.asarray(np.einsum("ni,nj,nij->n", self.shares, self.shares, products**3))
+        return np.asarray(np.einsum("ni,nj,nij->n", self.fractions, self.fractions, products**3))
 
     def stretches(self) -> Iterator[Stretch]:
         """The clicks that are tested."""
@@ -102,4 +104,4 @@ class Sequences:
 
     def _series(self, padded: Array, networks: Array) -> Iterator[Array]:
         for k in range(self.followed):
-            yield ((padded == k) - self.shares[networks, k, None]) * (padded >= 0)
+            yield ((padded == k) - self.fractions[networks, k, None]) * (padded >= 0)

@@ -103,7 +103,7 @@ class SetUps:
         dark = np.isnan(theory) & self.data.has_theory
         self.doubts.append(Doubt("dark", dark, "no light reaches the detectors", Weight.QUIET))
         blocked, tracked = self.blocked(detectors), self._tracked()
-        self._note_start_up(blocked, dark)
+        self._note_transient(blocked, dark)
         values = {
             "knowledge": blocked.value,
             "knowledge_err": blocked.error,
@@ -149,17 +149,17 @@ class SetUps:
             explanation = f"runs with {name} are missing, so the results that need them are NaN"
             self.doubts.append(Doubt(f"no runs with {name}", lacking, explanation))
 
-    def _note_start_up(self, blocked: Knowledge, dark: Array) -> None:
+    def _note_transient(self, blocked: Knowledge, dark: Array) -> None:
         if not transient_shift.has_expected_counts(self.data):
             return
         expected = [
             transient_shift.expected_counts(self.data, [name]) for name in self.roles.detectors
         ]
-        long_run, counted = (
+        steady_state, counted = (
             from_blocked_runs(self.setting, np.stack(columns, axis=1), self.only_open).value
             for columns in zip(*expected, strict=True)
         )
-        shift = np.where(dark, 0, counted - long_run)
+        shift = np.where(dark, 0, counted - steady_state)
         error = np.fmax(blocked.error, NEGLIGIBLE)
         self.doubts.append(unsettled(shift, error, self.settings, from_residuals=True))
 

@@ -111,7 +111,7 @@ class Gpu(Device):
             return int(free + self.xp.get_default_memory_pool().free_bytes())
 
 
-def seems_to_have_a_card() -> bool:
+def seems_to_have_a_gpu() -> bool:
     """Found out without importing CuPy, which takes longer than a short job."""
     if cupy := sys.modules.get("cupy"):
         with suppress(Exception):
@@ -134,9 +134,9 @@ def cuda_finds_no_driver() -> bool:
     return False
 
 
-def visible_cards() -> dict[str, int]:
+def visible_gpus() -> dict[str, int]:
     """Each GPU's number here, by a name that is the same in all processes of this computer."""
-    cupy, cards = import_cupy(), {}
+    cupy, gpus = import_cupy(), {}
     listed = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
     for number in range(cupy.cuda.runtime.getDeviceCount()):
         name = listed[number] if number < len(listed) else str(number)
@@ -145,17 +145,17 @@ def visible_cards() -> dict[str, int]:
         with suppress(RuntimeError):
             uuid = cupy.cuda.runtime.getDeviceProperties(number)["uuid"][:_UUID_BYTES].hex()
             name = name if name.startswith("MIG-") or not uuid else uuid
-        cards[f"{socket.gethostname()}:{name}"] = number
-    return cards
+        gpus[f"{socket.gethostname()}:{name}"] = number
+    return gpus
 
 
-def _compile_and_say_so(kernel: Any, card: Gpu) -> None:
+def _compile_and_say_so(kernel: Any, gpu: Gpu) -> None:
     """On a thread of its own, so that the progress line moves and Ctrl-C is answered."""
     done: Future[None] = Future()
 
     def compile_it() -> None:
         try:
-            with card.current():
+            with gpu.current():
                 kernel.compile()
         except BaseException as error:
             done.set_exception(error)
@@ -175,19 +175,19 @@ def _compile_kernel(
     device: int, program: Program, options: StepOptions, shortcut_sets: tuple[ShortcutSet, ...]
 ) -> Any:
     source = cuda_source(program, options, shortcut_sets)
-    card = Gpu(device)
-    kernel = card.xp.RawKernel(source, KERNEL_NAME, options=OPTIONS)
-    _compile_and_say_so(kernel, card)
+    gpu = Gpu(device)
+    kernel = gpu.xp.RawKernel(source, KERNEL_NAME, options=OPTIONS)
+    _compile_and_say_so(kernel, gpu)
     return kernel
 
 
-def _networks_at_once(kernel: Any, card: Gpu, groups: int) -> int:
+def _networks_at_once(kernel: Any, gpu: Gpu, groups: int) -> int:
     """A wave, less what padding the groups takes. One more would take as long again as all."""
     blocks = _USUAL_BLOCKS
-    with card.current(), suppress(RuntimeError):  # the answer affects only the speed
-        occupancy = card.xp.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
+    with gpu.current(), suppress(RuntimeError):  # the answer affects only the speed
+        occupancy = gpu.xp.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
         blocks = occupancy(kernel.kernel.ptr, _BLOCK, 0)
-    return max(_WARP, max(1, blocks) * _BLOCK * card.multiprocessors - (groups - 1) * _WARP)
+    return max(_WARP, max(1, blocks) * _BLOCK * gpu.multiprocessors - (groups - 1) * _WARP)
 
 
 def _networks_of_threads(shortcuts: Array) -> Array:
@@ -203,8 +203,8 @@ def _networks_of_threads(shortcuts: Array) -> Array:
 class FusedNetworks(BackendNetworks):
     device: Gpu
 
-    def __init__(self, program: Program, values: Mapping[str, Array], card: Gpu) -> None:
-        super().__init__(program, values, card)
+    def __init__(self, program: Program, values: Mapping[str, Array], gpu: Gpu) -> None:
+        super().__init__(program, values, gpu)
         self._group_by_shortcuts(values)
 
     def _group_by_shortcuts(self, values: Mapping[str, Array]) -> None:
@@ -260,24 +260,24 @@ class CupyBackend:
     _memory_factor = 2  # leave half of the GPU to others
 
     def __init__(self, device: int | None = None) -> None:
-        self.card = Gpu(device)
+        self.gpu = Gpu(device)
         self.threads = usable_cores()
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
-        return FusedNetworks(program, values, self.card)
+        return FusedNetworks(program, values, self.gpu)
 
     def batch_limits(
         self, program: Program, shortcut_sets: tuple[ShortcutSet, ...] = (NO_SHORTCUTS,)
     ) -> tuple[int, int]:
-        fitting = self.card.free_bytes() // (self._memory_factor * program.bytes_per_network)
+        fitting = self.gpu.free_bytes() // (self._memory_factor * program.bytes_per_network)
         wave = self._wave_size(program, shortcut_sets)
         most = max(1, min(fitting, max(wave, _MOST_NETWORKS)))
         return min(wave, most), most // wave * wave or most
 
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
-        with clock.stopped(), self.card.current():
-            kernel = _compile_kernel(self.card.number, program, TALLIES_ONLY, shortcut_sets)
-        return _networks_at_once(kernel, self.card, len(shortcut_sets))
+        with clock.stopped(), self.gpu.current():
+            kernel = _compile_kernel(self.gpu.number, program, TALLIES_ONLY, shortcut_sets)
+        return _networks_at_once(kernel, self.gpu, len(shortcut_sets))
 
 
 class CupyEagerBackend(CupyBackend):
@@ -285,7 +285,7 @@ class CupyEagerBackend(CupyBackend):
     _memory_factor = 6  # intermediate results are arrays too
 
     def start(self, program: Program, values: Mapping[str, Array]) -> BackendNetworks:
-        return EagerNetworks(program, values, self.card, _MOST_NETWORKS)
+        return EagerNetworks(program, values, self.gpu, _MOST_NETWORKS)
 
     def _wave_size(self, program: Program, shortcut_sets: tuple[ShortcutSet, ...]) -> int:
         return 2**16  # long arrays, to hide the cost of a launch for each operation

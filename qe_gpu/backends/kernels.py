@@ -31,10 +31,10 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit the lock while i
 
 # Compiling a step takes about as long as running it for this many network-events.
 COMPILE_COST = 10**7
-# The share of the plain step's time that is saved: by a fast step, by a shortcut in a fast step,
+# The fraction of the plain step's time that is saved: by a fast step, by a shortcut in a fast step,
 # and by leaving out every state that can fade.
 _BY_FAST_STEP, _BY_SHORTCUT, _BY_FADING = 0.5, 0.05, 0.3
-# How much of the state goes with one that fades, for a guess at the share that it stands for.
+# How much of the state goes with one that fades, for a guess at the fraction that it stands for.
 _STATE_PER_FADING = 12
 # With more state than this, compiling takes a second or more: as long as so many events in NumPy.
 _LARGE, _EAGER_EVENTS = 500, 100

@@ -22,7 +22,7 @@ _WORST_CONDITION = 1e3  # of a fit that the scan's points can support
 
 
 def chart_data(experiment: Experiment, controls: Controls, configs: pd.DataFrame) -> dict[str, Any]:
-    """Each series is a sum of outcomes, as a share of the outcomes `outOf`."""
+    """Each series is a sum of outcomes, as a fraction of the outcomes `outOf`."""
     coincident = coincident_among(experiment.outcomes) if experiment.has_pairs else []
     if not controls.scan:
         series = [[name] for name in coincident or experiment.outcomes]

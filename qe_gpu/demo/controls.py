@@ -81,7 +81,7 @@ def _around_defaults(experiment: Experiment) -> dict[str, list[float]]:
     names = dict.fromkeys(name for rule in rules for name in rule.get("parameters", {}))
     own = [name for name in names if name not in needed_parameters(experiment)]
     defaults = {name: experiment.parameters[name].default for name in own[:_MOST_OF_MACHINES]}
-    # Towards zero, since a larger chance or rate may be out of the machine's range.
+    # Towards zero, since a larger probability or rate may be out of the machine's range.
     return {k: [x, x / 2, x / 4, 0] if x else [0, 0.1, 0.25, 0.5] for k, x in defaults.items()}
 
 

@@ -27,7 +27,7 @@ def why_no_gpu(experiment: Experiment) -> str | None:
 
 
 def has_used_gpu() -> bool:
-    return _card_agrees.cache_info().currsize > 0
+    return _gpu_agrees.cache_info().currsize > 0
 
 
 def choose_backend(
@@ -72,7 +72,7 @@ def note_failure(backend: Backend, reason: str, is_lasting: bool) -> None:
     """Of a GPU that had worked. Most of its errors last until the process ends."""
     assert isinstance(backend, CupyBackend)
     if is_lasting:
-        _FAILURES[os.getpid(), backend.name, backend.card.number] = reason
+        _FAILURES[os.getpid(), backend.name, backend.gpu.number] = reason
     warn(f"the run goes on with the CPU, because the GPU failed: {reason}")
 
 
@@ -88,8 +88,8 @@ def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend
     backend = _create(name, hardware)
     if isinstance(backend, SimdBackend):
         backend.check_compiler(precision)
-    if isinstance(backend, CupyBackend) and not _card_agrees(
-        os.getpid(), name, backend.card.number, precision
+    if isinstance(backend, CupyBackend) and not _gpu_agrees(
+        os.getpid(), name, backend.gpu.number, precision
     ):
         raise Unavailable(
             "its bits differ from numpy's in a trial run on this GPU: use the backend simd, "
@@ -99,7 +99,7 @@ def _create_and_verify(name: str, hardware: Hardware, precision: str) -> Backend
 
 
 @cache
-def _card_agrees(process: int, name: str, device: int, precision: str) -> bool:
+def _gpu_agrees(process: int, name: str, device: int, precision: str) -> bool:
     """For each process, because CUDA does not survive a fork."""
     return trial.agrees(_create(name, Hardware(device=device)), precision)
 

@@ -9,7 +9,7 @@ coins. So each control variate is kept apart by the *case*, which is one result 
 draws.
 
 A sum of floats would depend on its order, and so on the backend and the slices of time. So a
-chance is rounded to a whole number of `UNIT`s, and added up as an integer, in two parts.
+probability is rounded to a whole number of `UNIT`s, and added up as an integer, in two parts.
 """
 
 from collections.abc import Iterator
@@ -76,7 +76,7 @@ def with_variates(network: Network, program: Program) -> Program:
         tallies=network.tallies + 2 * len(kinds_of_variates(network, program)),
         largest_addend=2**_LOW_BITS,
         fading=[*program.fading, *certain],
-        fast_step=None,  # its chances would round in another way on each backend
+        fast_step=None,  # its probabilities would round in another way on each backend
     )
 
 
@@ -104,7 +104,7 @@ def _step(
         return element.act(event, memory, beams)
 
     tallies, click = network.step(ops, values, record, act, event)
-    with np.errstate(all="ignore"):  # a chance means nothing where the photon is not
+    with np.errstate(all="ignore"):  # a probability means nothing where the photon is not
         return tallies, click, _variates(network, event, before_a_machine)
 
 
@@ -148,17 +148,18 @@ def _of_held_choice(ops: Any, choice: HeldChoice) -> Iterator[_Variate]:
 
 def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Variate:
     if choice.total is None:
-        chance = ops.where(choice.weight < 1, choice.weight, 1.0)
+        probability = ops.where(choice.weight < 1, choice.weight, 1.0)
     else:
-        chance = choice.weight / choice.total
-    return _variate(ops, kind, choice.met, choice.taken, chance)
+        probability = choice.weight / choice.total
+    return _variate(ops, kind, choice.met, choice.taken, probability)
 
 
-def _variate(ops: Any, kind: Kind, counts: Mask, taken: Mask, chance: Real) -> _Variate:
-    # Added to this number, a chance is rounded to whole units, which are then the sum's last bits.
+def _variate(ops: Any, kind: Kind, counts: Mask, taken: Mask, probability: Real) -> _Variate:
+    # Added to this number, a probability is rounded to whole units, which become the sum's last
+    # bits.
     base = ops.real.type(UNIT / np.finfo(ops.real).eps)
     bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
-    bits = ops.bits(chance + float(base), 0)
+    bits = ops.bits(probability + float(base), 0)
     if_taken, otherwise = (np.uint32((bits_of_base + n) >> _LOW_BITS) for n in (2**_BITS, 0))
     high = (bits >> _LOW_BITS) - ops.where(taken, if_taken, otherwise)
     return _Variate(kind, counts, bits & (2**_LOW_BITS - 1), high)

@@ -103,7 +103,7 @@ def estimate_probabilities(
     group_size = largest_continuous_group(experiment, parameters)
     variance = _allow_for_groups(variance, group_size[:, None], run.events)
     variance += _variance_of_slow_machines(gammas, run, networks)[:, None]
-    variance += UNIT**2  # the chances themselves are rounded
+    variance += UNIT**2  # the probabilities themselves are rounded
     return np.stack([value, np.sqrt(variance)], axis=-1).reshape(networks, -1).T
 
 
@@ -163,10 +163,12 @@ def _variance_of_rare_draws(experiment: Experiment, parameters: Values, events: 
     At worst, each of its groups is wholly for or against an outcome.
     """
     variance = np.zeros(len(parameters["seed"]))
-    for hold, chances in discrete_draws(experiment, parameters):
+    for hold, probabilities in discrete_draws(experiment, parameters):
         groups = np.maximum(events / hold, 1)
-        is_rare = ((chances > 0) & (chances * groups < _FEWEST_OF_RAREST_RESULT)).any(axis=0)
-        usual = chances.max(axis=0)
+        is_rare = ((probabilities > 0) & (probabilities * groups < _FEWEST_OF_RAREST_RESULT)).any(
+            axis=0
+        )
+        usual = probabilities.max(axis=0)
         variance += is_rare * np.maximum(usual, 0.5) * np.minimum(1 - usual, 0.5) / groups
     return variance
 
@@ -189,8 +191,8 @@ def _largest_slopes(
     """
     through_a_machine = 2 / np.sqrt(1 - gamma)
     shortest_hold = np.full(len(gamma), np.inf)
-    for hold, rarest_chance in held_draws(experiment, parameters):
-        shortest_hold = np.minimum(shortest_hold, np.where(rarest_chance > 0, hold, np.inf))
+    for hold, rarest_probability in held_draws(experiment, parameters):
+        shortest_hold = np.minimum(shortest_hold, np.where(rarest_probability > 0, hold, np.inf))
     by_kind = {
         Kind.LAST: np.ones(len(gamma)),
         Kind.BEFORE_A_MACHINE: through_a_machine,

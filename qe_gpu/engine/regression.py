@@ -20,7 +20,7 @@ from qe_gpu.base.arrays import Array
 
 # In photons squared. A choice that hardly ever goes the other way then gets hardly any slope.
 _RIDGE = 1.0
-# Surpluses can be linearly dependent, and so large that rounding would swallow the ridge.
+# Control variates can be linearly dependent, and so large that rounding would swallow the ridge.
 _RELATIVE_RIDGE = 1e-9
 
 

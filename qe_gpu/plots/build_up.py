@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.expectation import theory_probability
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine.files.clicks import ClickFile
@@ -51,17 +51,20 @@ class BuildUp:
             self._x = self._scale.at(self.data.table[self._scale.name])
             dense = self._scale.dense()
             rows = self.data.first_row_along(self._scale.name, dense)
-            self._theory = self._scale.at(dense), theory_chance(self.data, self.detectors, rows)
+            self._theory = (
+                self._scale.at(dense),
+                theory_probability(self.data, self.detectors, rows),
+            )
         else:
             self._x = np.arange(len(self.detectors), dtype=float)
-            chances = [
-                theory_chance(self.data, [name], self.data.table)[0] for name in self.detectors
+            probabilities = [
+                theory_probability(self.data, [name], self.data.table)[0] for name in self.detectors
             ]
-            self._theory = self._x, np.array(chances)
+            self._theory = self._x, np.array(probabilities)
         if are_coincidences(self.data, self.detectors):
-            self._theory = self._theory[0], self._theory[1] * self._share_kept()
+            self._theory = self._theory[0], self._theory[1] * self._fraction_kept()
 
-    def _share_kept(self) -> Array:
+    def _fraction_kept(self) -> Array:
         """At theory's points. Theory has every pair coincident that reaches both stations."""
         reaching = self.data.counts([*coincident_among(self.data.outcomes), APART])
         kept = self.data.counts(coincident_among(self.data.outcomes)) / np.maximum(reaching, 1)
@@ -122,8 +125,10 @@ class BuildUp:
         width = step * (0.8 if len(self._x) < 60 else 1)
         axes.bar(self._x, counted, width, color=style.COLOURS[0], label=self._name)
         if self.data.has_theory:
-            x, chances = self._theory
-            axes.plot(x, stop * chances, "k--" if self._scale else "k_", lw=1, label="wave theory")
+            x, probabilities = self._theory
+            axes.plot(
+                x, stop * probabilities, "k--" if self._scale else "k_", lw=1, label="wave theory"
+            )
         axes.set_title(f"after {stop:,} photon{'s' * (stop > 1)}", fontsize="medium")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         self._label(axes, "x", ticks)

@@ -10,7 +10,7 @@ from qe_gpu.model.experiments.columns import setting_columns
 from qe_gpu.plots import results
 from qe_gpu.plots.axes import FEW
 from qe_gpu.plots.differences import panel_of
-from qe_gpu.plots.quantities import Quantity, are_coincidences, counted_out_of, theory_share
+from qe_gpu.plots.quantities import Quantity, are_coincidences, counted_out_of, theory_fraction
 from qe_gpu.plots.view import View
 from qe_gpu.plots.words import Words
 
@@ -38,7 +38,7 @@ def plot_steps(given: DrawableSteps, column: object, view: View) -> Figure:
             given.table[names].reset_index(drop=True),
             data.counts(detectors) / total,
             np.linalg.norm(data.bars(detectors), axis=0) / total,
-            theory_share(data, detectors, data.table) if data.has_theory else None,
+            theory_fraction(data, detectors, data.table) if data.has_theory else None,
         )
         quantities.append(panel_of(quantity, str(column)) if column else quantity)
     return results.plot_curves_or_maps(quantities, words, view, first="start")

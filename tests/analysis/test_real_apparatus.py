@@ -9,10 +9,10 @@ from scipy.signal import lfilter
 
 import qe_gpu as qe
 from qe_gpu.analysis.dark_fringes import examine_dark_fringes
+from qe_gpu.analysis.outcome_fractions import Fractions
 from qe_gpu.analysis.reading import click_streams
 from qe_gpu.analysis.reading.counts import read_counts
 from qe_gpu.analysis.reading.request import Needs, Request
-from qe_gpu.analysis.outcome_fractions import Shares
 from tests.support import slits
 from tests.support.apparatus import measured
 from tests.support.tools import PHASES, ROOT
@@ -60,9 +60,9 @@ def _laboratory(rng, runs, gamma=None, error=1.0, overlap=None, photons=2e5):
 def _limits(table):
     """Without the fit, which takes far longer."""
     (data,) = read_counts(table, Request(needs=Needs.COUNT_COLUMNS))
-    shares = Shares(data, detectors_only=True)
+    fractions = Fractions(data, detectors_only=True)
     return np.array(
-        [examine_dark_fringes(shares, c, 0.95).gamma_limit for _, c, _ in shares.scans()]
+        [examine_dark_fringes(fractions, c, 0.95).gamma_limit for _, c, _ in fractions.scans()]
     )
 
 

@@ -182,10 +182,10 @@ def test_check_times_the_kernel_that_a_sweep_uses(card, monkeypatch):
 
 
 def test_slices_of_one_card_have_names_of_their_own(card, monkeypatch):
-    assert sorted(gpu.visible_cards().values()) == [0, 1]
-    names = set(gpu.visible_cards())
+    assert sorted(gpu.visible_gpus().values()) == [0, 1]
+    names = set(gpu.visible_gpus())
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "5,7")  # another job's numbers for the same two
-    assert set(gpu.visible_cards()) == names
+    assert set(gpu.visible_gpus()) == names
 
 
 _SLOW_COMPILER = """import os, signal, sys, time

@@ -42,7 +42,7 @@ class Computer:
         self._size, self._compiled, self._forgets_from = size, set(), forgets_from
         card.multiprocessors = size.multiprocessors
         gpu.import_cupy().clear_memo()  # of the GPU's attributes
-        backend_choice._card_agrees.cache_clear()
+        backend_choice._gpu_agrees.cache_clear()
         patch.setattr(backend, "perf_counter", lambda: self.seconds)
         patch.setattr(trial, "agrees", lambda *_: self._pass(_START_SECONDS) or True)
         patch.setattr(gpu, "_compile_kernel", lambda *key: self._compile(key, _NVRTC_SECONDS))

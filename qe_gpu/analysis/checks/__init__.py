@@ -8,5 +8,5 @@ Read `status` first, which makes the column and the warning of the doubts. The c
 - `run_length`: was a simulation long enough, for its machines to learn and its source to vary?
 
 A *fringe* is one scan with its fitted curve. Most checks take `fit.fringes.Fringes`, a batch of
-them. `by_chance` is always a p-value, and `chances` are wave theory's probabilities of a click.
+them. `p_value` is always a p-value, and `probabilities` are wave theory's probabilities of a click.
 """

@@ -32,7 +32,7 @@ _MARGIN = 2  # for the tail of the afterpulses, which is too faint to be seen
 _FEWEST_CLICKS = 5  # after short gaps
 _SECONDS = {"fs": 1e-15, "ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "ms": 1e-3, "s": 1.0}
 _TAGS_FOR_A_CLOCK = 20
-_REGULAR, _CLOSE = 0.02, 0.1  # as shares of a usual gap
+_REGULAR, _CLOSE = 0.02, 0.1  # as fractions of a usual gap
 
 
 def other_causes(
@@ -101,11 +101,11 @@ def _in_a_simulation(networks: TidyTable, sequences: Sequences) -> list[Doubt]:
         transient_shift.has_expected_counts(networks)
         and not np.isinf(warm_ups(networks.table)).all()
     ):
-        long_run, counted = transient_shift.expected_counts(networks, sequences.named[:1])
+        steady_state, counted = transient_shift.expected_counts(networks, sequences.named[:1])
         # Surplus clicks within one memory's length add half their square to that length's sum.
         memory = 1 / (1 - largest_gamma(networks.experiment, networks.table))
         noise = np.sqrt(sequences.moment(2) * sequences.photons * memory / 2)
-        doubts.append(unsettled((counted - long_run) ** 2 / 2, noise, networks.table))
+        doubts.append(unsettled((counted - steady_state) ** 2 / 2, noise, networks.table))
     return doubts
 
 
@@ -135,12 +135,12 @@ class GapStatistics:
 def _excess_of_short_gaps(clicks: Array, repeats: Array) -> Array:
     """For a cut after each bin: how many deviations more the gaps up to it repeat than the rest."""
     short, total = clicks.cumsum(), max(clicks.sum(), 1)
-    chance = repeats.sum() / total
-    variate = repeats.cumsum() - chance * short
-    variance = short * chance * (1 - chance) * (1 - short / total)
+    probability = repeats.sum() / total
+    variate = repeats.cumsum() - probability * short
+    variance = short * probability * (1 - probability) * (1 - short / total)
     # Half a click less, and a few at least, so that one odd click is no evidence.
     size = np.nan_to_num(ratio(np.maximum(abs(variate) - 0.5, 0), np.sqrt(variance.clip(0))))
-    is_judged = (short * min(chance, 1 - chance) >= _FEWEST_CLICKS) & (short < total / 2)
+    is_judged = (short * min(probability, 1 - probability) >= _FEWEST_CLICKS) & (short < total / 2)
     return np.asarray(np.sign(variate) * size * is_judged)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.checks.misfit import is_misfit_under_envelope
-from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.expectation import theory_probability
 from qe_gpu.analysis.fit.carrier import has_enough_fringes
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import squares_left
@@ -74,7 +74,7 @@ def _cause_in_the_wiring(fringes: Fringes, k: int, data: TidyTable) -> str:
     if {APART, *COINCIDENT} <= set(data.outcomes) and np.ptp(data.counts([APART])) > 0:
         return f"that the fraction of pairs kept changes along {data.axis}: use correlation"
     x = fringes.start[k] + fringes.span[k] * np.linspace(0, 1, 257)
-    theory = theory_chance(data, fringes.detectors, data.first_row_along(data.axis, x))
+    theory = theory_probability(data, fringes.detectors, data.first_row_along(data.axis, x))
     negligible = 1e-6 * float(theory @ theory) / len(x)
     if _variance_left(sinusoid_terms(360 * x / fringes.period[k]), theory) > negligible:
         exact = [each.hint for each in _another_period(x, theory) if each.variance < negligible]

@@ -7,7 +7,7 @@ It looks only at the residuals, the points less the curve, and asks two question
 - Are they more orderly than noise would be? That needs no knowledge of the noise, so it serves
   for rates and powers too. The kinds of order that are looked for come first in this file.
 
-Each answer comes with a size: the root mean square of what noise does not explain, as a share of
+Each answer comes with a size: the root mean square of what noise does not explain, as a fraction of
 the mean count. A fringe is a misfit if that is both beyond chance and large enough to matter.
 """
 
@@ -17,12 +17,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtr
 
-from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.expectation import theory_probability
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.fit.least_squares import LeastSquares, sum_of_products
 from qe_gpu.analysis.fit.sinusoid import Sinusoids, sinusoid_at
 from qe_gpu.analysis.noise.variance import is_fully_known
-from qe_gpu.analysis.significance import chance_of_gain
+from qe_gpu.analysis.significance import p_value_of_gain
 from qe_gpu.base.arrays import Array, ratio
 
 if TYPE_CHECKING:  # SciPy's search is slow to load
@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # SciPy's search is slow to load
 
 # Added to the brightness, which is 1 on average, so that no dark point outweighs all others.
 _DARK_NOISE = 0.3
-# The sizes that matter, as shares of the mean count.
+# The sizes that matter, as fractions of the mean count.
 # A sinusoid of amplitude 0.014 has this root mean square, so it moves a visibility by about 0.02.
 _MATTERS = 0.01
 # Saturation is worse: it lowers the visibility by over ten times the size of its residuals.
@@ -40,7 +40,7 @@ _MATTERS_IF_SATURATED = 0.003
 _MATTERS_IN_A_LABORATORY = 0.15
 # Real slits are never ideal, and their contrast is wanted to about 0.05.
 _MATTERS_UNDER_AN_ENVELOPE = 0.03
-# The chances below which noise is no explanation. They are chosen so that all tests together flag
+# The p-values below which noise is no explanation. They are chosen so that all tests together flag
 # a few sound fringes in a thousand; tests/analysis/test_status.py holds them to that.
 # Eight tests share this one.
 _BY_CHANCE = 5e-5
@@ -51,7 +51,7 @@ _BY_CHANCE_BEYOND_COUNTING = 3e-3
 # That is a pattern which holds this many variances. Noise puts one into each of a pattern's six
 # terms or fewer, and 30 into them all less than once in 25,000 times.
 _VARIANCES_BEYOND_COUNTING = 30
-# Simulated tables hold up to a million fringes, so there all these chances are this much smaller.
+# Simulated tables hold up to a million fringes, so there all these p-values are this much smaller.
 # A limit never depends on the table's own size, or a status would depend on the other rows.
 _STRICTER_IF_SIMULATED = 1e-3
 
@@ -59,7 +59,7 @@ _STRICTER_IF_SIMULATED = 1e-3
 class Evidence(NamedTuple):
     """For one pattern, in each fringe."""
 
-    by_chance: Array  # the probability that noise alone shows it as strongly
+    p_value: Array  # the probability that noise alone shows it as strongly
     size: Array  # in counts: the root mean square of the pattern, less what noise contributes
 
 
@@ -79,8 +79,8 @@ def flattened_top(fringes: Fringes, weightings: list[Array]) -> Evidence:
     harmonic = np.cos(2 * np.radians(from_maximum))
     (evidence,) = _most_cautious(fringes, weightings, [harmonic], (1,))
     flattens = sum_of_products(harmonic, fringes.residuals) < 0
-    # Only one of the two signs counts, which halves the chance.
-    return evidence._replace(by_chance=np.where(flattens, evidence.by_chance / 2, 1))
+    # Only one of the two signs counts, which halves the p-value.
+    return evidence._replace(p_value=np.where(flattens, evidence.p_value / 2, 1))
 
 
 def signs_of_order(fringes: Fringes, weightings: list[Array]) -> Iterator[Evidence]:
@@ -112,8 +112,8 @@ def _most_cautious(
     residuals = fringes.residuals
     tests = [_gain_from_terms(fringes.fits, residuals, w, terms, lengths) for w in weightings]
     for by_weighting in zip(*tests, strict=True):
-        by_chance = np.max([test.by_chance for test in by_weighting], axis=0)
-        yield Evidence(by_chance, by_weighting[0].size)
+        p_value = np.max([test.p_value for test in by_weighting], axis=0)
+        yield Evidence(p_value, by_weighting[0].size)
 
 
 def _gain_from_terms(
@@ -132,7 +132,7 @@ def _gain_from_terms(
         spare = np.where(fits.spare_points > added + 1, fits.spare_points - added, 0)
         gain_from_noise = added * ratio(after, spare)
         size = np.sqrt(np.maximum(before - after - gain_from_noise, 0) / fits.points)
-        tests.append(Evidence(chance_of_gain(before, after, added, spare), size))
+        tests.append(Evidence(p_value_of_gain(before, after, added, spare), size))
     return tests
 
 
@@ -162,9 +162,9 @@ def is_misfit_under_envelope(x: Array, y: Array, fit: "EnvelopeFit") -> bool:
     return fit.is_uneven or bool(_score(evidence, _BY_CHANCE, matters) < 1)
 
 
-def _score(evidence: Evidence, by_chance: float, matters: Array) -> Array:
-    """Below 1 if the evidence is rarer than `by_chance`, and its size matters."""
-    return np.where(evidence.size > matters, evidence.by_chance / by_chance, np.inf)
+def _score(evidence: Evidence, p_value: float, matters: Array) -> Array:
+    """Below 1 if the evidence is rarer than `p_value`, and its size matters."""
+    return np.where(evidence.size > matters, evidence.p_value / p_value, np.inf)
 
 
 def _scores(fringes: Fringes) -> Iterator[Array]:
@@ -202,9 +202,9 @@ def _excess_size(fringes: Fringes, squares: Array, variance: Array) -> Evidence:
     # Where a few points carry most of the noise, the sum has fewer degrees of freedom.
     evenness = ratio(allowed**2 * len(variance), sum_of_products(variance, variance))
     freedom = np.maximum(fringes.spare_points * evenness, 1)
-    by_chance, exceeds = np.where(allowed == 0, 0.0, 1.0), (found > allowed) & (allowed > 0)
-    by_chance[exceeds] = chdtrc(freedom[exceeds], (freedom * ratio(found, allowed))[exceeds])
-    return Evidence(by_chance, np.sqrt(np.maximum(found - allowed, 0)))
+    p_value, exceeds = np.where(allowed == 0, 0.0, 1.0), (found > allowed) & (allowed > 0)
+    p_value[exceeds] = chdtrc(freedom[exceeds], (freedom * ratio(found, allowed))[exceeds])
+    return Evidence(p_value, np.sqrt(np.maximum(found - allowed, 0)))
 
 
 def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
@@ -215,7 +215,9 @@ def _theory_is_no_sinusoid(fringes: Fringes) -> Array:
     # Irrational steps, which no period can fall in with.
     between = fringes.start + fringes.span * (fringes.along_scan() * 5**0.5 % 1)
     rows = data.table.assign(**{data.axis: block.flatten(between)})
-    c, a, b, _ = fringes.fits.coefficients(fringes.chances)
+    c, a, b, _ = fringes.fits.coefficients(fringes.probabilities)
     curve = sinusoid_at(c, a, b, fringes.degrees(between))
-    residuals = block.lay_out(theory_chance(data, fringes.detectors, rows)) - curve
-    return np.asarray((residuals**2).mean(axis=0) > (_MATTERS * fringes.chances.mean(axis=0)) ** 2)
+    residuals = block.lay_out(theory_probability(data, fringes.detectors, rows)) - curve
+    return np.asarray(
+        (residuals**2).mean(axis=0) > (_MATTERS * fringes.probabilities.mean(axis=0)) ** 2
+    )

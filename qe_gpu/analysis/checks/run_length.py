@@ -56,9 +56,9 @@ def few_groups(groups: Array) -> Doubt:
 
 
 def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
-    groups, chance = fringes.block.rarest_groups
-    # A state moves the visibility by about its chance. Far below the error, it cannot matter.
-    negligible = chance[0] < error / 10
+    groups, probability = fringes.block.rarest_groups
+    # A state moves the visibility by about its probability. Far below the error, it cannot matter.
+    negligible = probability[0] < error / 10
     return few_groups(np.where(negligible, np.inf, groups.mean(axis=0) * fringes.fits.points))
 
 
@@ -66,8 +66,8 @@ def unsettled_fringes(fringes: Fringes, error: Array, is_warm: bool) -> Doubt:
     """The shift is that between the visibilities of two fits: with the transient, and without."""
     shift = np.zeros(len(fringes))
     if not is_warm:
-        long_run, counted = map(fringes.fits.coefficients, _expected_fringes(fringes))
-        shift = counted.visibility() - long_run.visibility()
+        steady_state, counted = map(fringes.fits.coefficients, _expected_fringes(fringes))
+        shift = counted.visibility() - steady_state.visibility()
     return unsettled(shift, error, fringes.block.firsts.table, from_residuals=True)
 
 

@@ -58,10 +58,10 @@ def stuck(values: Array, least_variance: Array) -> Doubt:
     """All of a fringe's measured values are the same, though noise would make them differ."""
     are_equal = values.max(axis=0) == values.min(axis=0)
     repeats, variance = len(values) - 1, least_variance.mean(axis=0)
-    # A count hits a given value with a chance of at most 1 / sqrt(2 pi variance).
-    by_chance = np.maximum(2 * np.pi * np.nan_to_num(variance, nan=np.inf), 1) ** (-repeats / 2)
+    # A count hits a given value with a probability of at most 1 / sqrt(2 pi variance).
+    p_value = np.maximum(2 * np.pi * np.nan_to_num(variance, nan=np.inf), 1) ** (-repeats / 2)
     explanation = "every reading is the same, without any noise, so the instrument may be stuck"
-    return Doubt("stuck", are_equal & (by_chance < _STUCK_BY_CHANCE), explanation)
+    return Doubt("stuck", are_equal & (p_value < _STUCK_BY_CHANCE), explanation)
 
 
 def refuse_background_above(data: TidyTable, counts: Array, dark: Array, detector: str) -> None:

@@ -12,9 +12,9 @@ from qe_gpu.base.arrays import Array
 FEWEST_FRINGES = 2.5  # in the scan; fewer merge with the envelope's own peak
 _PADDING = 8  # frequencies tried for each fringe more in the scan
 _ABOVE_VALLEY = 1.5
-# Noise exceeds 4 times its median amplitude with the chance 2^-16, at each frequency.
+# Noise exceeds 4 times its median amplitude with the probability 2^-16, at each frequency.
 _ABOVE_NOISE = 4
-_FAINTEST = 0.003  # as a share of the peak at zero; a fringe of visibility V has V / 2
+_FAINTEST = 0.003  # as a fraction of the peak at zero; a fringe of visibility V has V / 2
 
 
 def has_enough_fringes(x: Array, period: float | None) -> bool:
@@ -49,7 +49,7 @@ def find_period(x: Array, y: Array, least_variance: Array) -> float | None:
     taper = np.hanning(len(y) + 2)[1:-1]
     spectrum = abs(np.fft.rfft((y - y.min()) * taper, _PADDING * len(y)))
     fringes = np.arange(len(spectrum)) / _PADDING
-    # The ripples that remain are at most this share of the peak at zero (Hann's side lobes).
+    # The ripples that remain are at most this fraction of the peak at zero (Hann's side lobes).
     far = np.maximum(fringes, FEWEST_FRINGES)
     ripples = 1 / (np.pi * far * (far**2 - 1))
 

@@ -23,7 +23,7 @@ from scipy.optimize import least_squares as minimise_squares
 from qe_gpu.analysis.fit.carrier import find_period, on_even_steps
 from qe_gpu.analysis.fit.error_bars import ErrorBars
 from qe_gpu.analysis.fit.least_squares import LeastSquares
-from qe_gpu.analysis.significance import chance_of_gain
+from qe_gpu.analysis.significance import p_value_of_gain
 from qe_gpu.base.arrays import Array
 
 FEWEST_POINTS = 20
@@ -37,7 +37,7 @@ _ERRORS_FOR_A_FRINGE = 2  # a second opinion: the spectrum has already tested th
 _DIMMEST_NEIGHBOUR = 0.25  # slits that are two widths apart have 0.4
 _AMPLITUDES_AGREE = 0.05  # those of the plain and the flexible model, for evenly spaced fringes
 _MOST_STRAYING = 0.3  # of the phase within a window, as a root mean square in radians
-_DARK_NOISE = 0.1  # as a share of the brightest point, so that no dark one outweighs the others
+_DARK_NOISE = 0.1  # as a fraction of the brightest point, so that no dark one outweighs the others
 
 
 class EnvelopeFit(NamedTuple):
@@ -246,5 +246,5 @@ class _LocalFit:
 def _fits_worse(fit: _LocalFit, reference: _LocalFit) -> bool:
     """`fit` has more points or fewer terms. Does it leave more than the reference's noise?"""
     added = fit.spare - reference.spare
-    by_chance = chance_of_gain(fit.squares, reference.squares, max(added, 1), reference.spare)
-    return added > 0 and bool(by_chance < _WORSE_BY_CHANCE)
+    p_value = p_value_of_gain(fit.squares, reference.squares, max(added, 1), reference.spare)
+    return added > 0 and bool(p_value < _WORSE_BY_CHANCE)

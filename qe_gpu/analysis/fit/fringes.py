@@ -11,10 +11,10 @@ from qe_gpu.analysis.fit.estimates import Estimates
 from qe_gpu.analysis.fit.period import FEWEST_FOR_A_PERIOD, fringe_period
 from qe_gpu.analysis.fit.sinusoid import Coefficients, Sinusoids, sinusoid_at
 from qe_gpu.analysis.fringe_blocks import Block
-from qe_gpu.analysis.noise.variance import Noise, chances_in
+from qe_gpu.analysis.noise.variance import Noise, probabilities_in
 from qe_gpu.base.arrays import Array, ratio
 from qe_gpu.base.tables.product import Product, collapse
-from qe_gpu.model.wave_theory.theory import summed_chances
+from qe_gpu.model.wave_theory.theory import summed_probabilities
 from qe_gpu.model.wiring.parameter_roles import is_plain_phase
 
 # A period is not given if noise alone would fit as well this often.
@@ -56,8 +56,8 @@ class Fringes:
         self.curve = self.fits.curve(terms)
         self.residuals = self.y - self.curve
         self.level = self.coefficients.c  # the mean over a whole fringe
-        self.chances = self._find_chances()  # wave theory's
-        self.noise = Noise(block, detectors, self.curve, self.chances)
+        self.probabilities = self._find_probabilities()  # wave theory's
+        self.noise = Noise(block, detectors, self.curve, self.probabilities)
         shape = self.noise.shape(self.level)
         self.bars = ErrorBars(self.fits, self.residuals, shape, self.noise.least)
 
@@ -99,18 +99,18 @@ class Fringes:
         three, results = Sinusoids(degrees[:, None]), function(Product((3, *shape), columns))
         return np.array([self.fits.curve(three.solve(y.reshape(3, -1))) for y in results])
 
-    def _find_chances(self) -> Array:
+    def _find_probabilities(self) -> Array:
         data = self.data
         if not (data.experiment and data.has_theory and self.has_plain_phase):
-            return chances_in(self.block, self.detectors)
-        theory = partial(summed_chances, data.experiment, sums=[self.detectors])
+            return probabilities_in(self.block, self.detectors)
+        theory = partial(summed_probabilities, data.experiment, sums=[self.detectors])
         return np.asarray(self.through_three_phases(theory)[0])
 
     def _find_periods(self) -> Array:
         periods, x = np.full(len(self), np.nan), np.broadcast_to(self.x, self.y.shape)
         for k in np.flatnonzero(self.distinct_x >= FEWEST_FOR_A_PERIOD).tolist():
             found = fringe_period(x[:, k], self.y[:, k])
-            periods[k] = found.length if found.by_chance < _FALSE_PERIODS else np.nan
+            periods[k] = found.length if found.p_value < _FALSE_PERIODS else np.nan
         return periods
 
     def _make_sinusoids(self) -> Sinusoids:
@@ -133,8 +133,8 @@ class Fringes:
 
     def ideal_fit(self) -> tuple[Array, Array]:
         """Wave theory's visibility, and its phase, which is NaN where it has no fringe."""
-        fitted = self.fits.coefficients(self.chances)
-        visibility = np.where(self.chances.mean(axis=0) < DARK, np.nan, fitted.visibility())
+        fitted = self.fits.coefficients(self.probabilities)
+        visibility = np.where(self.probabilities.mean(axis=0) < DARK, np.nan, fitted.visibility())
         # So that rounding errors cannot turn a phase of 0 into 360.
         b = np.where(abs(fitted.b) < _NO_FRINGE * abs(fitted.a), 0, fitted.b)
         phase = self._place_of_maximum(fitted._replace(b=b))

@@ -4,9 +4,10 @@ With p the ideal probabilities, of quantum theory or of the model, detector k ex
 
     m_k(phi) = scale(phi) * efficiency_k * p_k(phi + offset) + background_k
 
-The scale is free at each phase, so only the detectors' shares are tested, and the first detector's
-efficiency is 1. A single detector has no share but that of the emitted photons: its scale is their
-number. A *cell* is one phase, with its repeats added up. Arrays are [cell, detector].
+The scale is free at each phase, so only the detectors' fractions are tested, and the first
+detector's efficiency is 1. A single detector has no fraction but that of the emitted photons: its
+scale is their number. A *cell* is one phase, with its repeats added up. Arrays are [cell,
+detector].
 """
 
 from collections.abc import Callable, Collection
@@ -91,7 +92,7 @@ def fit_instrument(
 
     detectors = scan.counts.shape[1]
     # One vector holds the logarithms of the efficiencies, the offset in radians, and the
-    # backgrounds as shares of a row's counts. A change by 1 is a large one in each.
+    # backgrounds as fractions of a row's counts. A change by 1 is a large one in each.
     row = max(float(scan.counts.sum() / scan.repeats.sum()), 1)
     kinds = np.repeat(IMPERFECTIONS, [detectors, 1, detectors])
     is_free = np.isin(kinds, list(allowed))
@@ -101,15 +102,15 @@ def fit_instrument(
     def instrument_at(free: Array) -> Instrument:
         numbers = np.zeros(len(kinds))
         numbers[is_free] = free
-        logarithms, (radians,), shares = np.split(numbers, [detectors, detectors + 1])
-        return Instrument(np.exp(logarithms.clip(-30, 30)), np.degrees(radians), row * shares)
+        logarithms, (radians,), fractions = np.split(numbers, [detectors, detectors + 1])
+        return Instrument(np.exp(logarithms.clip(-30, 30)), np.degrees(radians), row * fractions)
 
     def residuals(free: Array) -> Array:
         return scan.residuals(scan.expected(ideal, instrument_at(free)))
 
     efficiency, offset, background = start or _first_guess(scan, ideal, allowed)
-    shares = np.maximum(background / row, 1e-4)  # the search must start inside its bounds
-    free = np.concatenate([np.log(efficiency), [np.radians(offset)], shares])[is_free]
+    fractions = np.maximum(background / row, 1e-4)  # the search must start inside its bounds
+    free = np.concatenate([np.log(efficiency), [np.radians(offset)], fractions])[is_free]
     used = 0
     if is_free.any():
         found = minimise_squares(residuals, free, bounds=(lowest, np.inf), x_scale="jac", ftol=1e-6)

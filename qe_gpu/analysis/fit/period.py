@@ -7,7 +7,7 @@ import numpy as np
 
 from qe_gpu.analysis.fit.least_squares import LeastSquares, squares_left
 from qe_gpu.analysis.fit.sinusoid import sinusoid_terms
-from qe_gpu.analysis.significance import chance_of_gain
+from qe_gpu.analysis.significance import p_value_of_gain
 from qe_gpu.base.arrays import Array
 
 MOST_FRINGES = 2**13
@@ -22,7 +22,7 @@ class Period(NamedTuple):
     length: float
     misfit: float  # the sum of the squared residuals
     trials: float  # how many independent periods were tried
-    by_chance: float  # that noise alone would fit one of them as well
+    p_value: float  # that noise alone would fit one of them as well
 
 
 class _Fit(NamedTuple):
@@ -43,7 +43,7 @@ def fringe_period(x: Array, y: Array) -> Period:
         rest = y - LeastSquares(slow).fitted(y)
         faster = best_period(x, rest)
         matters = rest @ rest - faster.misfit > 0.05 * len(y) * y.var()
-        if faster.by_chance < 1e-4 and faster.length < found.length / 3.5 and matters:
+        if faster.p_value < 1e-4 and faster.length < found.length / 3.5 and matters:
             return faster
     return found
 
@@ -60,7 +60,7 @@ def best_period(x: Array, y: Array) -> Period:
     slack = 0.1 * whole + _DECISIVE * (whole - explained.max()) / max(spare, 1)
     peaks = peaks[explained[peaks] >= explained.max() - slack]
     trials = 2 * most
-    hopeless = trials * chance_of_gain(whole, whole - 1.2 * explained.max(), 2, spare) > 0.5
+    hopeless = trials * p_value_of_gain(whole, whole - 1.2 * explained.max(), 2, spare) > 0.5
     best = peaks[np.argsort(-explained[peaks])[: 1 if hopeless else 8]]
     fits = [_refine_period(t, y, fringes[k]) for k in best]
     least = min(misfit for _, misfit in fits)
@@ -69,8 +69,8 @@ def best_period(x: Array, y: Array) -> Period:
     limit = _nyquist(t)
     longer = [fit for fit in fits if fit.misfit <= enough and fit.fringes <= limit]
     count, misfit = min(longer or fits, key=lambda fit: fit.misfit)
-    chance = trials * float(chance_of_gain(whole, misfit, 2, spare))
-    return Period(float(np.ptp(x)) / count, misfit, trials, chance)
+    probability = trials * float(p_value_of_gain(whole, misfit, 2, spare))
+    return Period(float(np.ptp(x)) / count, misfit, trials, probability)
 
 
 def _steps(t: Array) -> Array:

@@ -35,17 +35,20 @@ def pair_group_sizes(data: TidyTable) -> Array:
 
 
 def rarest_groups(data: TidyTable, emitted: Array | float) -> tuple[Array, Array]:
-    """For each row: how many groups are expected in the rarest state, and that state's chance.
+    """For each row: how many groups are expected in the rarest state, and that state's probability.
 
     10,000 photons in groups of 200, from a source that is H a tenth of the time, give 5 and 0.1.
     A row whose photons do not come in groups gives infinity and 0.
     """
-    groups, chance = np.full(len(data.table), np.inf), np.zeros(len(data.table))
+    groups, probability = np.full(len(data.table), np.inf), np.zeros(len(data.table))
     if data.experiment and data.has_theory:
         settings = theory_settings(data, data.table)
         for draw in held_draws(data.experiment, settings.columns):
             hold, rarest = map(settings.spread, draw)
             has_groups = (hold > 1) & (rarest > 0)
             own = np.where(has_groups, rarest, np.inf) * np.maximum(np.ceil(emitted / hold), 1)
-            groups, chance = np.minimum(groups, own), np.where(own < groups, rarest, chance)
-    return groups, chance
+            groups, probability = (
+                np.minimum(groups, own),
+                np.where(own < groups, rarest, probability),
+            )
+    return groups, probability

@@ -16,7 +16,7 @@ from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.product import Product
 from qe_gpu.base.tables.rows import first_rows, row_ids
-from qe_gpu.model.wave_theory.transient import all_learners_forget, mean_chances
+from qe_gpu.model.wave_theory.transient import all_learners_forget, mean_probabilities
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.memory import (
     LONGEST,
@@ -96,7 +96,9 @@ def expected_counts_at(data: TidyTable, detectors: list[str], rows: Product) -> 
     assert data.experiment is not None
     before = _photons_before_counting(data.experiment, rows.columns)
     is_automatic = np.isinf(rows.columns["warmup"])
-    chances = mean_chances(
+    probabilities = mean_probabilities(
         data.experiment, rows.with_columns(warmup=before), detectors, is_automatic
     )
-    return (np.where(chances < DARK, 0, chances) * rows.columns["events"]).reshape(2, -1)
+    return (np.where(probabilities < DARK, 0, probabilities) * rows.columns["events"]).reshape(
+        2, -1
+    )

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qe_gpu.analysis.expectation import theory_chance
+from qe_gpu.analysis.expectation import theory_probability
 from qe_gpu.analysis.fringe_blocks import Block, blocks_of
 from qe_gpu.analysis.noise.groups import group_variance, pair_group_sizes
 from qe_gpu.analysis.noise.transient_shift import cold_start_variance
@@ -30,7 +30,7 @@ from qe_gpu.model.wiring.memory import uses_deterministic_rule
 # The machines' wandering memory gives a detector's count up to about twice the variance that
 # independent photons would have (docs/physics/departures.md). The rest of the factor is a margin.
 _MACHINES_AT_MOST = 3
-# As a share of the fringe's mean: the least variance shape, so that a dark point's is not zero.
+# As a fraction of the fringe's mean: the least variance shape, so that a dark point's is not zero.
 _SHAPE_FLOOR = 1e-3
 _UNSEEN_COUNTS = 3
 _POINTS_FOR_A_DIVISOR = 3
@@ -70,10 +70,12 @@ class Noise:
     itself is that of the counts as they were measured, with their background and their exposure.
     """
 
-    def __init__(self, block: Block, detectors: list[str], curve: Array, chances: Array) -> None:
-        """`chances` are wave theory's, or NaN."""
+    def __init__(
+        self, block: Block, detectors: list[str], curve: Array, probabilities: Array
+    ) -> None:
+        """`probabilities` are wave theory's, or NaN."""
         data = self._data = block.data
-        self._block, self._detectors, self._chances = block, detectors, chances
+        self._block, self._detectors, self._probabilities = block, detectors, probabilities
         self._counts = block.lay_out(data.counts(detectors))
         self._exposure = block.lay_out(data.exposure())
         self._emitted = block.of_settings(TidyTable.emitted)
@@ -155,20 +157,20 @@ class Noise:
 
     def _size_by_theory(self, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
-        scale = ratio(self._counts.sum(axis=0), (self._chances * self._emitted).sum(axis=0))
+        scale = ratio(self._counts.sum(axis=0), (self._probabilities * self._emitted).sum(axis=0))
         # Plain counts can have a common divisor by chance, so it counts only as far as theory
         # agrees.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))
 
 
-def chances_in(block: Block, detectors: list[str]) -> Array:
-    return block.lay_out(theory_chance(block.data, detectors, block.data.table))
+def probabilities_in(block: Block, detectors: list[str]) -> Array:
+    return block.lay_out(theory_probability(block.data, detectors, block.data.table))
 
 
 def least_variance(data: TidyTable, detectors: list[str], expected: Array) -> Array:
     """`Noise.least` for each row of a table, from each row's expected value."""
     least = np.empty(len(data.table))
     for block in (make() for make in blocks_of(data)):
-        chances = chances_in(block, detectors)
-        least[block.rows] = Noise(block, detectors, expected[block.rows], chances).least
+        probabilities = probabilities_in(block, detectors)
+        least[block.rows] = Noise(block, detectors, expected[block.rows], probabilities).least
     return least

@@ -28,9 +28,9 @@ from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.catalog import known
-from qe_gpu.model.experiments.columns import chance_columns
+from qe_gpu.model.experiments.columns import theory_columns
 from qe_gpu.model.wave_theory.theory import needed_parameters
-from qe_gpu.model.wiring.experiment import CHANCE, COUNT, PATH0, Experiment
+from qe_gpu.model.wiring.experiment import COUNT, PATH0, PROBABILITY, Experiment
 from qe_gpu.model.wiring.parameters import convert_column, convert_parameters, with_defaults
 from qe_gpu.spreadsheets.column_values import STYLE
 from qe_gpu.spreadsheets.headers import column_name
@@ -56,11 +56,15 @@ def tidy_table(table: pd.DataFrame, request: Request) -> list[TidyTable]:
         table = compact(table)
     if request.uses_probabilities:
         table, request = with_count_columns(table, request)
-    if chances := chance_columns(table):
+    if probabilities := theory_columns(table):
         origin = Origin.THEORY
-        table = table.rename(columns={name: COUNT + name.removeprefix(CHANCE) for name in chances})
+        table = table.rename(
+            columns={name: COUNT + name.removeprefix(PROBABILITY) for name in probabilities}
+        )
         names = split_names(request.detector or [])
-        request = replace(request, detector=[name.removeprefix(CHANCE) for name in names] or None)
+        request = replace(
+            request, detector=[name.removeprefix(PROBABILITY) for name in names] or None
+        )
         request.guesses_exposure = False
     roles = assign_roles(table, request)
     if not any(str(name).startswith(COUNT) for name in roles.table):

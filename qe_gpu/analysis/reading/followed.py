@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.model.result_kinds import has_steps
-from qe_gpu.model.wiring.experiment import CHANCE, COUNT, ERROR
+from qe_gpu.model.wiring.experiment import COUNT, ERROR, PROBABILITY
 
 
 def is_from_follow(table: pd.DataFrame) -> bool:
@@ -18,12 +18,14 @@ def as_probabilities(table: pd.DataFrame) -> pd.DataFrame:
     events, columns = table["events"].to_numpy(float), {}
     counts = [str(name) for name in table.columns if str(name).startswith(COUNT)]
     for name in counts:
-        chance = CHANCE + name.removeprefix(COUNT)
-        p = columns[chance] = table[name].to_numpy(float) / events
+        probability = PROBABILITY + name.removeprefix(COUNT)
+        p = columns[probability] = table[name].to_numpy(float) / events
         # One network has no scatter, and networks that all agree do not prove an error of zero.
         binomial = np.sqrt(p * (1 - p) / events)
-        stated = table[chance + ERROR].to_numpy(float) if chance + ERROR in table else binomial
-        columns[chance + ERROR] = np.maximum(
+        stated = (
+            table[probability + ERROR].to_numpy(float) if probability + ERROR in table else binomial
+        )
+        columns[probability + ERROR] = np.maximum(
             np.where(np.isnan(stated), binomial, stated), 1 / events
         )
     return table.drop(columns=counts).assign(**columns)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.base.arrays import are_whole_counts
-from qe_gpu.model.experiments.columns import chance_columns
+from qe_gpu.model.experiments.columns import theory_columns
 from qe_gpu.model.result_kinds import RESULT_KINDS
 from qe_gpu.model.wiring.experiment import COUNT, ERROR, PATH0
 from qe_gpu.spreadsheets.headers import column_name
@@ -47,7 +47,7 @@ def main_result(table: pd.DataFrame, column: object = None) -> str | None:
     if any(str(name).startswith(COUNT) for name in table.columns):
         return None
     choices = [kind.drawn for kind in RESULT_KINDS.values() if kind.drawn]
-    if isinstance(column, str) and not chance_columns(table):
+    if isinstance(column, str) and not theory_columns(table):
         choices.append((column,))
     return next((names[0] for names in choices if set(names) <= set(table.columns)), None)
 

@@ -15,7 +15,7 @@ from qe_gpu.analysis.reading.row_filter import select_rows
 from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.tables.messages import file_prefix
 from qe_gpu.errors import InputError
-from qe_gpu.model.experiments.columns import chance_columns
+from qe_gpu.model.experiments.columns import theory_columns
 from qe_gpu.model.optics.pairs import COINCIDENT
 from qe_gpu.spreadsheets.headers import name_and_unit
 from qe_gpu.spreadsheets.matrices import unfold_frame
@@ -43,7 +43,7 @@ def tidy_pairs(tables: dict[str, pd.DataFrame], request: Request) -> list[TidyTa
 def _is_computed(table: pd.DataFrame) -> bool:
     """By `simulate` or by `theory`, and so already in the form that the analysis takes."""
     has_four = set(FOUR) <= set(table.columns)
-    return (has_four and was_simulated(table.columns)) or bool(chance_columns(table))
+    return (has_four and was_simulated(table.columns)) or bool(theory_columns(table))
 
 
 def _is_sorted_by_coins(table: pd.DataFrame) -> bool:

@@ -13,7 +13,7 @@ from qe_gpu.base.tables.compact import with_columns
 from qe_gpu.base.tables.messages import file_prefix
 from qe_gpu.errors import note
 from qe_gpu.model.wave_theory.held_draws import group_covariance
-from qe_gpu.model.wiring.experiment import CHANCE, COUNT, ERROR, probability_columns_of
+from qe_gpu.model.wiring.experiment import COUNT, ERROR, PROBABILITY, probability_columns_of
 from qe_gpu.model.wiring.memory import gammas_of, has_own_machine
 from qe_gpu.model.wiring.parameters import as_arrays, convert_column, with_defaults
 from qe_gpu.model.wiring.scatter import largest_group
@@ -26,19 +26,21 @@ def outcomes_with_probabilities(table: pd.DataFrame) -> list[str]:
     names = [str(name) for name in table.columns]
     if not was_simulated(names):
         return []
-    chances = (name for name in names if name.startswith(CHANCE) and name + ERROR in names)
-    return [name.removeprefix(CHANCE) for name in chances]
+    probabilities = (
+        name for name in names if name.startswith(PROBABILITY) and name + ERROR in names
+    )
+    return [name.removeprefix(PROBABILITY) for name in probabilities]
 
 
 def with_count_columns(table: pd.DataFrame, request: Request) -> tuple[pd.DataFrame, Request]:
     """So that a table from which the counts were dropped, and a detector `p_d0`, are understood."""
     outcomes = outcomes_with_probabilities(table)
     if not any(str(name).startswith(COUNT) for name in table.columns):
-        table = table.assign(**{COUNT + name: table[CHANCE + name] for name in outcomes})
+        table = table.assign(**{COUNT + name: table[PROBABILITY + name] for name in outcomes})
         request = replace(request, has_counts=not outcomes)
     asked = split_names(request.detector or [])
-    if asked and set(asked) <= {CHANCE + name for name in outcomes}:
-        request = replace(request, detector=[name.removeprefix(CHANCE) for name in asked])
+    if asked and set(asked) <= {PROBABILITY + name for name in outcomes}:
+        request = replace(request, detector=[name.removeprefix(PROBABILITY) for name in asked])
     return table, request
 
 
@@ -52,7 +54,9 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
     stored = {
         name.removeprefix(NOTE): name for name in data.table.columns if name not in parameters
     }
-    outcomes = [k for k in data.outcomes if {CHANCE + k, CHANCE + k + ERROR} <= stored.keys()]
+    outcomes = [
+        k for k in data.outcomes if {PROBABILITY + k, PROBABILITY + k + ERROR} <= stored.keys()
+    ]
     columns = probability_columns_of(outcomes)
     if data.origin is not Origin.SIMULATED or not columns:
         return data
@@ -69,8 +73,8 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
     # An estimate without bias may lie a little outside 0 to 1.
     events = data.emitted() if "events" in data.table else 1.0
     scaled = {k: events * convert_column(table, k, "number", clean=False) for k in columns}
-    replaced = {COUNT + name: scaled[CHANCE + name] for name in outcomes}
-    replaced |= {BAR + name: scaled[CHANCE + name + ERROR] for name in outcomes}
+    replaced = {COUNT + name: scaled[PROBABILITY + name] for name in outcomes}
+    replaced |= {BAR + name: scaled[PROBABILITY + name + ERROR] for name in outcomes}
     if request.has_counts and "events" in data.table:
         replaced |= {COUNTED + name: data.counts([name]) for name in outcomes}
     sharp = replace(data, table=with_columns(data.table, replaced), origin=Origin.PROBABILITIES)
@@ -120,7 +124,7 @@ def _variance_from_groups(data: TidyTable, outcomes: list[str], request: Request
     if experiment.has_pairs or has_own_machine(experiment) or request.period is not None:
         return np.asarray(at_worst)
     in_theory = group_covariance(experiment, configs, events, [[name] for name in outcomes])
-    # The model's chances differ from theory's, by up to about 1 - gamma for its shortest memory.
+    # The model's probabilities differ from theory's by up to about the largest 1 - gamma.
     gammas = [np.ones(len(events)), *gammas_of(experiment, as_arrays(configs)).values()]
     departure = 1 - np.min(np.broadcast_arrays(*gammas), axis=0)
     return np.asarray(in_theory.diagonal(axis1=1, axis2=2).T + at_worst * departure**2)

@@ -146,7 +146,7 @@ class TidyTable:
         return np.asarray((self.counts(detectors) - self.background()) / self.exposure())
 
     def emitted(self) -> Array | float:
-        """The photons sent for each row. A laboratory counts a small share of very many."""
+        """The photons sent for each row. A laboratory counts a small fraction of very many."""
         return self.table["events"].to_numpy(float) if "events" in self.table else np.inf
 
     def subset(self, rows: Array) -> Self:

@@ -27,7 +27,7 @@ class Blend(NamedTuple):
     gain: float  # a factor on all intensities, which the splitters' matrices leave out
     x0: Node
     x1: Node
-    total: Node  # the beam's intensity, as a share of what left the mixer
+    total: Node  # the beam's intensity, as a fraction of what left the mixer
     elements: int  # how many have acted on it since
 
     def intensity(self, units: Iterable[Message] = ()) -> Node:

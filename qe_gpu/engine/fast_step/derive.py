@@ -162,8 +162,8 @@ def _trace_element(
 
     outputs = element.act(event, memory, beams)
     if isinstance(element, Source) and f"{name}.below0" in sketch.assumed:
-        # The first state has the chance `below0` = 1. So neither the source's draw, nor the number
-        # of photons `left` in its group, affects a count.
+        # The first state has the probability `below0` = 1. So neither the source's draw, nor the
+        # number of photons `left` in its group, affects a count.
         if not sketch.options.observed:
             del sketch.state_to_store[f"{name}.draw"]
             del sketch.state_to_store[f"{name}.left"]

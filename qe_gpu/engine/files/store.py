@@ -36,7 +36,7 @@ from qe_gpu.engine.files.writing import (
 )
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
 from qe_gpu.errors import ON_COMMAND_LINE, InputError, option, this_command_with, warn
-from qe_gpu.model.wiring.experiment import CHANCE, Experiment
+from qe_gpu.model.wiring.experiment import PROBABILITY, Experiment
 from qe_gpu.versions import MODEL_VERSION
 
 _PART_PATTERN = "batch-*.parquet"
@@ -55,7 +55,9 @@ class Saved(NamedTuple):
         for name in ("experiment", *RUN_SETTINGS):
             values = self.rows[name].unique() if name in self.rows else [None]
             found[name] = " and ".join(map(format_value, values))
-        return found | {"probabilities": format_value(self.rows.columns[-1].startswith(CHANCE))}
+        return found | {
+            "probabilities": format_value(self.rows.columns[-1].startswith(PROBABILITY))
+        }
 
     def axes(self) -> set[str]:
         """The run settings with several values, in these rows or in the run that saved them."""

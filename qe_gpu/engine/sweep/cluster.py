@@ -60,7 +60,7 @@ class _Place(NamedTuple):
     """Where batches run: one GPU of a worker, or all of that worker's other threads."""
 
     worker: str
-    card: int | None = None
+    gpu: int | None = None
 
 
 class _Submission(NamedTuple):
@@ -78,7 +78,7 @@ class _Dispatcher:
         self._worker_task = make_worker_task()
         self.threads: dict[str, int] = {}
         self._offers: dict[str, Offer] = {}
-        self._cards: dict[str, _Place] = {}  # by the GPU's name
+        self._gpus: dict[str, _Place] = {}  # by the GPU's name
         self._sizes: dict[_Place, int] = {}  # of the next batch
         self._losses: Counter[_Place] = Counter()
         self.running: dict[Any, _Submission] = {}  # by Dask's future
@@ -105,10 +105,10 @@ class _Dispatcher:
 
     def _forget_lost_workers(self) -> None:
         """Dask moves a lost worker's batches elsewhere, but not those that are tied to its GPU."""
-        self._cards = {k: at for k, at in self._cards.items() if at.worker in self.threads}
+        self._gpus = {k: at for k, at in self._gpus.items() if at.worker in self.threads}
         self._sizes = {at: size for at, size in self._sizes.items() if at.worker in self.threads}
         for future, (place, rows) in list(self.running.items()):
-            if rows and place and place.card is not None and place.worker not in self.threads:
+            if rows and place and place.gpu is not None and place.worker not in self.threads:
                 del self.running[future]
                 future.release()
                 self._waiting.append(rows)
@@ -119,23 +119,23 @@ class _Dispatcher:
         """A GPU goes to the first worker that sees it and has a thread to spare."""
         if worker not in self.threads:
             return
-        for name, number in offer.cards.items():
-            if name not in self._cards and self._threads_for_cores(worker) > 0:
-                self._cards[name] = _Place(worker, number)
-                self._sizes[_Place(worker, number)] = offer.on_a_card
+        for name, number in offer.gpus.items():
+            if name not in self._gpus and self._threads_for_cores(worker) > 0:
+                self._gpus[name] = _Place(worker, number)
+                self._sizes[_Place(worker, number)] = offer.on_a_gpu
         if offer.on_a_core is not None:
             self._sizes.setdefault(_Place(worker), offer.on_a_core)
 
     def _threads_for_cores(self, worker: str) -> int:
-        return self.threads[worker] - sum(at.worker == worker for at in self._cards.values())
+        return self.threads[worker] - sum(at.worker == worker for at in self._gpus.values())
 
     def _capacity(self, place: _Place, is_asking: bool) -> int:
         """How many batches to keep submitted there."""
-        if place.card is not None:
+        if place.gpu is not None:
             return 2  # so that it never waits for the client, or for the next one's start
         threads = self._threads_for_cores(place.worker)
         # A backlog would take the rows that a GPU, or a worker yet to answer, would do sooner.
-        return threads * (1 if is_asking or self._cards else _BACKLOG)
+        return threads * (1 if is_asking or self._gpus else _BACKLOG)
 
     def supply(self) -> None:
         queued = Counter(task.place for task in self.running.values() if task.rows)
@@ -144,10 +144,8 @@ class _Dispatcher:
             free = [at for at in self._sizes if queued[at] < self._capacity(at, is_asking)]
             if not free:
                 break
-            place = min(
-                free, key=lambda at: (at.card is None, queued[at] / self.threads[at.worker])
-            )
-            sharers = sum(self.threads.values()) if place.card is None else len(self._cards)
+            place = min(free, key=lambda at: (at.gpu is None, queued[at] / self.threads[at.worker]))
+            sharers = sum(self.threads.values()) if place.gpu is None else len(self._gpus)
             size = min(self._sizes[place], -(-len(self._configs) // sharers))
             rows = self._waiting.pop()
             self._waiting += [rows[size:]] if rows[size:] else []
@@ -160,12 +158,12 @@ class _Dispatcher:
             if rows is None
             else self._configs.iloc[rows.start : rows.stop]
         )
-        card = place.card if place else None
-        job = replace(self._job, parameters=as_arrays(configs), only_ask=rows is None, card=card)
-        if place and card is not None:
+        gpu = place.gpu if place else None
+        job = replace(self._job, parameters=as_arrays(configs), only_ask=rows is None, gpu=gpu)
+        if place and gpu is not None:
             job.core_pace = self._offers[place.worker].core_pace
         # A batch for a core may move to any worker that is idle, or that joins later.
-        may_move = rows is not None and card is None
+        may_move = rows is not None and gpu is None
         where = {"workers": [place.worker], "allow_other_workers": may_move} if place else {}
         key = f"{'ask' if rows is None else 'simulate'}-{uuid4().hex}"
         future = self._client.submit(
@@ -182,9 +180,9 @@ class _Dispatcher:
                 self._offers[worker] = result
                 self._accept(worker, result)
                 continue
-            if (ran_at := _Place(worker, place.card if place else None)) in self._sizes:
+            if (ran_at := _Place(worker, place.gpu if place else None)) in self._sizes:
                 self._sizes[ran_at] = result.next_size
-            if place and place.card is not None:
+            if place and place.gpu is not None:
                 self._judge_gpu(place, has_lost=result.backend not in ("cupy", "cupy-eager"))
             yield result._replace(rows=rows.start + result.rows)
 
@@ -193,10 +191,10 @@ class _Dispatcher:
         self._losses[place] = self._losses[place] + 1 if has_lost else 0
         if self._losses[place] < _LOSSES_TO_DROP_A_GPU:
             return
-        for name in [name for name, at in self._cards.items() if at == place]:
-            del self._cards[name], self._sizes[place]
+        for name in [name for name, at in self._gpus.items() if at == place]:
+            del self._gpus[name], self._sizes[place]
             for offer in self._offers.values():
-                offer.cards.pop(name, None)
+                offer.gpus.pop(name, None)
 
 
 def run_on_cluster(

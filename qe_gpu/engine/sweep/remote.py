@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.backends.backend import Unavailable, clock
-from qe_gpu.backends.gpu import Gpu, cuda_finds_no_driver, visible_cards
+from qe_gpu.backends.gpu import Gpu, cuda_finds_no_driver, visible_gpus
 from qe_gpu.base.arrays import Array
 from qe_gpu.engine import pacing
 from qe_gpu.engine.backend_choice import why_no_gpu
@@ -32,8 +32,8 @@ class Offer(NamedTuple):
     """What a worker can do, with the size of a first batch for each."""
 
     on_a_core: int | None  # None if only GPUs were asked for
-    on_a_card: int
-    cards: dict[str, int]  # their numbers on this worker, by their names; empty if none would pay
+    on_a_gpu: int
+    gpus: dict[str, int]  # their numbers on this worker, by their names; empty if none would pay
     core_pace: float = 0  # events a second, which a GPU has to beat
 
 
@@ -49,20 +49,20 @@ class Job:
     share: int  # one thread's part of the whole run's networks, by which `auto` chooses
     parameters: dict[str, Array]
     only_ask: bool = False  # for the worker's `Offer`
-    card: int | None = None  # the one to run on
+    gpu: int | None = None  # the one to run on
     core_pace: float = 0  # from that worker's offer
 
     def _prepare(
-        self, tick: Callable[[int], None], deliver: Callable[[Batch], None], card: int | None = None
+        self, tick: Callable[[int], None], deliver: Callable[[Batch], None], gpu: int | None = None
     ) -> LocalRun:
         # Each of a worker's threads gets a task of its own, and the client shares out the GPUs.
         hardware = replace(self.hardware, threads=self.hardware.threads or 1)
         job, may_move = (self.experiment, self.settings.precision), hardware.is_automatic
-        if card is not None and not may_move:
-            hardware = replace(hardware, device=card)
+        if gpu is not None and not may_move:
+            hardware = replace(hardware, device=gpu)
         pacer = pacing.Pacer(hardware, *job, stay="the cluster gives GPUs their own tasks")
-        if card is not None and may_move:
-            pacer.move_to_gpu(self.core_pace, card)
+        if gpu is not None and may_move:
+            pacer.move_to_gpu(self.core_pace, gpu)
         configs = pd.DataFrame(self.parameters)
         return LocalRun(self.experiment, configs, self.settings, pacer, tick, deliver)
 
@@ -86,8 +86,8 @@ class Job:
             if not self._may_use_cores:
                 raise
             return Offer(on_a_core, 0, {})
-        cards = {name: k for name, k in visible_cards().items() if device in (None, k)}
-        return Offer(on_a_core, wave, cards, pace)
+        gpus = {name: k for name, k in visible_gpus().items() if device in (None, k)}
+        return Offer(on_a_core, wave, gpus, pace)
 
     def _may_use_gpu_too(self) -> bool:
         is_allowed = self.hardware.is_automatic and not why_no_gpu(self.experiment)
@@ -120,7 +120,7 @@ class Job:
         if self.only_ask:
             return self._offer(stop_if_abandoned)
         batches: list[Batch] = []
-        run = self._prepare(stop_if_abandoned, batches.append, self.card)
+        run = self._prepare(stop_if_abandoned, batches.append, self.gpu)
         run.run()
         order, totals, _, sizes = zip(*batches, strict=True)
         return Batch(

@@ -18,7 +18,13 @@ from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids
 from qe_gpu.model.experiments.catalog import BUILT_IN, known
 from qe_gpu.model.result_kinds import FIRST_RESULTS, RESULT_KINDS, RESULTS, STEP_COLUMNS, has_steps
 from qe_gpu.model.wiring import RUN_SETTINGS
-from qe_gpu.model.wiring.experiment import CHANCE, COUNT, DEFINED, PATH0, probability_columns_of
+from qe_gpu.model.wiring.experiment import (
+    COUNT,
+    DEFINED,
+    PATH0,
+    PROBABILITY,
+    probability_columns_of,
+)
 
 _RESULT = re.compile(rf"({'|'.join(RESULTS)}|status)(_err|_theory)?(_fit)?|({COUNT}|{PATH0}).*")
 _NEVER_A_SETTING = re.compile(rf"{'|'.join(FIRST_RESULTS)}|status|.*_(err|theory|fit)|{COUNT}.*")
@@ -70,7 +76,7 @@ def _parameters_of_experiments(table: pd.DataFrame) -> set[str]:
 def _result_columns(table: pd.DataFrame, parameters: set[str]) -> list[str]:
     names = [name for name in table.columns if name not in parameters]
     outcomes = [str(name).removeprefix(COUNT) for name in names if str(name).startswith(COUNT)]
-    probabilities = probability_columns_of(outcomes) + chance_columns(table)
+    probabilities = probability_columns_of(outcomes) + theory_columns(table)
     named_as_results = [
         name
         for name in names
@@ -87,7 +93,7 @@ def _columns_before(table: pd.DataFrame, results: list[str]) -> list[str]:
     return names[: names.index(results[0])] if results else names
 
 
-def chance_columns(table: pd.DataFrame) -> list[str]:
+def theory_columns(table: pd.DataFrame) -> list[str]:
     """The probabilities, if this is a table from `qe.theory`: it has `p_` columns and no counts.
 
     It must have `gamma` too, or a laboratory's `p_max` and `p_min` would pass for probabilities.
@@ -99,13 +105,15 @@ def chance_columns(table: pd.DataFrame) -> list[str]:
         return []
     # In all of our tables, what stands before the run settings is a parameter.
     later = names[names.index("output_rule") :] if "output_rule" in names else names
-    found = [name for name in later if name.startswith(CHANCE) and name not in ("p_xi", "p_value")]
+    found = [
+        name for name in later if name.startswith(PROBABILITY) and name not in ("p_xi", "p_value")
+    ]
     # A user's parameter may begin with p_ too. Its experiment tells that, if it is known here.
     for experiment in (*BUILT_IN.values(), *DEFINED.values()):
-        chances = [CHANCE + outcome for outcome in experiment.outcomes]
-        if set(found) <= {*chances, *experiment.parameters} <= set(names):
-            return [name for name in found if name in chances]
-    # If not, the order may still be that of `qe.theory`, in which the chances follow `seed`.
+        probabilities = [PROBABILITY + outcome for outcome in experiment.outcomes]
+        if set(found) <= {*probabilities, *experiment.parameters} <= set(names):
+            return [name for name in found if name in probabilities]
+    # If not, the order may still be that of `qe.theory`, in which the probabilities follow `seed`.
     last = [name for name in found if "seed" in names[: names.index(name)]]
     first_row = pd.to_numeric(table[last].iloc[0], errors="coerce")
     return last if np.isclose(first_row.sum(), 1) else found

@@ -1,7 +1,7 @@
 """The neutron interferometer with an absorber and a chopper, after arXiv:1208.2367.
 
-With T = 1 - R, theory gives O = R^2 T (1 + a + 2 k cos phi). An absorber that passes the share a
-has k = sqrt(a); a chopper that is open for the share a of the time has k = a.
+With T = 1 - R, theory gives O = R^2 T (1 + a + 2 k cos phi). An absorber that passes the fraction a
+has k = sqrt(a); a chopper that is open for the fraction a of the time has k = a.
 """
 
 from qe_gpu.model.wiring.bench import Bench

@@ -47,8 +47,8 @@ class Paths:
                 self._permute(matrix, [qubit])
             else:
                 (a, b), (c, _) = np.angle(matrix).tolist()
-                share = round(float(abs(matrix[0, 1]) ** 2), 14)  # so that 1/2 is exactly that
-                self._split(qubit, share, b - a - np.pi / 2, (a, c - np.pi / 2))
+                fraction = round(float(abs(matrix[0, 1]) ** 2), 14)  # so that 1/2 is exactly that
+                self._split(qubit, fraction, b - a - np.pi / 2, (a, c - np.pi / 2))
 
     def rotate(self, qubit: int, theta: Any, phi: Any, lam: Any) -> None:
         """Qiskit's u gate, whose angles may be formulas."""

@@ -31,7 +31,7 @@ class Shutter(Element):
 
 
 class Attenuator(Element):
-    """Lets each photon pass with the chance `transmission`, and leaves its message alone."""
+    """Lets each photon pass with the probability `transmission`, and leaves its message alone."""
 
     kind, label = "attenuator", "attenuator"
 

@@ -52,7 +52,7 @@ class Memory:
 
 
 class Choice(NamedTuple):
-    """A random yes or no for one photon. It is `taken` with the chance weight / total."""
+    """A random yes or no for one photon. It is `taken` with the probability weight / total."""
 
     met: Mask  # whether the photon comes to this choice at all
     taken: Mask
@@ -82,7 +82,7 @@ class Event:
     held_choices: list[HeldChoice] = field(default_factory=list)
 
     def decide(self, met: Mask, weight: Real, total: Real | None = None) -> Mask:
-        """True with the chance weight / total. Every random yes or no for a photon is made here."""
+        """True with the probability weight / total. A photon's every random choice is made here."""
         r = self.stream.uniform()
         taken = weight > (r if total is None else r * total)
         self.choices.append(Choice(met, taken, weight, total))

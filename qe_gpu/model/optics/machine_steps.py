@@ -163,14 +163,14 @@ class Run:
     def loses_an_addend(self) -> Mask:
         """Whether a stored number has grown so large that what is added to it is rounded away.
 
-        An addend that is small for its kind does not count: that is how a share settles.
+        An addend that is small for its kind does not count: that is how a fraction settles.
         """
         lost, where, eps = self._ops.never, self._ops.where, float(np.finfo(self._ops.real).eps)
         reach = 2 / eps * (1 - eps)  # a sum of more addends than this stops growing
         usual = self._outline.usual_sizes
         for name in self._outline.carriers:
             start = self._rule["start"][name]
-            grown = min(1.0, 2 * abs(start))  # beyond any share, or doubled
+            grown = min(1.0, 2 * abs(start))  # beyond any fraction, or doubled
             for is_taken, total, addend in self._additions_to(name):
                 size = abs(self.value(addend))
                 limit = where(size * reach < grown, grown, size * reach)

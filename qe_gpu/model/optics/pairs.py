@@ -20,8 +20,8 @@ from qe_gpu.model.optics.sources import HeldDraw
 
 COINCIDENT, APART = ("pp", "pm", "mp", "mm"), "apart"
 EXPONENTS = (0, 2, 4, 6, 8)
-# A narrow window keeps pairs from only about this share of the source's polarisations.
-_SHARE_OF_USEFUL_GROUPS = 0.1
+# A narrow window keeps pairs from only about this fraction of the source's polarisations.
+_FRACTION_OF_USEFUL_GROUPS = 0.1
 
 
 def coincident_among(outcomes: Iterable[str]) -> list[str]:
@@ -59,15 +59,15 @@ class GroupedPairSource(HeldDraw, PairSource):
     def constants(self, values: Values) -> dict[str, Array]:
         return HeldDraw.constants(self, values) | PairSource.constants(self, values)
 
-    def chances(self, values: Values) -> list[Array]:
+    def probabilities(self, values: Values) -> list[Array]:
         """To wave theory, every draw gives the same state: the singlet."""
         return [np.ones(values["xi"].shape)]
 
     def is_continuous(self, values: Values) -> Array:
         return np.asarray(np.isnan(values["xi"]))
 
-    def rarest_chance(self, values: Values) -> Array:
-        return np.where(self.is_continuous(values), _SHARE_OF_USEFUL_GROUPS, 0)
+    def rarest_probability(self, values: Values) -> Array:
+        return np.where(self.is_continuous(values), _FRACTION_OF_USEFUL_GROUPS, 0)
 
 
 class Delay(Element):

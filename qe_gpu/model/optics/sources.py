@@ -19,7 +19,7 @@ class HeldDraw(Element):
     def initial_state(self, stream: Stream) -> dict[str, Real]:
         return {"draw": 0.0, "left": np.uint32(0)}
 
-    def chances(self, values: Values) -> list[Array]:
+    def probabilities(self, values: Values) -> list[Array]:
         """Of each result of a draw."""
         raise NotImplementedError
 
@@ -27,10 +27,10 @@ class HeldDraw(Element):
         """Whether the number itself matters, and not only which of a few results it picks."""
         return False
 
-    def rarest_chance(self, values: Values) -> Array:
+    def rarest_probability(self, values: Values) -> Array:
         """Of a result that can occur. It is 0 if the draw is certain."""
-        chances = np.array(self.chances(values))
-        return np.asarray(np.where(chances > 0, chances, 1).min(axis=0) % 1)
+        probabilities = np.array(self.probabilities(values))
+        return np.asarray(np.where(probabilities > 0, probabilities, 1).min(axis=0) % 1)
 
     def draw(self, event: Event, memory: Memory) -> Real:
         due = memory["left"] < 1
@@ -54,11 +54,11 @@ class Source(HeldDraw):
     def pure_states(self, values: Values) -> list[tuple[Array, Message]]:
         """The states, each with its probability."""
         return [
-            (chance, Message.polarised(values[f"xi{k}"], values[f"delta{k}"]))
-            for k, chance in enumerate(self.chances(values))
+            (probability, Message.polarised(values[f"xi{k}"], values[f"delta{k}"]))
+            for k, probability in enumerate(self.probabilities(values))
         ]
 
-    def chances(self, values: Values) -> list[Array]:
+    def probabilities(self, values: Values) -> list[Array]:
         return [values[f"weight{k}"] / self._total(values) for k in range(self.states)]
 
     def _total(self, values: Values) -> Real:
@@ -101,7 +101,7 @@ class Coin(HeldDraw):
 
     kind, label = "coin", "coin"
 
-    def chances(self, values: Values) -> list[Array]:
+    def probabilities(self, values: Values) -> list[Array]:
         return [1 - values["chance"], values["chance"]]
 
     def constants(self, values: Values) -> dict[str, Array]:

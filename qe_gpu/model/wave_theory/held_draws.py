@@ -20,7 +20,7 @@ from qe_gpu.base.tables.product import as_product
 from qe_gpu.model.optics.arithmetic import Real
 from qe_gpu.model.optics.element import Element, Values
 from qe_gpu.model.optics.sources import HeldDraw, Source
-from qe_gpu.model.wave_theory.propagation import Layout, chances_of_sums, over_rows
+from qe_gpu.model.wave_theory.propagation import Layout, over_rows, probabilities_of_sums
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameters import as_arrays
 
@@ -28,7 +28,7 @@ from qe_gpu.model.wiring.parameters import as_arrays
 class _Draw(NamedTuple):
     name: str
     hold: Array  # photons per draw
-    chances: Array  # [result of the draw, *the settings' axes]
+    probabilities: Array  # [result of the draw, *the settings' axes]
 
 
 def group_covariance(
@@ -46,12 +46,12 @@ def _covariance(sums: list[list[str]], layout: Layout, columns: Values) -> list[
     if not draws:
         return [0.0] * len(sums) ** 2
     shape = np.broadcast_shapes(*(values.shape for values in columns.values()))
-    chances, weights = _chances_by_draw(layout, draws, sums, shape)
+    probabilities, weights = _probabilities_by_draw(layout, draws, sums, shape)
     covariance = np.zeros((len(sums), len(sums), *shape))
     # Two photons are correlated through each set of draws that they share.
     for size in range(1, len(draws) + 1):
         for shared in combinations(range(len(draws)), size):
-            effect = _joint_effect(chances, draws, shared).reshape(-1, len(sums), *shape)
+            effect = _joint_effect(probabilities, draws, shared).reshape(-1, len(sums), *shape)
             spread = np.einsum("ai...,aj...->ij...", weights[:, None] * effect, effect)
             hold = reduce(np.minimum, (draws[k].hold for k in shared))
             covariance += _pairs_in_one_group(columns["events"], hold) * spread
@@ -62,24 +62,24 @@ def _held_draws(layout: Layout) -> Iterator[_Draw]:
     """Those that are uncertain and serve more than one photon, in some row."""
     for element, values in layout:
         if isinstance(element, HeldDraw):
-            chances = np.array(element.chances(values))
-            if ((values["hold"] > 1) & (chances.max(axis=0) < 1)).any():
-                yield _Draw(element.place.name, values["hold"], chances)
+            probabilities = np.array(element.probabilities(values))
+            if ((values["hold"] > 1) & (probabilities.max(axis=0) < 1)).any():
+                yield _Draw(element.place.name, values["hold"], probabilities)
 
 
-def _chances_by_draw(
+def _probabilities_by_draw(
     layout: Layout, draws: list[_Draw], sums: list[list[str]], shape: tuple[int, ...]
 ) -> tuple[Array, Array]:
-    """The chances [each draw's result, ..., sum, *shape], and the weights [combination, ...]."""
-    sizes = [len(draw.chances) for draw in draws]
-    chances, weights = np.zeros((*sizes, len(sums), *shape)), []
+    """Probabilities [each draw's result, ..., sum, *shape], and weights [combination, ...]."""
+    sizes = [len(draw.probabilities) for draw in draws]
+    probabilities, weights = np.zeros((*sizes, len(sums), *shape)), []
     for results in np.ndindex(*sizes):
         fixed = {draw.name: result for draw, result in zip(draws, results, strict=True)}
         certain = [(element, _fix_draw(element, values, fixed)) for element, values in layout]
-        for k, chance in enumerate(chances_of_sums(certain, sums)):
-            chances[results][k] = chance
-        weights.append(reduce(mul, (draw.chances[fixed[draw.name]] for draw in draws)))
-    return chances, np.array(weights)
+        for k, probability in enumerate(probabilities_of_sums(certain, sums)):
+            probabilities[results][k] = probability
+        weights.append(reduce(mul, (draw.probabilities[fixed[draw.name]] for draw in draws)))
+    return probabilities, np.array(weights)
 
 
 def _fix_draw(element: Element, values: Values, fixed: dict[str, int]) -> Values:
@@ -92,12 +92,12 @@ def _fix_draw(element: Element, values: Values, fixed: dict[str, int]) -> Values
     return {**values, "chance": ones * result}
 
 
-def _joint_effect(chances: Array, draws: list[_Draw], shared: tuple[int, ...]) -> Array:
-    """The part of the chances that depends on exactly these draws together (as in an ANOVA)."""
-    effect = chances
+def _joint_effect(probabilities: Array, draws: list[_Draw], shared: tuple[int, ...]) -> Array:
+    """The part of the probabilities that depends on exactly these draws together (as in ANOVA)."""
+    effect = probabilities
     for k, draw in enumerate(draws):
-        by_result = zip(np.moveaxis(effect, k, 0), draw.chances, strict=True)
-        mean = np.expand_dims(sum(own * chance for own, chance in by_result), k)
+        by_result = zip(np.moveaxis(effect, k, 0), draw.probabilities, strict=True)
+        mean = np.expand_dims(sum(own * probability for own, probability in by_result), k)
         effect = effect - mean if k in shared else np.broadcast_to(mean, effect.shape)
     return effect
 

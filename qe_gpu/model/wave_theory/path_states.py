@@ -13,7 +13,7 @@ from qe_gpu.base.tables.product import Product
 from qe_gpu.model.optics.arithmetic import Real
 from qe_gpu.model.optics.element import Element, Values
 from qe_gpu.model.optics.message import Message
-from qe_gpu.model.wave_theory.propagation import Layout, chances_of_sums, over_rows
+from qe_gpu.model.wave_theory.propagation import Layout, over_rows, probabilities_of_sums
 from qe_gpu.model.wave_theory.rules import Passage, Waves
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameter_roles import Port
@@ -42,7 +42,7 @@ def stokes_at_port(experiment: Experiment, port: Port, rows: Product) -> Array:
                         )
             return incoming
 
-        chances_of_sums(layout, [], look)
+        probabilities_of_sums(layout, [], look)
         return stokes
 
     return over_rows(experiment, rows, 4, at_port).reshape(4, -1)

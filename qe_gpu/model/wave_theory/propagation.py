@@ -56,11 +56,11 @@ def over_rows(
     return found.transpose(0, *order.argsort() + 1)
 
 
-def chances_of_sums(
+def probabilities_of_sums(
     layout: Layout, sums: list[list[str]], disturb: Disturbance | None = None
 ) -> list[Real]:
-    """For each list of outcomes, the chance that a photon has one of them."""
-    chances: list[Real] = [0.0] * len(sums)
+    """For each list of outcomes, the probability that a photon has one of them."""
+    probabilities: list[Real] = [0.0] * len(sums)
     places = {name: [k for k, own in enumerate(sums) if name in own] for name in chain(*sums)}
     families: Iterable[Family] = alternatives(layout)
     if disturb:  # it needs all of them at once
@@ -69,36 +69,40 @@ def chances_of_sums(
     for family in families:
         if not disturb:
             send(layout, family)
-        for outcome, chance in _chances_of(layout, family, places):
+        for outcome, probability in _probabilities_of(layout, family, places):
             for k in places.get(outcome, []):
-                chances[k] = chances[k] + chance
-    return chances
+                probabilities[k] = probabilities[k] + probability
+    return probabilities
 
 
 def alternatives(layout: Layout) -> Iterator[Family]:
     """The source's states and the coins' faces, which do not interfere."""
     ((source, own),) = ((element, values) for element, values in layout if element.emits)
     states = _states(source, own)
-    coins = {e.place.name: e.chances(values) for e, values in layout if isinstance(e, Coin)}
+    coins = {e.place.name: e.probabilities(values) for e, values in layout if isinstance(e, Coin)}
     for faces in product((False, True), repeat=len(coins)):
         says_yes = dict(zip(coins, faces, strict=True))
         for weight, members in states:
-            for chances, yes in zip(coins.values(), faces, strict=True):
-                weight = weight * chances[yes]
+            for probabilities, yes in zip(coins.values(), faces, strict=True):
+                weight = weight * probabilities[yes]
             if weight.any():
                 yield [
-                    Passage(weight * share, light, says_yes, phase.scaled(share * weight**0.5), k)
-                    for k, (share, light, phase) in enumerate(members)
+                    Passage(
+                        weight * fraction, light, says_yes, phase.scaled(fraction * weight**0.5), k
+                    )
+                    for k, (fraction, light, phase) in enumerate(members)
                 ]
 
 
 def _states(
     source: Element, values: Values
 ) -> list[tuple[Array, list[tuple[float, Message, Complex]]]]:
-    """Each state's chance, and its members: their shares, their light and their mean phase."""
+    """Each state's probability, and its members: their fractions, light and mean phase."""
     one, certain = Complex(1.0, 0.0), np.ones(values["gamma"].shape)
     if isinstance(source, Source):
-        return [(chance, [(1, light, one)]) for chance, light in source.pure_states(values)]
+        return [
+            (probability, [(1, light, one)]) for probability, light in source.pure_states(values)
+        ]
     if isinstance(source, ExtendedSource):
         lights = Message.linear(values["marked"], 1 - values["marked"]), V
         phases = mean_phases(values, source.gaussian)
@@ -131,15 +135,15 @@ def _sorted_by_coins(layout: Layout, passage: Passage, outcome: str) -> str:
     return counter.outcomes[len(COINCIDENT) * fall + COINCIDENT.index(outcome)]
 
 
-def _chances_of(
+def _probabilities_of(
     layout: Layout, family: Family, wanted: Container[str]
 ) -> Iterator[tuple[str, Real]]:
     """What a family that was sent adds to the outcomes' probabilities, at least the `wanted`."""
     for element, values in layout:
         if isinstance(element, PairSource):
             ends = [[end for b in branches(photon) for end in b.ends] for photon in family]
-            for outcome, chance in joint_chances(values["xi"], *ends):
-                yield _sorted_by_coins(layout, family[0], outcome), family[0].weight * chance
+            for outcome, probability in joint_probabilities(values["xi"], *ends):
+                yield _sorted_by_coins(layout, family[0], outcome), family[0].weight * probability
             return
     for twins in zip(*map(branches, family), strict=True):  # one from each slit
         for passage in twins:
@@ -157,7 +161,7 @@ def h_and_v(axes: int) -> Message:
     return Message.linear(h, v)
 
 
-def joint_chances(
+def joint_probabilities(
     xi: Array, first: list[tuple[str, Message]], second: list[tuple[str, Message]]
 ) -> Iterator[tuple[str, Array]]:
     """For each two places where the photons may end. With xi none, the state is the singlet."""

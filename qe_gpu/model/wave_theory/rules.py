@@ -35,7 +35,7 @@ from qe_gpu.model.optics.splitters import (
 class Passage:
     """One wave's way through the network, for one state of the source and one fall of the coins."""
 
-    weight: Array  # the chance of that state and that fall
+    weight: Array  # the probability of that state and that fall
     light: Message
     says_yes: dict[str, bool]
     # What a learning detector adds up: the root of the weight, times the mean phase factor.
@@ -44,7 +44,7 @@ class Passage:
     beams: dict[str | None, Message] = field(default_factory=dict)  # those not yet used
     ends: list[tuple[str, Message]] = field(default_factory=list)  # outcomes and amplitudes
     learnt: list[tuple[str, Message]] = field(default_factory=list)  # at learning detectors
-    forks: list["Passage"] = field(default_factory=list)  # after measurements: they add as chances
+    forks: list["Passage"] = field(default_factory=list)  # their probabilities add
 
     def fall_of(self, coins: list[str]) -> int:
         """Its number among the ways these coins can fall, the last coin's face changing fastest."""
@@ -110,9 +110,9 @@ def _delay(delay: Element, values: Values, waves: Waves, passage: Passage) -> Wa
     return waves  # quantum theory has no such delay, and counts every pair
 
 
-def _absorbing(wave: Message, share: Array, passage: Passage) -> Waves:
-    passage.ends.append((BLOCKED, wave.scaled(np.sqrt(share))))
-    return [wave.scaled(np.sqrt(1 - share))]
+def _absorbing(wave: Message, fraction: Array, passage: Passage) -> Waves:
+    passage.ends.append((BLOCKED, wave.scaled(np.sqrt(fraction))))
+    return [wave.scaled(np.sqrt(1 - fraction))]
 
 
 @_rule(Shutter)

@@ -10,7 +10,7 @@ from qe_gpu.model.angles import check_angles
 from qe_gpu.model.configs import Configs, check_configs, parameters_belong_in_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.optics.machine_steps import PARAMETER
-from qe_gpu.model.wave_theory.propagation import chances_of_sums, over_rows
+from qe_gpu.model.wave_theory.propagation import over_rows, probabilities_of_sums
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.formula import names_in
 from qe_gpu.model.wiring.parameters import product_of_parameters
@@ -32,20 +32,20 @@ def theory(experiment: str | Experiment, configs: Configs) -> pd.DataFrame:
     experiment = find(experiment)
     check_angles(experiment, given := as_table(configs))
     table = check_configs(experiment, given)
-    chances = probabilities(experiment, table)
-    return expand(table).assign(**{f"p_{k}": p for k, p in chances.items()})
+    by_outcome = probabilities(experiment, table)
+    return expand(table).assign(**{f"p_{k}": p for k, p in by_outcome.items()})
 
 
 def probabilities(experiment: Experiment, configs: pd.DataFrame) -> dict[str, Array]:
     sums = [[name] for name in experiment.outcomes]
-    chances = summed_chances(experiment, product_of_parameters(configs), sums)
-    return dict(zip(experiment.outcomes, chances, strict=True))
+    found = summed_probabilities(experiment, product_of_parameters(configs), sums)
+    return dict(zip(experiment.outcomes, found, strict=True))
 
 
-def summed_chances(experiment: Experiment, rows: Product, sums: list[list[str]]) -> Array:
+def summed_probabilities(experiment: Experiment, rows: Product, sums: list[list[str]]) -> Array:
     """[sum, row]. Each sum lists its outcomes."""
-    chances = over_rows(experiment, rows, len(sums), lambda own, _: chances_of_sums(own, sums))
-    return chances.reshape(len(sums), -1)
+    found = over_rows(experiment, rows, len(sums), lambda own, _: probabilities_of_sums(own, sums))
+    return found.reshape(len(sums), -1)
 
 
 def needed_parameters(experiment: Experiment) -> list[str]:

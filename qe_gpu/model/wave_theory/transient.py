@@ -22,7 +22,7 @@ from qe_gpu.model.optics.arithmetic import Real
 from qe_gpu.model.optics.element import Element, Values
 from qe_gpu.model.optics.message import Message
 from qe_gpu.model.optics.splitters import Splitter
-from qe_gpu.model.wave_theory.propagation import Layout, chances_of_sums, over_rows
+from qe_gpu.model.wave_theory.propagation import Layout, over_rows, probabilities_of_sums
 from qe_gpu.model.wave_theory.rules import Passage, Waves
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.parameter_roles import port_of
@@ -50,10 +50,12 @@ class _Machines:
         self._events: Array | None = None
         self.rates: dict[str, Array] = {}  # each machine's arrivals per event, in the last stretch
 
-    def chance(self, detectors: list[str], events: Array | None) -> Real:
-        """The mean chance of a click over the next `events`, or with None in the steady state."""
+    def probability(self, detectors: list[str], events: Array | None) -> Real:
+        """The mean probability of a click over the next `events`; if None, in the steady state."""
         self._events, self.rates = events, {}
-        return self._mean_over_starts(*chances_of_sums(self._layout, [detectors], self._disturb))
+        return self._mean_over_starts(
+            *probabilities_of_sums(self._layout, [detectors], self._disturb)
+        )
 
     def _mean_over_starts(self, value: Real) -> Real:
         return np.mean(value, axis=0) if np.ndim(value) == self._sign.ndim else value
@@ -61,7 +63,7 @@ class _Machines:
     def forget_in(self, photons: Array) -> Array:
         """For each row: whether no machine remembers its start after so many photons."""
         if not self.rates:
-            self.chance([], None)
+            self.probability([], None)
         has_forgotten = np.ones(photons.shape, bool)
         for name, rate in self.rates.items():
             is_left = self.gammas[name] ** (rate * photons) >= _FORGOTTEN
@@ -91,10 +93,10 @@ class _Machines:
 
     def _rescaled(self, machine: Element, left: Real, waves: Waves, powers: list[Real]) -> Waves:
         total = powers[0] + powers[1] + 1e-300
-        share, gamma = powers[0] / total, self.gammas[machine.place.name]
-        wander = np.sqrt(share * (1 - share) * (1 - left**2) * (1 - gamma) / (1 + gamma))
+        fraction, gamma = powers[0] / total, self.gammas[machine.place.name]
+        wander = np.sqrt(fraction * (1 - fraction) * (1 - left**2) * (1 - gamma) / (1 + gamma))
         start = 0.5 + self._side * _UNIFORM_DEVIATION * machine.learns
-        x0 = np.clip(share + left * (start - share) + self._side * wander, 0, 1)
+        x0 = np.clip(fraction + left * (start - fraction) + self._side * wander, 0, 1)
         angle = 2.4 * len(self.rates)  # unrelated from one machine to the next
         re, im, h = self._sign * np.cos(angle), self._sign * np.sin(angle), self._side > 0
         register = Message.of(re * h, im * h, re * ~h, im * ~h)
@@ -108,34 +110,34 @@ class _Machines:
         return rescaled
 
 
-def mean_chances(
+def mean_probabilities(
     experiment: Experiment, rows: Product, detectors: list[str], faded: Array
 ) -> Array:
-    """The chance of a click in the steady state, and on average over the counted events.
+    """The probability of a click in the steady state, and on average over the counted events.
 
     Beside the parameters, `rows` has the photons of the `warmup` and the `events`.
     """
     rows = rows.with_columns(**{_FADED: faded})
-    work = partial(over_rows, experiment, results=2, work=partial(_mean_chances, detectors))
+    work = partial(over_rows, experiment, results=2, work=partial(_mean_probabilities, detectors))
     plates = (
         port_of(experiment, detectors[0]).analyser if detectors[0] in experiment.detectors else []
     )
     return _from_few_angles(work, rows, plates)
 
 
-def _mean_chances(detectors: list[str], layout: Layout, columns: Values) -> tuple[Real, Real]:
+def _mean_probabilities(detectors: list[str], layout: Layout, columns: Values) -> tuple[Real, Real]:
     before, during = columns["warmup"], columns["events"]
     machines = _Machines(layout, columns[_FADED])
     gammas = list({(g.shape, g.tobytes()): g for g in machines.gammas.values()}.values())
-    long_run = machines.chance(detectors, None)
+    steady_state = machines.probability(detectors, None)
     is_settled = machines.forget_in(before)
     if is_settled.all():
-        return long_run, long_run
+        return steady_state, steady_state
     if before.any():
         for stretch in _stretches(before, gammas):
-            machines.chance([], stretch)
-    parts = (n * machines.chance(detectors, n) for n in _stretches(during, gammas))
-    return long_run, np.where(is_settled, long_run, sum(parts) / during)
+            machines.probability([], stretch)
+    parts = (n * machines.probability(detectors, n) for n in _stretches(during, gammas))
+    return steady_state, np.where(is_settled, steady_state, sum(parts) / during)
 
 
 def _from_few_angles(work: Callable[[Product], Array], rows: Product, plates: list[str]) -> Array:
@@ -186,7 +188,7 @@ def _stretches(events: Array, gammas: list[Array]) -> list[Array]:
 def all_learners_forget(experiment: Experiment, rows: Product) -> bool:
     """Whether each machine that has to learn gets enough photons in the `warmup`, in every row.
 
-    Only the parts up to the last such machine matter, so this is far quicker than `mean_chances`.
+    Only the parts up to the last such machine matter, so `mean_probabilities` is far slower.
     """
 
     def forget(layout: Layout, columns: Values) -> list[Array]:

@@ -24,7 +24,7 @@ from qe_gpu.model.wiring.part import Part, Setting
 from qe_gpu.model.wiring.placing import checked_name
 
 COUNT, PATH0 = COUNT_PREFIXES
-CHANCE, ERROR = "p_", "_err"  # as in p_d0 and p_d0_err
+PROBABILITY, ERROR = "p_", "_err"  # as in p_d0 and p_d0_err
 
 # Columns of our tables, and flags of `qe-gpu run`. Adding one would break someone's experiment.
 _RESERVED = re.compile(
@@ -204,7 +204,7 @@ def _refuse_if_reserved(name: str) -> None:
 
 
 def probability_columns_of(outcomes: Iterable[str]) -> list[str]:
-    return [CHANCE + outcome + end for outcome in outcomes for end in ("", ERROR)]
+    return [PROBABILITY + outcome + end for outcome in outcomes for end in ("", ERROR)]
 
 
 def is_reserved(name: str) -> bool:

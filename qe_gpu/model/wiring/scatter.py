@@ -20,15 +20,15 @@ def _holders(experiment: Experiment, parameters: Values) -> Iterator[tuple[HeldD
 
 
 def held_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Array, Array]]:
-    """For each mixture and coin: the photons per draw, and the chance of its rarest result."""
+    """For each mixture and coin: the photons per draw, and the probability of its rarest result."""
     for element, values in _holders(experiment, parameters):
-        yield values["hold"], element.rarest_chance(values)
+        yield values["hold"], element.rarest_probability(values)
 
 
 def discrete_draws(experiment: Experiment, parameters: Values) -> Iterator[tuple[Array, Array]]:
-    """The same, with the chances of all results as [result, row]. A continuous draw has one."""
+    """The same, with all results' probabilities as [result, row]. A continuous draw has one."""
     for element, values in _holders(experiment, parameters):
-        yield values["hold"], np.array(element.chances(values))
+        yield values["hold"], np.array(element.probabilities(values))
 
 
 def largest_continuous_group(experiment: Experiment, parameters: Values) -> Array:

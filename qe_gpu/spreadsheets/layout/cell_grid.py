@@ -13,7 +13,7 @@ from qe_gpu.spreadsheets.numbers import matching, numbers_among
 from qe_gpu.spreadsheets.text_files import HEADER_WITHIN, Cells
 
 _NUMBERS_IN_A_DATA_ROW = 2  # a scan and a count; a title may well hold one number
-_NUMERIC_SHARE = 0.7  # below 1, so that a column may have gaps and typing mistakes
+_NUMERIC_FRACTION = 0.7  # below 1, so that a column may have gaps and typing mistakes
 _MAX_ROWS_TRIED_AS_LINES = 10 * HEADER_WITHIN  # bounds the time spent on a long file of text
 _CELLS_OF_A_SMALL_GRID = 10**6
 _QUOTE_LENGTH = 30  # characters, enough to recognise a row
@@ -104,6 +104,6 @@ def _find_numeric_columns(is_number: Array) -> Array:
     numbers_per_row = is_number.sum(axis=0)
     numbers_needed = min(_NUMBERS_IN_A_DATA_ROW, max(1, numbers_per_row.max()))
     looks_like_data = numbers_per_row >= numbers_needed
-    shares = is_number[:, looks_like_data].sum(axis=1) / max(1, looks_like_data.sum())
-    share_needed = min(_NUMERIC_SHARE, shares.max())
-    return np.flatnonzero((shares >= share_needed) & (shares > 0))
+    fractions = is_number[:, looks_like_data].sum(axis=1) / max(1, looks_like_data.sum())
+    fraction_needed = min(_NUMERIC_FRACTION, fractions.max())
+    return np.flatnonzero((fractions >= fraction_needed) & (fractions > 0))

@@ -142,9 +142,9 @@ def test_each_card_gets_two_tasks_at_a_time_and_other_threads_use_their_cores(ca
 
     def submit_and_watch(self, place, rows):
         submit(self, place, rows)
-        at_once.append([t.place.card for t in self.running.values() if t.rows])
+        at_once.append([t.place.gpu for t in self.running.values() if t.rows])
         if rows:
-            sizes.setdefault(place.card, len(rows))
+            sizes.setdefault(place.gpu, len(rows))
 
     monkeypatch.setattr(cluster._Dispatcher, "_submit", submit_and_watch)
     configs = qe.grid(phi=range(20_000))
@@ -196,7 +196,7 @@ def test_workers_that_see_the_same_cards_share_them_out_and_fail_in_one_line(car
 
     with _cluster(3, preload=["tests.support.card"]) as client:
         counts = qe.simulate("eraser", configs, 2000, client=client, backend="cupy")
-        assert len(places) == len({place.card for place in places})
+        assert len(places) == len({place.gpu for place in places})
         client.run(spoil)
         with pytest.raises(
             InputError, match=r"the worker tcp\S+ stopped: .*GPU is busy"
