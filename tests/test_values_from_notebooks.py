@@ -40,6 +40,8 @@ SPELLINGS = {
     "pint turns": ANGLES / 360 * PINT.turn,
     "xarray": xr.DataArray(ANGLES),
     "xarray with a unit": xr.DataArray(_IN_RADIANS, attrs={"units": "rad"}),
+    "xarray in mrad": xr.DataArray(1000 * _IN_RADIANS, attrs={"units": "mrad"}),
+    "nothing masked": np.ma.array(ANGLES),
     "xarray of pint": xr.DataArray(_IN_RADIANS * PINT.rad),
     "xarray, one by one": [*xr.DataArray(ANGLES)],
     "decimals": [Decimal("7.5"), Decimal(60)],
@@ -125,6 +127,47 @@ def test_a_parameter_given_as_an_argument_is_pointed_to_the_grid(function):
         function("eraser", {"hwp0": 3}, p_xi=0.5)
 
 
+def test_a_masked_entry_is_no_number():
+    angles = np.ma.array([15, 40], mask=[False, True])
+    ensemble = qe.Ensemble("eraser", qe.grid(seed=[0, 1]), backend="numpy")
+    followed = ensemble.follow({"qwp": angles, "events": 1})
+    ensemble.set(qwp=angles)
+    for table in (qe.grid(qwp=angles), followed, ensemble.counts()):
+        np.testing.assert_array_equal(table.qwp, [15, np.nan])
+    with pytest.raises(InputError, match="hwp0 must be a finite number"):
+        ensemble.set(hwp0=angles)
+
+
+def test_a_datasets_coordinates_are_columns():
+    phi = xr.DataArray(_IN_RADIANS, dims="phi", attrs={"units": "rad"})
+    given = xr.Dataset({"hwp0": ("xi", [5, 6])}, coords={"xi": [1, 2], "phi": phi, "hwp1": 9})
+    table = qe.theory("eraser", given)[["xi", "hwp0", "phi", "hwp1"]]
+    expected = [[xi, xi + 4, angle, 9] for xi in (1, 2) for angle in ANGLES]
+    assert sorted(table.values.tolist()) == expected
+
+
+def test_where_minds_the_columns_unit():
+    table = qe.theory("eraser", qe.grid(hwp0=[0, 22.5], phi=[0, 90, 180]))
+    table.insert(0, "experiment", "eraser")
+    with pytest.warns(qe.Notice, match="hwp0 is in degrees"):
+        qe.visibility(table, where={"hwp0": slice(0, np.pi / 8)})
+    measured = qe.grid(**{"tilt (rad)": [0, 0.5, 1]}, phi=PHASES, n_d0=5)
+    for wanted in (0.5 * units.rad, slice(None, 0.6 * units.rad)):
+        with pytest.raises(InputError, match="is in rad: give it as a plain number"):
+            qe.visibility(measured, where={"tilt": wanted})
+
+
+def test_tables_of_other_shapes_are_converted_or_refused():
+    watched = qe.Ensemble("mach-zehnder", qe.grid(phi=[0, 90]), backend="numpy").watch("bs2.x0", 3)
+    assert qe.to_xarray(watched)["bs2.x0"].sizes == {"event": 3, "network": 2}
+    table = qe.theory("mach-zehnder", qe.grid(phi=[0, 90]))
+    for function in (qe.brief, qe.to_xarray):
+        with pytest.raises(InputError, match="phi is doubled"):
+            function(pd.concat([table, table], axis=1))
+        with pytest.raises(InputError, match="several levels"):
+            function(table.groupby("phi")[["p_d0"]].agg(["min", "max"]))
+
+
 def _surface(**more):
     configs = qe.grid(hwp0=range(0, 46, 5), hwp1=np.arange(0, 46, 7.5), phi=PHASES, **more)
     return qe.simulate("eraser", configs, 300, backend="simd")
@@ -187,6 +230,7 @@ configs = qe.grid(phi=[0, 90])
 counts = qe.simulate("eraser", configs, 1e5, backend="simd", warmup="auto", precision="float64")
 qe.brief(qe.visibility(counts)).head()
 qe.Ensemble("eraser", configs, warmup=1e3, output_rule="deterministic").follow({"events": [1]})
+qe.Ensemble("eraser", configs).advance(1e3)
 qe.duality("eraser", configs, out="d.parquet", backend="cupy-eager")
 """
 _WRONG = """qe.visibilty(counts)

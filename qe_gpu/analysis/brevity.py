@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from qe_gpu.base.tables.frames import as_table, is_table
+from qe_gpu.base.tables.frames import as_table, check_column_names, is_table
 from qe_gpu.base.tables.rows import varying_columns
 from qe_gpu.errors import InputError
 from qe_gpu.model.experiments.columns import setting_columns
@@ -22,7 +22,9 @@ def brief(table: pd.DataFrame) -> pd.DataFrame:
     """
     if not is_table(table):
         raise InputError(f"brief takes a table, got {type(table).__name__}: qe.load reads a file")
-    shown = without_fixed_settings(table if isinstance(table, pd.DataFrame) else as_table(table))
+    table = table if isinstance(table, pd.DataFrame) else as_table(table)
+    check_column_names(table)
+    shown = without_fixed_settings(table)
     status = result_column(shown.columns, "status")
     return shown[sorted(shown.columns, key=lambda name: name == status)]
 

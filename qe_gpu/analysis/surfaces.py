@@ -41,6 +41,8 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
         raise InputError(
             f"to_xarray takes a table, got {type(table).__name__}: qe.load reads a file of counts"
         )
+    if isinstance(table, pd.DataFrame) and table.index.names in (["event"], ["event", "network"]):
+        return xarray.Dataset.from_dataframe(table)  # from `Ensemble.watch`, which has no settings
     table = as_table(table).rename(columns=str)
     if not len(table):
         raise InputError("the table has no rows")

@@ -147,7 +147,7 @@ class Ensemble:
         counted = (self._on_backend.totals() - before)[: len(outcomes)]
         return np.asarray(np.take(outcomes, counted.argmax(axis=0)))
 
-    def advance(self, events: int) -> None:
+    def advance(self, events: float) -> None:
         """Send `events` photons through every network."""
         with self._sending_photons():
             self._networks.advance(whole_number("events", events, 0))
@@ -237,7 +237,7 @@ class Ensemble:
             self._since_change = schedule.warmup_of_last_step(self._since_change)
         return table
 
-    def watch(self, names: str | Sequence[str], events: int) -> pd.DataFrame:
+    def watch(self, names: str | Sequence[str], events: float) -> pd.DataFrame:
         """Send `events` photons, and give these values of `state` after each one.
 
         The name "outcome" gives where the photon ended. The index is the event's number, and with

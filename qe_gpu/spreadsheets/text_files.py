@@ -31,6 +31,7 @@ _BYTE_ORDER_MARKS = {
 _VALUE = re.compile(rf"((?<![\w.])(?:{CLOCK}|[-+−]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?))")
 _NAME = re.compile(r"(\w+)\s*[=:]\s*$")
 _LINES_SAMPLED = 200
+WORD_WITH_UNIT = re.compile(r"\S+(?:\s+[(\[][^)\]]*[)\]])?")
 
 
 class Cells(NamedTuple):
@@ -124,11 +125,19 @@ def _mixes_tabs_and_spaces(cut_at_tabs: list[list[str]]) -> bool:
         for k in even
         for cell in rows[k]
     )
-    header = [k for k in [even[0] - 1] if k >= 0 and len(words[k]) == widths[0][0]]
-    # Without a header to show that no cell is missing, two tabs in a row may stand for an empty
-    # one.
+    above, first = rows[even[0] - 1] if even[0] else [], rows[even[0]]
+    header = [even[0] - 1] if _names_every_value(above, first) else []
+    # Without such a header, two tabs in a row may stand for an empty cell.
     filled = [[n for n, cell in enumerate(rows[k]) if cell.strip()] for k in header + even]
     return joins_values or len({tuple(own) if header else len(own) for own in filled}) > 1
+
+
+def _names_every_value(header: list[str], row: list[str]) -> bool:
+    """Both are cut at tabs. A name may hold spaces, or have its unit behind one."""
+    is_index = len(header) == len(row) and not header[0].strip() and row[0].strip()
+    line = "\t".join(header)
+    ways = line.split(), WORD_WITH_UNIT.findall(line), [cell for cell in header if cell.strip()]
+    return not is_index and len(" ".join(row).split()) in map(len, ways)
 
 
 def _is_value(cell: str) -> bool:

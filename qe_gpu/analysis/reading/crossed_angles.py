@@ -30,23 +30,30 @@ def from_crossed_angles(table: pd.DataFrame, count: str, fewest: int) -> pd.Data
         minus.append(np.rint((table[side] - base[side]).to_numpy() / 90).astype(int) % 2)
     keys = [name for name in table.columns if name not in (count, "seed", EXPOSURE)]
     ids = row_ids(base, keys)
-
-    def totals(values: Array) -> Array:
-        cell = 4 * ids + 2 * minus[0] + minus[1]
-        return np.bincount(cell, values, 4 * (ids.max() + 1)).reshape(-1, 4)
-
-    counts, times = table[count].to_numpy(), table[EXPOSURE].to_numpy()
-    exposure = totals(times / times.mean())
-    result, whole = base[keys].iloc[first_rows(ids)], exposure.all(axis=1)
+    cell = 4 * ids + 2 * minus[0] + minus[1]
+    is_there = in_four_columns(cell) > 0
+    result, whole = base[keys].iloc[first_rows(ids)], is_there.all(axis=1)
     if not whole.all():
-        problem = _describe_gap(result, exposure > 0)
+        problem = _describe_gap(result, is_there)
         if whole.sum() < fewest:
             raise InputError(problem)
         warn(f"{problem}. {(~whole).sum()} such pairs are left out")
-    means = totals(counts)[whole] / exposure[whole]
-    variances = totals(abs(counts))[whole] / exposure[whole] ** 2
-    columns = dict(zip([*FOUR, *VARIANCES], [*means.T, *variances.T], strict=True))
-    return result[whole].assign(**columns)
+    columns = for_equal_exposures(cell, table[count].to_numpy(), table[EXPOSURE].to_numpy())
+    return result[whole].assign(**{name: values[whole] for name, values in columns.items()})
+
+
+def in_four_columns(cell: Array, values: Array | None = None) -> Array:
+    """Sums as [setting, outcome]. Each row's `cell` is 4 times its setting, plus its outcome."""
+    return np.bincount(cell, values, 4 * (cell.max() // 4 + 1)).reshape(-1, 4)
+
+
+def for_equal_exposures(cell: Array, counts: Array, times: Array) -> dict[str, Array]:
+    """The columns `FOUR` and `VARIANCES`. An outcome without a row has the count zero."""
+    exposure = in_four_columns(cell, times / times.mean())
+    exposure[exposure == 0] = 1
+    means = in_four_columns(cell, counts) / exposure
+    variances = in_four_columns(cell, abs(counts)) / exposure**2
+    return dict(zip([*FOUR, *VARIANCES], [*means.T, *variances.T], strict=True))
 
 
 def _describe_gap(pairs: pd.DataFrame, is_there: Array) -> str:

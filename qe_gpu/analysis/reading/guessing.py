@@ -5,6 +5,7 @@ The error then suggests columns only if their names speak for them, and else sho
 """
 
 import re
+import unicodedata
 from typing import TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ from qe_gpu.analysis.reading.request import ROW, Needs
 from qe_gpu.base.tables.messages import file_prefix
 from qe_gpu.errors import InputError, note
 from qe_gpu.spreadsheets.column_values import holds_numbers, numbers
+from qe_gpu.spreadsheets.headers import is_unit, name_and_unit
 from qe_gpu.spreadsheets.times import holds_times
 
 Values: TypeAlias = "pd.Series[float]"
@@ -49,13 +51,29 @@ def find_max_and_min(lookup: Lookup, candidates: list[int]) -> list[int]:
     names = [lookup.bare_names[k] for k in candidates]
     has_counts = any(_COUNTS.search(name) and not re.search("max|min", name) for name in names)
     if not (maxima or minima or has_counts):
-        place = {lookup.bare_names[k]: k for k in candidates}
+        place = {_quantity_and_unit(lookup.headers[k])[0]: k for k in candidates}
         twins = {
             k: place.get(name.replace("max", "min")) for name, k in place.items() if "max" in name
         }
         maxima = [k for k, twin in twins.items() if twin is not None]
         minima = [twin for twin in twins.values() if twin is not None]
-    return [*maxima, *minima] if len(maxima) == len(minima) == 1 else []
+    if not len(maxima) == len(minima) == 1:
+        return []
+    first, second = (lookup.headers[k] for k in (*maxima, *minima))
+    if len({_quantity_and_unit(first)[1], _quantity_and_unit(second)[1]} - {""}) > 1:
+        raise InputError(
+            f"{file_prefix(lookup.table)}{first!r} and {second!r} have different units: write both "
+            "in one"
+        )
+    return [*maxima, *minima]
+
+
+def _quantity_and_unit(header: str) -> tuple[str, str]:
+    """Of a maximum or a minimum, such as "N(max)" or "Pmax/mW". Subscripts become letters."""
+    text = re.sub(r"(?i)\s*[(\[](m(ax|in)\w*)[)\]]", r"_\1", unicodedata.normalize("NFKC", header))
+    quantity, _, unit = text.rpartition("/")
+    name, unit = name_and_unit(f"{quantity} ({unit})" if is_unit(unit.strip()) else text)
+    return name, unit.lower() if is_unit(unit) else ""
 
 
 def guess_scan_and_counts(lookup: Lookup, positions: Positions) -> None:

@@ -1,17 +1,24 @@
 """A laboratory's table of photon pairs, brought into the form that a simulation gives."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.reading.advice import format_call, list_columns, name_for_user
-from qe_gpu.analysis.reading.crossed_angles import FOUR, SIDES, from_crossed_angles
+from qe_gpu.analysis.reading.crossed_angles import (
+    FOUR,
+    SIDES,
+    for_equal_exposures,
+    from_crossed_angles,
+    in_four_columns,
+)
 from qe_gpu.analysis.reading.exposures import exposures, is_named_as_exposure, likely_exposures
 from qe_gpu.analysis.reading.lookup import Lookup
 from qe_gpu.analysis.reading.request import Request
 from qe_gpu.analysis.reading.tidy import EXPOSURE, ROLE_OF_EXPOSURE
-from qe_gpu.base.arrays import Array
+from qe_gpu.base.arrays import Array, are_whole_counts
 from qe_gpu.base.tables.frames import without_index
 from qe_gpu.base.tables.messages import cell_prefix, file_prefix, note_role, source_attrs
 from qe_gpu.base.tables.rows import first_rows, row_ids
@@ -153,29 +160,45 @@ def tidy_measured_pairs(table: pd.DataFrame, request: Request) -> pd.DataFrame:
     for side, k in zip(SIDES, columns.sides, strict=True):
         found[side] = _degrees(table, columns, k)
         found[side] = convert_column(found, side, "number")
-    settings = _find_settings(table, columns, found)
-    lookup, exposure, likely = columns.lookup, columns.exposure, []
-    if exposure is None:
-        likely = likely_exposures(lookup, columns.others, counts.values(), columns.sides, settings)
-    if likely and lookup.uses_exposures:
-        (exposure,) = likely
-        note_role(table, lookup.headers[exposure], ROLE_OF_EXPOSURE)
-    for k in (k for k in settings if k not in (exposure, *likely)):
-        found[columns.names[k]] = values_of(table, k, ())
+    settings = _find_settings(table, columns, found, row_ids(found, SIDES))
+    exposure = _add_settings(found, columns, settings, counts.values())
     found = without_index(_with_blocks(found, columns))
     if columns.has_four:  # they were counted together, so the exposure cancels
         return found
-    found[EXPOSURE] = 1.0
-    if exposure is not None:
-        header = lookup.headers[exposure]
-        times = _empty_like(table).assign(**{header: exposures(table, exposure)})
-        found[EXPOSURE] = convert_column(times, header, "number", clean=False)
+    found[EXPOSURE] = 1.0 if exposure is None else _exposures_in(columns, exposure)
     return from_crossed_angles(found, next(iter(counts)), fewest=4 if request.verb == "chsh" else 1)
 
 
-def _find_settings(table: pd.DataFrame, columns: PairColumns, found: pd.DataFrame) -> list[int]:
-    """Singles and times differ from row to row. A setting cannot have more values than repeats."""
-    repeats, settings = np.bincount(row_ids(found, SIDES)).max(), []
+def _add_settings(
+    found: pd.DataFrame, columns: PairColumns, settings: list[int], counts: Collection[int]
+) -> int | None:
+    """Copy them into `found`, except for an exposure, whose position is returned."""
+    lookup, exposure, likely = columns.lookup, columns.exposure, []
+    if exposure is None:
+        points = [*columns.sides, *columns.results]
+        likely = likely_exposures(lookup, columns.others, counts, points, settings)
+    if likely and lookup.uses_exposures:
+        (exposure,) = likely
+        note_role(lookup.table, lookup.headers[exposure], ROLE_OF_EXPOSURE)
+    for k in (k for k in settings if k not in (exposure, *likely)):
+        found[columns.names[k]] = values_of(lookup.table, k, ())
+    return exposure
+
+
+def _exposures_in(columns: PairColumns, k: int) -> Array:
+    table, header = columns.lookup.table, columns.lookup.headers[k]
+    times = _empty_like(table).assign(**{header: exposures(table, k)})
+    return convert_column(times, header, "number", clean=False)
+
+
+def _find_settings(
+    table: pd.DataFrame, columns: PairColumns, found: pd.DataFrame, point: Array
+) -> list[int]:
+    """Singles and times differ from row to row. A setting cannot have more values than repeats.
+
+    Rows with the same `point` are repeats, unless a setting tells them apart.
+    """
+    repeats, settings = np.bincount(point).max(), []
     for k in columns.others[:_MOST_COLUMNS_EXAMINED]:
         name, column = columns.names[k], table.iloc[:, k]
         most_values = repeats if holds_numbers(column) else max(repeats, len(table) // 4)
@@ -210,7 +233,7 @@ def _with_blocks(found: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
 def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
     """A row for each trial, or for each kind of trial with its count.
 
-    The settings may be labels, and other columns are not used.
+    The settings may be labels. Beside single trials, other columns are not used.
     """
     found = _empty_like(table)
     for side, k in zip(SIDES, columns.sides, strict=True):
@@ -230,17 +253,25 @@ def _from_trials(table: pd.DataFrame, columns: PairColumns) -> pd.DataFrame:
             f"{results[side, row]:g}. Leave out trials without a result with {option('where')}"
         )
     minus = results == (-1 if allowed[0] else 1)  # a bit of 1 stands for -1
-    setting = row_ids(found, list(found.columns))
-    cell = 4 * setting + 2 * minus[0] + minus[1]
-    weights = None
+    outcome = 2 * minus[0] + minus[1]
+    cell = 4 * row_ids(found, list(found.columns)) + outcome
+    weights = exposure = None
     if columns.single is None:
         _refuse_unnamed_counts(table, columns, cell)
     else:
         header = columns.lookup.headers[columns.single]
         counted = _empty_like(table).assign(**{header: numbers(table, columns.single, "count")})
         weights = convert_column(counted, header, "weight", clean=False)
-    counts = np.bincount(cell, weights, minlength=4 * (setting.max() + 1)).reshape(-1, 4)
-    return found.iloc[first_rows(setting)].assign(**dict(zip(FOUR, counts.T, strict=True)))
+        # A column such as "++" beside the results only names them again.
+        settings = _find_settings(table, columns, found, cell)
+        settings = [k for k in settings if table.iloc[:, k].groupby(cell).nunique().max() > 1]
+        exposure = _add_settings(found, columns, settings, [columns.single])
+        cell = 4 * row_ids(found, list(found.columns)) + outcome
+    if weights is None or exposure is None:
+        counts = dict(zip(FOUR, in_four_columns(cell, weights).T, strict=True))
+    else:
+        counts = for_equal_exposures(cell, weights, _exposures_in(columns, exposure))
+    return found.iloc[first_rows(cell // 4)].assign(**counts)
 
 
 def _refuse_unnamed_counts(table: pd.DataFrame, columns: PairColumns, cell: Array) -> None:
@@ -252,9 +283,17 @@ def _refuse_unnamed_counts(table: pd.DataFrame, columns: PairColumns, cell: Arra
         k for k in columns.others[:_MOST_COLUMNS_EXAMINED] if holds_numbers(table.iloc[:, k])
     ]
     named = [k for k in numeric if any(re.match(each, columns.names[k]) for each in _COINCIDENCES)]
-    if likely := named or (numeric if repeats.max() == 1 else []):
+    # Any other column that only numbers the runs or the rows cannot hold the counts.
+    rest = [k for k in numeric if repeats.max() == 1 or _may_be_counts(table, k, repeats.max())]
+    if likely := named or rest:
         raise InputError(
             f"{file_prefix(table)}each pair of results has a row of its own, so the rows are not "
             "single trials. Name the column that counts them, as in "
             f"{option('detector', columns.lookup.headers[likely[-1]])}"
         )
+
+
+def _may_be_counts(table: pd.DataFrame, k: int, runs: int) -> bool:
+    values = numbers(table, k, "other")
+    rises = (np.diff(values) >= 0).all()
+    return bool(are_whole_counts(values).all() and len(np.unique(values)) > runs and not rises)

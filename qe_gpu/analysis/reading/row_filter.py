@@ -11,11 +11,14 @@ from qe_gpu.analysis.reading.lookup import Lookup
 from qe_gpu.analysis.reading.request import Request
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.messages import file_prefix, format_value
-from qe_gpu.base.tables.plain_numbers import to_plain
+from qe_gpu.base.tables.plain_numbers import mark_degrees, to_plain
 from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.engine.sweep.grids import grid
 from qe_gpu.errors import InputError, note
+from qe_gpu.model.angles import check_angles
+from qe_gpu.model.experiments.catalog import known
 from qe_gpu.spreadsheets.column_values import numbers, values_of
+from qe_gpu.spreadsheets.headers import full_turn, name_and_unit
 
 
 class NoRows(InputError):
@@ -58,6 +61,7 @@ def select_rows(table: pd.DataFrame, request: Request, angles: Iterable[int] = (
         codes, distinct = pd.factorize(pd.Series(values_of(table, k, ())), use_na_sentinel=False)
         values = _comparable(pd.Series(distinct))
         items = _items(name, wanted, values)
+        _check_unit(lookup, k, wanted, items)
         if any(isinstance(item, slice) for item in items) and values.dtype.kind not in "fiub":
             # Times become seconds, and any other text is an error that names its cell.
             codes, distinct = pd.factorize(
@@ -109,6 +113,28 @@ def _items(name: object, wanted: Any, values: "pd.Series[Any]") -> list[Any]:
     if values.dtype.kind not in "fiub":  # beside "auto", say, numbers are text
         singles += [str(int(x)) for x in singles if type(x) in (int, float) and x % 1 == 0]
     return [slice(*to_plain(name, [x.start, x.stop, x.step]).value) for x in slices] + singles
+
+
+def _check_unit(lookup: Lookup, k: int, wanted: Any, items: list[Any]) -> None:
+    """An angle with a unit has become degrees, so the column must be in degrees too."""
+    if isinstance(wanted, Typed):
+        return
+    header, table = lookup.headers[k], lookup.table
+    had_unit = to_plain(header, _with_ends(wanted)).had_unit
+    if had_unit and (unit := name_and_unit(header)[1]) and full_turn(unit) != 360:
+        raise InputError(f"{header} is in {unit}: give it as a plain number, without a unit")
+    if "experiment" in table and len(table) and (experiment := known(table["experiment"].iloc[0])):
+        given = pd.DataFrame({header: pd.Series(_with_ends(items))})
+        check_angles(experiment, mark_degrees(given, [header] * had_unit))
+
+
+def _with_ends(wanted: Any) -> list[Any]:
+    """Each slice is replaced by its two ends."""
+    if isinstance(wanted, slice):
+        return [end for end in (wanted.start, wanted.stop) if end is not None]
+    if isinstance(wanted, list | tuple):
+        return [value for each in wanted for value in _with_ends(each)]
+    return [wanted]
 
 
 def _matches(values: "pd.Series[Any]", items: list[Any]) -> Array:

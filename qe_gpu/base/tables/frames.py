@@ -10,6 +10,8 @@ import pandas as pd
 from qe_gpu.base.tables.plain_numbers import mark_degrees, to_plain
 from qe_gpu.errors import InputError, first_line
 
+_ROW = " row "
+
 
 def with_index(table: pd.DataFrame) -> pd.DataFrame:
     """Bring named index levels back as columns."""
@@ -31,6 +33,13 @@ def is_table(value: object) -> bool:
     return isinstance(value, pd.DataFrame | pd.Series) or any(hasattr(value, k) for k in kinds)
 
 
+def check_column_names(table: pd.DataFrame) -> None:
+    if table.columns.nlevels > 1:
+        raise InputError("the table's columns have several levels of names: give each a single one")
+    if table.columns.has_duplicates:
+        raise InputError(f"the column {table.columns[table.columns.duplicated()][0]} is doubled")
+
+
 def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") -> pd.DataFrame:
     if isinstance(configs, pd.Series):  # one row of a table, or one column
         is_row = all(isinstance(label, str) for label in configs.index)
@@ -42,6 +51,9 @@ def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") ->
             configs = pa.table(getattr(configs, "collect", lambda: configs)()).to_pandas()
         except (ValueError, TypeError) as error:
             raise InputError(f"this is not a table ({first_line(error)})") from error
+    if hasattr(configs, "data_vars"):  # an xarray Dataset, which as a Mapping hides its coordinates
+        flat = configs.stack({_ROW: list(configs.sizes)}) if configs.sizes else configs
+        configs = {name: flat[name] for name in flat.variables if name != _ROW}
     had_units = []
     if isinstance(configs, Mapping):
         found = {name: to_plain(name, value) for name, value in configs.items()}
@@ -57,10 +69,7 @@ def as_table(configs: Any, keep_columns: bool = False, what: str = "configs") ->
             ) from error
     if keep_columns:  # a laboratory's table, whose units are in its headers
         return with_index(configs)
-    if configs.columns.has_duplicates:
-        raise InputError(
-            f"the column {configs.columns[configs.columns.duplicated()][0]} is doubled"
-        )
+    check_column_names(configs)
     table = without_index(configs)
     for name, column in table.items():
         if (plain := to_plain(name, column)).value is not column:

@@ -14,6 +14,7 @@ from qe_gpu.errors import InputError
 IN_DEGREES = "qe_gpu_in_degrees"  # in `attrs`: the columns that were given with a unit of angle
 _NO_UNIT = ("", "1", "dimensionless", "None")
 _DEGREES_IN = {"rad": 180 / math.pi, "radian": 180 / math.pi, "deg": 1, "degree": 1, "°": 1}
+_DEGREES_IN["mrad"] = _DEGREES_IN["rad"] / 1000
 # pandas' times have a `unit` too, and are no quantities.
 _PLAIN = (str, int, float, type(None), np.generic, range, slice, date, timedelta)
 
@@ -26,7 +27,7 @@ class Plain(NamedTuple):
 def to_plain(name: object, value: Any) -> Plain:
     """Takes a Decimal, a quantity, whatever NumPy reads as an array, and a list of any of those.
 
-    Anything else is left as it is, for the caller to accept or refuse.
+    A masked entry becomes NaN. Anything else is left as it is, for the caller to accept or refuse.
     """
     if isinstance(value, _PLAIN):
         return Plain(value)
@@ -38,14 +39,17 @@ def to_plain(name: object, value: Any) -> Plain:
         return _pandas_to_plain(name, value)
     if hasattr(value, "dims") and hasattr(getattr(value, "data", None), "units"):
         value = value.data  # a quantity inside an xarray
-    if str(unit := getattr(value, "unit", getattr(value, "units", None))) not in _NO_UNIT:
-        return Plain(_in_degrees(name, value, unit)[()], had_unit=True)
-    if not hasattr(value, "__array__") or isinstance(value, np.ma.MaskedArray):
+    had_unit = str(unit := getattr(value, "unit", getattr(value, "units", None))) not in _NO_UNIT
+    if not (had_unit or hasattr(value, "__array__")):
         return Plain(value)
-    array = np.asarray(getattr(value, "magnitude", value))
+    array = _in_degrees(name, value, unit) if had_unit else getattr(value, "magnitude", value)
+    array = np.asarray(array)
+    if isinstance(value, np.ndarray) and np.any(is_masked := np.ma.getmask(value)):
+        holds_numbers = array.dtype.kind in "fiu"
+        array = np.where(is_masked, np.nan, array if holds_numbers else array.astype(object))
     if array.dtype == object:
         return to_plain(name, array.tolist())
-    return Plain(array if array.ndim else array.item())
+    return Plain(array if array.ndim else array.item(), had_unit)
 
 
 def _each_to_plain(name: object, values: Iterable[Any]) -> Plain:
@@ -71,7 +75,7 @@ def _pandas_to_plain(name: object, column: Any) -> Plain:
 
 
 def _in_degrees(name: object, quantity: Any, unit: Any) -> Any:
-    if factor := _DEGREES_IN.get(str(unit).removesuffix("s")):
+    if factor := _DEGREES_IN.get(str(unit).lower().removesuffix("s")):
         return np.asarray(getattr(quantity, "magnitude", quantity), float) * factor
     try:
         # To pint, any pure number is an angle.

@@ -17,7 +17,7 @@ from qe_gpu.errors import note
 from qe_gpu.spreadsheets.headers import is_unit
 from qe_gpu.spreadsheets.layout.cell_grid import Grid
 from qe_gpu.spreadsheets.numbers import is_number
-from qe_gpu.spreadsheets.text_files import HEADER_WITHIN, count_known_names
+from qe_gpu.spreadsheets.text_files import HEADER_WITHIN, WORD_WITH_UNIT, count_known_names
 
 _MAX_COMPLETE_ROWS_IN_TITLE = 2  # such as a date or an instrument's settings; more are data
 
@@ -215,8 +215,8 @@ def _split_into_names(line: str, width: int) -> list[str]:
     The first way of cutting that gives so many names wins. If none does, the list is empty.
     """
     ways = [
-        re.split(r"\s{2,}|\t", line),  # at wide gaps
-        re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line),  # words, each with its (unit) if any
+        re.split(r"\s{2,}|\t", line.strip()),  # at wide gaps
+        WORD_WITH_UNIT.findall(line),
         re.split(r"\s*[,;|]\s*", line),  # at any usual separator
         re.findall(r"\S.*?[)\]]", line),  # after each (unit)
     ]

@@ -38,16 +38,17 @@ _GAPS = st.sampled_from([" ", "\t", "   ", " \t", "\t ", "\t\t"])
     st.lists(st.tuples(_GAPS, _GAPS, _GAPS), min_size=1, max_size=4),
     st.booleans(),
     st.integers(0, 9),
+    st.sampled_from(["phi", "phi (°)", "Phi [deg]"]),
 )
 @pytest.mark.filterwarnings("ignore::qe_gpu.Notice")
-def test_any_mixture_of_tabs_and_spaces(patterns, whole, seed):
+def test_any_mixture_of_tabs_and_spaces(patterns, whole, seed, header):
     rng, phi = np.random.default_rng(seed), np.arange(0, 360, 20)
     counts = rng.poisson(60 + 30 * np.cos(np.radians(phi)), (2, len(phi))) * (1 if whole else 0.25)
     table = pd.DataFrame({"phi": phi, "left": counts[0], "right": counts[1], "gate": 2})
-    rows = [list(table), *table.astype(str).to_numpy()]
+    rows = [[header, *list(table)[1:]], *table.astype(str).to_numpy()]
     gaps = ([*patterns[k], ""] for k in rng.integers(len(patterns), size=len(rows)))
     lines = ("".join(map(str.__add__, row, own)) for row, own in zip(rows, gaps, strict=True))
-    Path("t.txt").write_text("\n".join(lines))
+    Path("t.txt").write_text("\n".join(lines), "utf-8")
     for name in ("left", "right"):
         assert qe.visibility("t.txt", name, scan="phi").visibility[0] == pytest.approx(
             qe.visibility(table, name, scan="phi").visibility[0]
@@ -62,8 +63,40 @@ def test_spaces_within_the_cells_of_a_tabbed_file_stay():
     assert qe.visibility("t.txt", "all counts").visibility.round(3).tolist() == [0.4]
 
 
+_FRINGE = [(x, 50 + 20 * np.cos(np.radians(x))) for x in range(0, 360, 30)]
+
+
 @pytest.mark.parametrize(
-    "name", ["C{}", "{}Counts", "Int{} (mV)", "S{}imum", "U_{}", "{}(V)", "R{}.", "{}I"]
+    ("header", "row"),
+    [
+        ("mirror step\tall singles\tpairs", "{x}\t\t{other}\t{n}"),
+        ("mirror step\t\tall singles\tpairs", "{x}\t{other}\t{n}"),
+        ("mirror step\tpairs", "\t{x}\t{n}"),
+        # As pandas saves an index, and a column that is empty.
+        ("\tmirror step\tremark\tpairs", "{k}\t{x}\t\t{n}"),
+        ("\tstep\tremark\tpairs", "{k}\t{x}\t\t{n}"),
+        ("step\tremark\tpairs", "{x}\t\t{n}"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::qe_gpu.Notice")
+def test_tabs_that_align_and_tabs_around_an_empty_cell(header, row):
+    rows = [row.format(k=k, x=x, n=n, other=n + 700) for k, (x, n) in enumerate(_FRINGE)]
+    Path("t.txt").write_text("\n".join([header, *rows]))
+    scan = "mirror step" if "mirror" in header else "step"
+    found = qe.visibility("t.txt", "pairs", scan=scan, period=360)
+    assert found[["visibility", "mean_count"]].values[0] == pytest.approx([0.4, 50])
+
+
+@pytest.mark.parametrize("header", ["Pmax (W),Pmin (mW)", "Umax/V,Umin/mV", "max [mV],min [µV]"])
+def test_a_maximum_and_a_minimum_in_different_units_are_refused(header):
+    Path("t.csv").write_text(f"{header}\n9,4\n8,5\n", "utf-8")
+    with pytest.raises(InputError, match="different units"):
+        qe.visibility("t.csv")
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["C{}", "{}Counts", "Int{} (mV)", "S{}imum", "U_{}", "{}(V)", "R{}.", "{}I", "N({})", "P{}/mW"],
 )
 @pytest.mark.filterwarnings("ignore::qe_gpu.Notice")
 def test_spellings_of_a_maximum_and_a_minimum(name):
@@ -85,3 +118,31 @@ def test_counted_results_are_their_trials(values, header):
         qe.chsh(counted, **BELL)
     with pytest.raises(InputError, match="not negative"):
         qe.chsh(counted.assign(**{header: -1}), **BELL, detector=header)
+
+
+def _counted(seed):
+    kinds = pd.DataFrame(product([0, 45], [22.5, 67.5], (1, -1), (1, -1)), columns=[*"xyab"])
+    return kinds.assign(seen=np.random.default_rng(seed).integers(5, 900, 16))
+
+
+@pytest.mark.filterwarnings("ignore::qe_gpu.Notice")
+def test_counted_results_have_settings_and_exposures_as_other_counts_do():
+    def chsh(table, **options):
+        return qe.chsh(table, **BELL, detector="seen", **options).chsh.tolist()
+
+    first, second = _counted(1), _counted(2)
+    both = pd.concat([first.assign(pump="low"), second.assign(pump="high")])
+    assert sorted(chsh(both)) == pytest.approx(sorted(chsh(first) + chsh(second)))
+    assert chsh(first.assign(kind=["++", "+-", "-+", "--"] * 4)) == chsh(first)
+    seconds = np.random.default_rng(3).integers(1, 9, 16)
+    longer = first.assign(seen=first.seen * seconds)
+    assert chsh(longer.assign(gate=seconds), exposure="gate") == pytest.approx(chsh(first))
+    assert chsh(longer.assign(duration=seconds)) == pytest.approx(chsh(first))
+
+
+@pytest.mark.filterwarnings("ignore::qe_gpu.Notice")
+def test_repeated_runs_of_counted_results_are_not_taken_for_trials():
+    runs = pd.concat([_counted(k).assign(run=k) for k in range(3)], ignore_index=True)
+    with pytest.raises(InputError, match='detector="seen"'):
+        qe.chsh(runs, **BELL)
+    assert qe.chsh(runs.assign(seen=runs.index), **BELL).chsh.tolist() == [0]
