@@ -16,7 +16,12 @@ from qe_gpu.engine.files.parquet import SUFFIXES
 from qe_gpu.engine.files.store import Plan, Store, stored_settings
 from qe_gpu.engine.files.workspace import Workspace
 from qe_gpu.engine.files.writing import PathLike, has_content, refuse_same_file, writable
-from qe_gpu.engine.runnable import check_runnable, group_by_settings, settings_and_axes
+from qe_gpu.engine.runnable import (
+    check_runnable,
+    group_by_settings,
+    refuse_merged_rows,
+    settings_and_axes,
+)
 from qe_gpu.engine.settings import (
     RUN_SETTINGS,
     BackendName,
@@ -161,6 +166,7 @@ def simulate_compactly(
         given_settings = given_settings | {k: v for k, v in stored.items() if k not in said}
     settings, axes = settings_and_axes(table, **given_settings)
     configs = with_columns(configs, axes)
+    refuse_merged_rows(table, configs, given_settings)
     for group in group_by_settings(configs, settings):
         check_runnable(experiment, group.configs, group.settings)
     runner = Runner(experiment, settings, hardware, progress)

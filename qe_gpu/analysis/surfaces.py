@@ -11,7 +11,7 @@ from qe_gpu.base.tables.frames import as_table, is_table
 from qe_gpu.base.tables.messages import format_settings
 from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.errors import InputError
-from qe_gpu.model.experiments.columns import follows_the_steps, setting_columns
+from qe_gpu.model.experiments.columns import follows_the_steps, order_of_texts, setting_columns
 from qe_gpu.model.result_kinds import has_steps
 
 if TYPE_CHECKING:
@@ -74,6 +74,9 @@ def _axis(column: "pd.Series[Any]") -> tuple[Array, Array]:
     if values.dtype.kind == "f":
         values = remove_rounding_errors(values)
     distinct, places = np.unique(values, return_inverse=True)  # all NaN are one value, the last
+    if values.dtype.kind == "O":
+        order = order_of_texts(pd.Series(distinct, name=column.name)).to_numpy().argsort()
+        places, distinct = order.argsort()[places], distinct[order]
     return places, distinct
 
 

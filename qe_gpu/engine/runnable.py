@@ -1,5 +1,6 @@
 """The run settings of a table of configurations, and whether its rows can be run with them."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,10 +10,10 @@ import pandas as pd
 from qe_gpu.base.arrays import Array
 from qe_gpu.base.tables.compact import take_rows
 from qe_gpu.base.tables.messages import format_value
-from qe_gpu.base.tables.rows import first_rows, row_ids, rows_by_id
+from qe_gpu.base.tables.rows import count_groups, first_rows, row_ids, rows_by_id, varying_columns
 from qe_gpu.engine.probabilities import check_request
 from qe_gpu.engine.settings import RUN_SETTINGS, RunSettings
-from qe_gpu.errors import InputError
+from qe_gpu.errors import InputError, option
 from qe_gpu.model.configs import refuse_repeats
 from qe_gpu.model.wiring.experiment import Experiment
 from qe_gpu.model.wiring.memory import largest_gamma
@@ -75,9 +76,22 @@ def settings_and_axes(table: pd.DataFrame, **given: Any) -> tuple[RunSettings, d
 
 def _checked(name: str, value: Any) -> Any:
     """A column that also holds "auto" has its numbers as text."""
-    is_number_as_text = name == "warmup" and isinstance(value, str) and value.isdecimal()
-    given: dict[str, Any] = {name: int(value) if is_number_as_text else value}
+    if name == "warmup" and isinstance(value, str):
+        with suppress(ValueError):
+            value = int(value) if value.isdecimal() else float(value)
+    given: dict[str, Any] = {name: value}
     return getattr(RunSettings(**given), name)
+
+
+def refuse_merged_rows(table: pd.DataFrame, configs: pd.DataFrame, given: dict[str, Any]) -> None:
+    """A `given` setting overrides its column in the `table`, from which the `configs` come."""
+    overridden = [name for name in RUN_SETTINGS if name in table and given[name] is not None]
+    for name in varying_columns(table, overridden):
+        if count_groups(configs, list(configs.columns)) < len(configs):
+            raise InputError(
+                f"{option(name)} overrides the column {name}, which makes some rows identical: "
+                "leave out one of the two"
+            )
 
 
 class Group(NamedTuple):

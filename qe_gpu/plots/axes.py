@@ -13,6 +13,7 @@ from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.base.tables.spelling import remove_rounding_errors
 from qe_gpu.engine.settings import RUN_SETTINGS
 from qe_gpu.errors import InputError
+from qe_gpu.model.experiments.columns import order_of_texts
 from qe_gpu.plots.words import Words, tick_text
 
 FEW = 5  # so many curves read better than a map
@@ -70,7 +71,7 @@ class Scale:
         self._domain, self.is_time = words.domain(self.name), words.is_time(self.name)
         distinct = column.drop_duplicates()
         numeric = distinct.dtype.kind in "fiu"
-        key = None if numeric else lambda values: values.astype(str)
+        key = None if numeric else order_of_texts
         self.values = distinct.sort_values(na_position="first", key=key).to_numpy()
         if self.name == "block":
             self.values = distinct.to_numpy()  # as they stand in the file

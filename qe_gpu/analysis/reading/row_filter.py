@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qe_gpu.analysis.expectation import warm_ups
 from qe_gpu.analysis.reading.lookup import Lookup
 from qe_gpu.analysis.reading.request import Request
 from qe_gpu.base.arrays import Array
@@ -64,9 +65,9 @@ def select_rows(table: pd.DataFrame, request: Request, angles: Iterable[int] = (
         _check_unit(lookup, k, wanted, items)
         if any(isinstance(item, slice) for item in items) and values.dtype.kind not in "fiub":
             # Times become seconds, and any other text is an error that names its cell.
-            codes, distinct = pd.factorize(
-                pd.Series(numbers(table, k, "other")), use_na_sentinel=False
-            )
+            is_warmup = table.columns[k] == "warmup" and lookup.simulated
+            as_numbers = warm_ups(table) if is_warmup else numbers(table, k, "other")
+            codes, distinct = pd.factorize(pd.Series(as_numbers), use_na_sentinel=False)
             values = pd.Series(distinct)
         matches = _matches(values, items)
         if k in angles:
@@ -105,14 +106,19 @@ def _items(name: object, wanted: Any, values: "pd.Series[Any]") -> list[Any]:
     if isinstance(wanted, Typed):
         if values.dtype.kind in "fiub":
             return wanted.values
-        return [*wanted.text.split(","), *wanted.values]
+        spelt_out = _as_text(wanted.values) if name == "warmup" else []
+        return [*wanted.text.split(","), *wanted.values, *spelt_out]
     wanted = to_plain(name, [wanted] if isinstance(wanted, slice) else wanted).value
     slices = [x for x in wanted if isinstance(x, slice)] if isinstance(wanted, list) else []
     rest = [x for x in wanted if not isinstance(x, slice)] if slices else wanted
     singles = [] if slices and not rest else grid(values=rest)["values"].tolist()
     if values.dtype.kind not in "fiub":  # beside "auto", say, numbers are text
-        singles += [str(int(x)) for x in singles if type(x) in (int, float) and x % 1 == 0]
+        singles += _as_text(singles)
     return [slice(*to_plain(name, [x.start, x.stop, x.step]).value) for x in slices] + singles
+
+
+def _as_text(items: list[Any]) -> list[str]:
+    return [str(int(x)) for x in items if type(x) in (int, float) and x % 1 == 0]
 
 
 def _check_unit(lookup: Lookup, k: int, wanted: Any, items: list[Any]) -> None:

@@ -10,6 +10,7 @@ or `sigma`. So under rule 2, only a name that no setting would have can mark the
 """
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,13 @@ def setting_columns(
         if count_groups(table, [*chosen, name]) > count_groups(table, chosen):
             chosen.append(name)
     return [name for name in others if name in chosen]
+
+
+def order_of_texts(column: "pd.Series[Any]") -> "pd.Series[str]":
+    """A key to sort by. Beside "auto", warm-ups are text, and still go by their size."""
+    texts = column.astype(str)
+    is_number = texts.str.isdecimal() & (column.name == "warmup")
+    return texts.mask(is_number, texts.str.zfill(20))
 
 
 def follows_the_steps(table: pd.DataFrame, name: str) -> bool:

@@ -122,6 +122,8 @@ def test_a_file_takes_another_value_only_along_an_axis():
         ({"precision": ["float32", "half"]}, {}, "precision"),
         ({"events": [10, 20, 10]}, {}, "rows 0 and 2 are identical"),
         ({"warmup": [5, "5"]}, {}, "rows 0 and 1 are identical"),
+        ({"warmup": ["1e3", 1000]}, {}, "rows 0 and 1 are identical"),
+        ({"warmup": [0, 5]}, {"warmup": 9}, "warmup= overrides the column warmup"),
         ({"precision": PRECISIONS[::-1], "gamma": 0.99999}, {}, "needs precision float64"),
         ({"events": [10, 20]}, {"clicks": "k.parquet"}, "clicks has one value of events"),
     ],
@@ -167,3 +169,17 @@ def test_convergence_is_drawn_with_no_further_code():
     rings = [line for line in axes.lines if line.get_markersize() == style.DOUBT_RING["markersize"]]
     assert {ring.get_fillstyle() for ring in rings} == {"none"}
     assert sum(len(ring.get_xdata()) for ring in rings) == (fits.status != "ok").sum() > 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not ok")
+def test_warm_ups_beside_auto_are_still_numbers(cli):
+    in_order = ["0", "30", "100", "auto"]
+    counts = _run(qe.grid(events=300, warmup=[100, "auto", 0, 30], hwp1=22.5, phi=PHASES))
+    fits = qe.visibility(counts)
+    surface = qe.to_xarray(fits).visibility
+    assert surface.warmup.values.tolist() == in_order
+    assert surface.values.tolist() == fits.set_index("warmup").visibility[in_order].tolist()
+    assert [each.get_text() for each in qe.plot(fits).axes[0].get_xticklabels()] == in_order
+    assert set(qe.visibility(counts, where={"warmup": slice(0, 50)}).warmup) == {"0", "30"}
+    assert not cli("visibility c.parquet --where warmup=1e2").status
