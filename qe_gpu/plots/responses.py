@@ -7,6 +7,7 @@ from qe_gpu.analysis.reading.drawable import DrawableSteps
 from qe_gpu.base.tables.rows import count_groups
 from qe_gpu.errors import InputError, option
 from qe_gpu.model.experiments.columns import setting_columns
+from qe_gpu.model.optics.pairs import coincident_among
 from qe_gpu.plots import results
 from qe_gpu.plots.axes import FEW
 from qe_gpu.plots.differences import panel_of
@@ -23,6 +24,7 @@ def plot_steps(given: DrawableSteps, column: object, view: View) -> Figure:
     names = setting_columns(given.table, clock="start")
     others = [name for name in names if name != "start"]
     shown = data.experiment.detectors if data.experiment else data.outcomes
+    shown = coincident_among(shown) or shown  # the others are not counted among them
     if count_groups(given.table, others) > 1 or len(shown) > FEW:
         shown = data.main_detectors()
     quantities = []

@@ -81,7 +81,7 @@ class Words:
         rows: pd.DataFrame | None = None,
     ) -> None:
         self._experiment, self._own, self._rows = experiment, own or {}, rows
-        self._shows_probabilities = False
+        self._shows_probabilities = self._shows_steps = False
         self._units = dict.fromkeys(_ANGLES, "degrees")
         self._units |= units_of(experiment) if experiment else {}
 
@@ -89,6 +89,7 @@ class Words:
     def for_counts(cls, data: TidyTable) -> Self:
         words = cls(data.experiment, data.labels, data.table)
         words._shows_probabilities = data.origin is Origin.PROBABILITIES
+        words._shows_steps = data.from_steps
         return words
 
     def is_time(self, name: str) -> bool:
@@ -164,8 +165,10 @@ class Words:
             items.append("probabilities")
         if _is_fixed(settings, "events") and pd.notna(events := settings["events"].iloc[0]):
             unit = "pairs" if self._experiment and self._experiment.has_pairs else "events"
-            items.append(f"{events:,.0f} {unit} per network")
-        if self._experiment and self._rows is not None and "seed" in self._rows:
+            per = "step, in all networks" if self._shows_steps else "network"
+            items.append(f"{events:,.0f} {unit} per {per}")
+        has_seeds = self._rows is not None and "seed" in self._rows and not self._shows_steps
+        if self._experiment and self._rows is not None and has_seeds:
             seeds = self._rows["seed"]
             uses = (seeds[:1] if is_constant(seeds) else seeds).value_counts()
             items.append(

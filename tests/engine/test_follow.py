@@ -215,3 +215,46 @@ def test_a_fringe_that_is_still_coming_back_is_unsettled():
     ensemble.advance(200)
     with pytest.warns(match="unsettled"):
         assert qe.visibility(ensemble.counts()).status.item() == "unsettled"
+
+
+def test_steps_that_a_group_outlasts_are_flagged_if_they_form_the_fringe():
+    configs = qe.grid(chopper=[1, 0.5], hold=[1, 5000], seed=range(50))
+    table = qe.Ensemble("neutron", configs, warmup=2000).follow({"phi": PHASES, "events": 200})
+    with pytest.warns(qe.Notice, match="correlated steps"):
+        fits = qe.visibility(table)
+    assert fits.status.str.contains("correlated steps").tolist() == [False, False, False, True]
+
+
+@pytest.mark.parametrize("by_a_step", [False, True])
+def test_a_group_that_outlasts_its_new_size_gets_a_note(by_a_step):
+    def started(p_xi):
+        return qe.Ensemble("eraser", {"p_xi": p_xi, "group_size": 900}, warmup=10, backend="numpy")
+
+    def change(ensemble, **values):
+        return ensemble.follow(values | {"events": 1}) if by_a_step else ensemble.set(**values)
+
+    with pytest.warns(qe.Notice, match="source1 keeps its present draw for up to 890 more"):
+        change(started(0.5), group_size=3)
+    change(started(0.5), group_size=890)  # a note would be an error here
+    change(started(1), group_size=3)
+
+
+def test_steps_and_counts_without_a_photon():
+    ensemble = qe.Ensemble("eraser", qe.grid(phi=PHASES, seed=[0, 1]), backend="numpy")
+    assert qe.visibility(ensemble.counts()).status.tolist() == ["dark"]
+    table = ensemble.follow({"events": [0, 5]})
+    for verb in (qe.visibility, qe.plot):
+        with pytest.raises(InputError, match="no photon was sent"):
+            verb(table, where={"step": 0})
+
+
+@pytest.mark.slow
+def test_pictures_of_steps_say_what_was_pooled_and_keep_to_one_scale():
+    ensemble = qe.Ensemble("eraser", qe.grid(hwp0=0, seed=range(300)), warmup="auto")
+    swept = ensemble.follow({"phi": [*PHASES] * 2, "events": 3})
+    title = qe.plot(swept, kind="fringe").texts[0].get_text().replace("\n", " ")
+    assert "900 events per step, in all networks" in title
+    assert "seed" not in title
+    pairs = qe.Ensemble("epr-bohm", qe.grid(window=0.1, seed=range(20)))
+    axes = qe.plot(pairs.follow({"alice": [0, 45], "events": 2000})).axes[0]
+    np.testing.assert_allclose(sum(each[0].get_ydata() for each in axes.containers), 1)

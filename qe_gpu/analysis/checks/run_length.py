@@ -1,7 +1,8 @@
-"""Whether a simulation ran long enough for its result to be trusted. There are two rules.
+"""Whether a simulation ran long enough for its result to be trusted. There are three rules.
 
 - A result is *unsettled* if the machines' transient may have shifted it by more than its error.
 - It has *few groups* if the source's rarest state was drawn too seldom to show in the scatter.
+- It has *correlated steps* if its points are steps in time, and a group outlasts them.
 
 `noise/transient_shift.py` and `noise/groups.py` explain machines and groups.
 Each analysis works out its own shift and its own number of groups, and asks here for the verdict.
@@ -13,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from qe_gpu.analysis.checks.status import Doubt
-from qe_gpu.analysis.expectation import warm_ups
+from qe_gpu.analysis.expectation import theory_configs, warm_ups
 from qe_gpu.analysis.fit.fringes import Fringes
 from qe_gpu.analysis.noise.transient_shift import expected_counts, expected_counts_at
+from qe_gpu.analysis.reading.tidy import TidyTable
 from qe_gpu.base.arrays import Array
 from qe_gpu.errors import option
 from qe_gpu.model.wiring.memory import largest_gamma
+from qe_gpu.model.wiring.scatter import largest_group
 
 # A number of groups is known to 1 / sqrt(10), or a third, at this many.
 FEWEST_GROUPS = 10
@@ -60,6 +63,23 @@ def fringes_with_few_groups(fringes: Fringes, error: Array) -> Doubt:
     # A state moves the visibility by about its probability. Far below the error, it cannot matter.
     negligible = probability[0] < error / 10
     return few_groups(np.where(negligible, np.inf, groups.mean(axis=0) * fringes.fits.points))
+
+
+def correlated_steps(fringes: Fringes) -> Doubt:
+    """A table of steps does not tell how alike they are within one network."""
+
+    def is_outlasted(data: TidyTable) -> Array:
+        assert data.experiment is not None
+        in_a_step = data.emitted() / data.notes["networks"].to_numpy(float)
+        group = largest_group(data.experiment, theory_configs(data, data.table))
+        return np.asarray(group > np.maximum(in_a_step, 1))
+
+    explanation = (
+        "the source or a coin holds its draw for longer than a step, so the fringe's points are "
+        "not independent, and the error bar may be far off. Compare several ensembles"
+    )
+    rows = np.broadcast_to(fringes.block.of_settings(is_outlasted).any(axis=0), len(fringes))
+    return Doubt("correlated steps", rows, explanation)
 
 
 def unsettled_fringes(fringes: Fringes, error: Array, is_warm: bool) -> Doubt:

@@ -47,7 +47,7 @@ def tidy_counts(tables: dict[str, pd.DataFrame], request: Request) -> list[TidyT
 
 
 def tidy_table(table: pd.DataFrame, request: Request) -> list[TidyTable]:
-    if request.uses_probabilities and is_from_follow(table):
+    if from_steps := request.uses_probabilities and is_from_follow(table):
         table = as_probabilities(convert_text_columns(table) if STYLE in table.attrs else table)
         if not request.keeps_steps:
             table = with_steps_as_repeats(table, str(request.scan or "phi"))
@@ -77,6 +77,8 @@ def tidy_table(table: pd.DataFrame, request: Request) -> list[TidyTable]:
         _tidy_one_experiment(experiment, rows.rename(columns=str), roles, request, origin)
         for experiment, rows in _split_by_experiment(_with_whole_seeds(roles.table))
     ]
+    for data in tables:
+        data.from_steps = from_steps
     if EXPOSURE in roles.table and request.exposure is None:
         if _has_only_whole_counts(roles.table):
             note_role(roles.table, roles.exposure_header, ROLE_OF_EXPOSURE)

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from qe_gpu.base.tables.messages import file_prefix
+from qe_gpu.errors import InputError
 from qe_gpu.model.result_kinds import has_steps
 from qe_gpu.model.wiring.experiment import COUNT, ERROR, PROBABILITY
 
@@ -15,6 +17,8 @@ def is_from_follow(table: pd.DataFrame) -> bool:
 def as_probabilities(table: pd.DataFrame) -> pd.DataFrame:
     """Without the counts, whose noise is not that of one long run. The errors tell the noise."""
     table = table[table["events"] > 0]
+    if not len(table):
+        raise InputError(f"{file_prefix(table)}no photon was sent in these steps")
     events, columns = table["events"].to_numpy(float), {}
     counts = [str(name) for name in table.columns if str(name).startswith(COUNT)]
     for name in counts:

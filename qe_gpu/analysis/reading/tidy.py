@@ -57,6 +57,7 @@ class TidyTable:
     envelope: bool = False  # whether the fringe lies under one
     sides: list[str] = field(default_factory=list)  # of pairs: the two stations' settings
     axis_factor: float = 1  # from the axis's unit to that of the experiment's parameter
+    from_steps: bool = False  # of `Ensemble.follow`; a row then pools several networks
     caveats: dict[str, str] = field(default_factory=dict)  # a status for every result, explained
 
     @property

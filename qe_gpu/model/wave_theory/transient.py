@@ -137,7 +137,7 @@ def _mean_probabilities(detectors: list[str], layout: Layout, columns: Values) -
         for stretch in _stretches(before, gammas):
             machines.probability([], stretch)
     parts = (n * machines.probability(detectors, n) for n in _stretches(during, gammas))
-    return steady_state, np.where(is_settled, steady_state, sum(parts) / during)
+    return steady_state, np.where(is_settled, steady_state, sum(parts) / np.maximum(during, 1))
 
 
 def _from_few_angles(work: Callable[[Product], Array], rows: Product, plates: list[str]) -> Array:
