@@ -242,7 +242,7 @@ def duality(
         experiment: one with a shutter in each path, such as "eraser".
         configs: a row per setting, without the phase, the shutters and the analyser's plates.
             Rows that differ only in `seed` are repeats.
-        events: photons counted per network. A column `events` takes the place of the default.
+        events: photons counted per network. A column or the file `out` overrides the default.
         **options: as for `simulate`, such as `backend`, `client`, `out` and `warmup`.
 
     Returns:
@@ -271,7 +271,10 @@ def duality(
     settings = {name: table[name].to_numpy() for name in RUN_SETTINGS if name in table}
     rows = check_configs(experiment, table).drop(columns=study.own_columns).assign(**settings)
     refuse_repeats(rows)
-    given = None if "events" in table and isinstance(events, _Default) else events
+    out = options.get("out") if not options.get("overwrite") else None
+    stored = stored_settings(writable(out, SUFFIXES, "out"), experiment) if out else {}
+    is_known = "events" in table or "events" in stored
+    given = None if is_known and isinstance(events, _Default) else events
     networks = mark_degrees(study.networks(rows), table.attrs.get(IN_DEGREES, []))
     counts = simulate(experiment, networks, given, probabilities=True, **options)
     results = study.table(*read_counts(counts, Request(uses_probabilities=True)))

@@ -175,9 +175,15 @@ class _AtBestAnalyser(SetUps):
         explanation = (
             "no setting of this experiment's analyser tells the paths apart as well as their "
             "polarisations allow, so distinguishability is only what it can reach. A quarter-wave "
-            "plate, a half-wave plate and a polarising splitter behind the port reach everything"
+            "plate, a half-wave plate and a polarising splitter behind the port reach everything, "
+            "if no other part shares their parameters"
         )
-        falls_short = self._duality.limit(self.settings) - theory > NEGLIGIBLE
-        self.doubts.append(Doubt("D too low", falls_short, explanation))
+        shortfall = self._duality.limit(self.settings) - theory
+        self.doubts.append(Doubt("D too low", shortfall > NEGLIGIBLE, explanation))
+        explanation = (
+            "the detectors miss more of one polarisation, so D exceeds the paths' trace distance, "
+            "and V and D are those of the detected photons only. Make their efficiencies equal"
+        )
+        self.doubts.append(Doubt("post-selected", -shortfall > NEGLIGIBLE, explanation))
         found = self.blocked(self.roles.port.detectors)
         return Knowledge(*(np.where(np.isnan(theory), np.nan, each) for each in found))

@@ -90,6 +90,14 @@ def draw_theory(
     axes.plot(x[x.argsort()], y[x.argsort()], **line)
 
 
+def _on_theorys_branch(quantity: Quantity) -> Quantity:
+    """A phase of 359.9 is drawn as -0.1 where theory has 0."""
+    if not quantity.turn or quantity.theory is None:
+        return quantity
+    turns = np.nan_to_num(np.rint((quantity.value - quantity.theory) / quantity.turn))
+    return replace(quantity, value=quantity.value - turns * quantity.turn)
+
+
 def curves(
     quantities: list[Quantity],
     sweep: Sweep,
@@ -100,6 +108,7 @@ def curves(
     """Against the first free column, a curve for each value of the others."""
     canvas = style.Canvas(ax, (1,) if below is None else (2, 1))
     scale = Scale(pd.concat([q.settings[sweep.free[0]] for q in quantities]), words)
+    quantities = list(map(_on_theorys_branch, quantities))
     if scale.logarithmic:
         quantities = as_power_laws(quantities)
         if _span_decades(quantities):

@@ -106,7 +106,7 @@ def test_known_values():
 
 
 @qe.experiment
-def imperfect(bench, phi=0, hwp1=0, block0=False, block1=False, passing=0.8, delta=0):
+def imperfect(bench, phi=0, hwp1=0, block0=False, block1=False, passing=0.8, delta=0, second=0.6):
     path0, path1 = bench.beam_splitter(bench.source(60, delta), reflectivity=0.45)
     path0 = bench.half_wave_plate(bench.shutter(path0, block0), 10)
     path1 = bench.phase_shifter(bench.attenuator(bench.shutter(path1, block1), passing), phi)
@@ -115,7 +115,7 @@ def imperfect(bench, phi=0, hwp1=0, block0=False, block1=False, passing=0.8, del
     for k, beam in enumerate(
         bench.polarising_beam_splitter(in1=bench.half_wave_plate(light, hwp1))
     ):
-        bench.detector(bench.attenuator(beam, 0.6), f"d{k}")
+        bench.detector(bench.attenuator(beam, second if k else 0.6), f"d{k}")
 
 
 @pytest.mark.slow
@@ -135,6 +135,13 @@ def test_an_analyser_that_falls_short_gives_what_it_can_reach():
     best = (2 * chances.max(axis=2).sum(axis=2) / chances.sum(axis=(2, 3)) - 1).max(axis=1)
     np.testing.assert_allclose(table.distinguishability_theory, best, atol=1e-6)
     assert (abs(table.distinguishability - best) < 4 * table.distinguishability_err).all()
+
+
+@pytest.mark.slow
+def test_detectors_that_favour_a_polarisation_are_flagged():
+    with pytest.warns(qe.Notice, match="post-selected"):
+        table = qe.duality(imperfect, qe.grid(second=[0.6, 0.2, 0]), 3e4)
+    assert table.status.str.contains("post-selected").tolist() == [False, True, True]
 
 
 @pytest.mark.slow
@@ -235,3 +242,17 @@ def test_the_phase_has_its_theory_and_a_cyclic_scale():
 def test_events_that_are_given_override_a_column_and_the_default_does_not(options, expected):
     qe.duality("eraser", {"hwp0": 10, "events": 20_000}, out="runs.parquet", **options)
     assert set(qe.load("runs.parquet").events) == {expected}
+
+
+def test_a_file_keeps_its_events_when_rows_are_added():
+    qe.duality("eraser", {"hwp0": 10}, 30_000, out="runs.parquet")
+    table = qe.duality("eraser", qe.grid(hwp0=[10, 20]), out="runs.parquet")
+    assert (table.attrs["computed"], set(table.events)) == (14, {30_000})
+
+
+@pytest.mark.slow
+def test_a_curve_of_phases_stays_beside_theory():
+    table = qe.visibility(qe.theory("mach-zehnder", qe.grid(gamma=[0.9, 0.95, 0.99], phi=PHASES)))
+    figure = qe.plot(table.assign(phase=[0.2, 359.9, 1], phase_theory=0.0), column="phase")
+    drawn = figure.axes[0].containers[0][0].get_ydata()
+    assert sorted(drawn) == pytest.approx([-0.1, 0.2, 1])

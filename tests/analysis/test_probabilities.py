@@ -75,7 +75,12 @@ def test_a_value_without_its_error_is_not_used(table):
 def test_counts_that_were_changed_or_mixed_in_are_used_and_that_is_said(table):
     thinned = table.assign(n_d0=np.random.default_rng(0).binomial(table.n_d0, 0.9))
     mixed = pd.concat([table, counts_of(table).assign(seed=table.seed + 2)])
-    for changed, cause in ((thinned, "do not add up alike"), (mixed, "some rows have no")):
+    rounded = table.round(3)
+    for changed, cause in (
+        (thinned, "do not add up alike"),
+        (mixed, "some rows have no"),
+        (rounded, "rounded to 0"),
+    ):
         with pytest.warns(Note, match=cause):
             found = qe.visibility(changed)
         pd.testing.assert_frame_equal(found, qe.visibility(counts_of(changed)))
@@ -91,6 +96,7 @@ def _with_swapped(table, share, first="n_d0", second="n_d1"):
     [
         ({"hwp1": 10, "events": 2e4}, lambda table: _with_swapped(table, 0.2)),
         ({"hwp1": 10, "events": 2e4}, lambda table: table.assign(n_d0=table.n_d0 + 200)),
+        ({"hwp1": 20}, lambda table: table.assign(n_d0=table.n_d0 + 90).drop(columns="n_blocked")),
         ({"hwp1": 30}, lambda table: table.assign(n_unused=table.n_unused - 1)),
         ({"hwp1": 15, "p_xi": 0.6}, lambda table: _with_swapped(table, 0.2)),
         ({"experiment": "mach-zehnder"}, lambda table: _with_swapped(table, 0.02)),
@@ -130,6 +136,15 @@ def test_probabilities_that_are_plain_counts_get_the_errors_of_counts():
         "mach-zehnder", qe.grid(phi=PHASES), 2e4, probabilities=True, output_rule="deterministic"
     )
     pd.testing.assert_frame_equal(qe.visibility(table), qe.visibility(counts_of(table)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("p_xi", [1, 0.7])
+def test_summed_detectors_have_the_error_that_their_scatter_shows(p_xi):
+    """Their own errors largely cancel. The scatter of 100 seeds is known to 7%."""
+    table = sharp(hwp0=20, hwp1=30, p_xi=p_xi, seed=range(100))
+    fits = qe.visibility(table, ["d0", "d1"], by="seed")
+    assert 1 - 3 * 0.07 < np.sqrt((fits.visibility_err**2).mean()) / fits.visibility.std() < 2
 
 
 def test_a_note_says_where_the_counts_are_sharper():

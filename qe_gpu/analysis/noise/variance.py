@@ -59,8 +59,17 @@ def simulated_variance(data: TidyTable, detectors: list[str], binomial: Array) -
 
 
 def _from_bars(data: TidyTable, detectors: list[str]) -> Array:
-    """A photon that goes to one detector is missing at the others, so this is a little large."""
-    return np.asarray((data.bars(detectors) ** 2).sum(axis=0))
+    """A photon that goes to one detector is missing at the others, so their errors partly cancel.
+
+    The sum of their variances is then too large. So may be that of all other outcomes, whose total
+    has the same variance, and the smaller of the two is taken.
+    """
+    variance = (data.bars(detectors) ** 2).sum(axis=0)
+    outcomes = data.experiment.outcomes if data.experiment else []
+    others = [name for name in outcomes if name not in detectors]
+    if len(detectors) > 1 and others:
+        variance = np.fmin(variance, (data.bars(others) ** 2).sum(axis=0))
+    return np.asarray(variance)
 
 
 class Noise:

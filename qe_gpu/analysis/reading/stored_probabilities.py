@@ -75,6 +75,9 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
     scaled = {k: events * convert_column(table, k, "number", clean=False) for k in columns}
     replaced = {COUNT + name: scaled[PROBABILITY + name] for name in outcomes}
     replaced |= {BAR + name: scaled[PROBABILITY + name + ERROR] for name in outcomes}
+    if request.has_counts and any(_was_rounded(table, name) for name in in_use):
+        note(f"{file_prefix(table)}the probabilities' errors were rounded to 0, so counts are used")
+        return data
     if request.has_counts and "events" in data.table:
         replaced |= {COUNTED + name: data.counts([name]) for name in outcomes}
     sharp = replace(data, table=with_columns(data.table, replaced), origin=Origin.PROBABILITIES)
@@ -87,6 +90,11 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
     return sharp
 
 
+def _was_rounded(table: pd.DataFrame, outcome: str) -> bool:
+    value, error = (table[PROBABILITY + outcome + end] for end in ("", ERROR))
+    return bool(((error == 0) & (value > 0) & (value < 1)).any())
+
+
 def _were_changed(counted: TidyTable, sharp: TidyTable, request: Request) -> bool:
     """Whether the two differ by more than a run's noise can explain, in all or in any outcome."""
     experiment, events = counted.experiment, np.asarray(counted.emitted())
@@ -95,8 +103,10 @@ def _were_changed(counted: TidyTable, sharp: TidyTable, request: Request) -> boo
     outcomes = [name for name in counted.outcomes if BAR + name in sharp.table]
     counts, expected = (np.array([k.counts([name]) for name in outcomes]) for k in (counted, sharp))
     within_errors = _ERRORS_APART * sharp.bars(outcomes)
+    total = counts.sum(axis=0)
+    if np.any((total > events + 0.5) & (expected.sum(axis=0) < events + 0.5)):
+        return True
     if set(outcomes) == set(experiment.outcomes):
-        total = counts.sum(axis=0)
         # Only counts that were scaled along with their probabilities need not add up to `events`.
         allowed = np.where(np.isclose(total, events, rtol=1e-9), within_errors.sum(axis=0), 0.5)
         if np.any(abs(total - expected.sum(axis=0)) > allowed):

@@ -56,14 +56,20 @@ def _probabilities(old, new, _):
     return corrected_probabilities(old, new)
 
 
+_FROM_THE_NOISE = {"visibility_err", "phase", "phase_err", "sigma", "visibility_settled", "status"}
+
+
 def _errors_of_plain_counts(old, new, counts):
     outcomes = old.detector[0].split(",")
     if all(
         np.allclose(counts[f"p_{k}"], counts[f"n_{k}"] / counts.events, 1e-12, 0) for k in outcomes
     ):
-        names = {"visibility_err", "phase", "phase_err", "sigma", "visibility_settled", "status"}
-        return dict.fromkeys(names & set(old), True)
+        return dict.fromkeys(_FROM_THE_NOISE & set(old), True)
     return {}
+
+
+def _errors_of_summed_detectors(old, new, _):
+    return dict.fromkeys(_FROM_THE_NOISE & set(old), True) if "," in old.detector[0] else {}
 
 
 def _warm_up_after_a_change(old, new, _):
@@ -113,6 +119,13 @@ CORRECTIONS = [
         "Probabilities that were plain counts gave a fringe a wider error than those counts did.",
         "visibility",
         _errors_of_plain_counts,
+        script="probabilities=True",
+    ),
+    Correction(
+        "0.6.0",
+        "The errors of summed detectors' probabilities were added, although they largely cancel.",
+        "visibility",
+        _errors_of_summed_detectors,
         script="probabilities=True",
     ),
     Correction(
