@@ -47,5 +47,5 @@ def main() -> None:
         figures = [(b.registers, b.spilled_bytes, *loop_instructions(b.cubin)) for b in built]
         spans = [dict.fromkeys((min(each), max(each))) for each in zip(*figures, strict=True)]
         rows.append([precision, source, *(" to ".join(map(str, span)) for span in spans)])
-    header = ["precision", "source", "registers", "bytes spilled", "fast_step", "plain step"]
+    header = ["precision", "source", "registers", "bytes spilled", "fast step", "plain step"]
     print_table("The CUDA kernel", header, rows)

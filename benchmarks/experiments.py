@@ -62,7 +62,7 @@ def main() -> None:
     rows = [[f"`{name}`", *_measure(experiment)] for name, experiment in BUILT_IN.items()]
     rows.append(["`eraser`, deterministic rule", *_measure(BUILT_IN["eraser"], "deterministic")])
     rows.append(["two chained interferometers", *_measure(chained)])
-    header = ["", "operations", "roots and divisions", "plain step", "fast_step", "ratio"]
+    header = ["", "operations", "roots and divisions", "plain step", "fast step", "ratio"]
     print_table("Million events per second, on one core", header, rows)
 
     configs = qe.grid(
