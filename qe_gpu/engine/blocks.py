@@ -61,7 +61,9 @@ class Blocks:
     def _keep(self, counts: Any, variates: Any) -> None:
         these = slice(self.finished, self.finished + counts.shape[1])
         self._counts[:, these], self._variates[:, these] = counts, variates
-        self._has_varied |= (variates != 0).any(axis=1)
+        # Not `any`: the simulated GPU cannot run CuPy's reductions, so no test would cover it.
+        for in_a_block in (variates != 0).swapaxes(0, 1):
+            self._has_varied |= in_a_block
         self.finished = these.stop
 
     def fetch(self) -> BlockTotals:
