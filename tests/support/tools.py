@@ -18,6 +18,7 @@ LABORATORY = ROOT / "tests/data/laboratory"
 COMMAND = [sys.executable, "-m", "qe_gpu"]
 PHASES = range(0, 360, 30)
 SHUTTERS = {"block0": [False, True], "block1": [False, True]}
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, that cannot be caught either
 
 
 def need(present, what):
@@ -38,7 +39,7 @@ def wait_for(condition, seconds=90):
         time.sleep(0.005)
 
 
-def stop_script(script, number=signal.SIGKILL):
+def stop_script(script, number=_KILL):
     """Run a script until it calls `wait_for_signal()`, and then send that signal.
 
     The script stands still meanwhile, so that a fast computer cannot finish it first.
@@ -51,7 +52,7 @@ def wait_for_signal():
     with subprocess.Popen([sys.executable, "-c", preamble + script]) as process:
         wait_for(lambda: Path("waiting").exists() or process.poll() is not None)
         process.send_signal(number)
-    assert process.returncode == -number
+    assert process.returncode == (1 if sys.platform == "win32" else -number)
 
 
 def simulated(events, experiment="eraser", warmup="auto", output_rule=None, **axes):
