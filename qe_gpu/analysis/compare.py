@@ -127,10 +127,8 @@ class _Comparison:
 
     def __init__(self, fractions: Fractions, allowed: list[str], to_fit: Array) -> None:
         self.fractions, self.allowed = fractions, allowed
-        self.probabilities, self.groups = (
-            fractions.probabilities.copy(),
-            fractions.group_covariance(),
-        )
+        self.probabilities = fractions.probabilities.copy()
+        self.groups = fractions.group_covariance()
         self.is_dark = fractions.probabilities < DARK
         self.freedom_used = np.zeros(len(fractions.settings), np.int64)
         self.chi2_of_totals = np.zeros(len(fractions.repeats))
@@ -251,28 +249,20 @@ class _Comparison:
 
     def _scatter(self) -> tuple[Array, Array]:
         """The variance between the seeds of each cell, in units of theory's, and its error."""
-        if self.fractions.repeats.max() == 1:
-            unknown = np.full(len(self.fractions.settings), np.nan)
+        fractions, cell, repeats = self.fractions, self.fractions.cell, self.fractions.repeats
+        if repeats.max() == 1:
+            unknown = np.full(len(fractions.settings), np.nan)
             return unknown, unknown
-        groups = None if self.groups is None else self.groups[self.fractions.cell]
-        each = compute_deviations(
-            self.fractions.counts, self.probabilities[self.fractions.cell], groups
-        )
-        squares, freedom, kurtosis = np.zeros((3, len(self.fractions.repeats)))
+        groups = None if self.groups is None else self.groups[cell]
+        each = compute_deviations(fractions.counts, self.probabilities[cell], groups)
+        squares, freedom, kurtosis = np.zeros((3, len(repeats)))
         for sigma, expected in zip(each.sigma.T, each.expected.T, strict=True):
-            mean, mean_expected = (
-                np.bincount(self.fractions.cell, x) / self.fractions.repeats
-                for x in (sigma, expected)
-            )
+            mean, mean_expected = (np.bincount(cell, x) / repeats for x in (sigma, expected))
             usable = mean_expected >= 1  # a rarer outcome would swamp the sum whenever it occurs
-            squares += usable * np.bincount(
-                self.fractions.cell, (sigma - mean[self.fractions.cell]) ** 2
-            )
-            freedom += usable * (self.fractions.repeats - 1)
-            kurtosis += usable * (self.fractions.repeats - 1) / np.maximum(mean_expected, 1)
-        squares, freedom, kurtosis = map(
-            self.fractions.sum_over_cells, (squares, freedom, kurtosis)
-        )
+            squares += usable * np.bincount(cell, (sigma - mean[cell]) ** 2)
+            freedom += usable * (repeats - 1)
+            kurtosis += usable * (repeats - 1) / np.maximum(mean_expected, 1)
+        squares, freedom, kurtosis = map(fractions.sum_over_cells, (squares, freedom, kurtosis))
         scatter = ratio(squares, freedom)
         return scatter, scatter * ratio(np.sqrt(2 * freedom + kurtosis), freedom)
 
@@ -301,19 +291,14 @@ class _Comparison:
 
     def _transient_effect(self) -> Array:
         """For each setting: how far the transient has moved the counts, in standard deviations."""
-        squares = np.zeros(len(self.fractions.repeats))
+        fractions, repeats = self.fractions, self.fractions.repeats
+        squares = np.zeros(len(repeats))
         for k in np.argsort(-self.probabilities.sum(axis=0))[:_OUTCOMES_CHECKED_FOR_TRANSIENT]:
             steady_state, counted = transient_shift.expected_counts(
-                self.fractions.cells, self.fractions.outcomes[k]
+                fractions.cells, fractions.outcomes[k]
             )
-            variance = binomial_variance(steady_state, self.fractions.events)
+            variance = binomial_variance(steady_state, fractions.events)
             variance += 0 if self.groups is None else self.groups[:, k, k]
-            moved = (
-                (counted - steady_state)
-                * (self.probabilities[:, k] >= DARK)
-                * self.fractions.repeats
-            )
-            squares = np.maximum(
-                squares, moved**2 / np.maximum(variance * self.fractions.repeats, 1)
-            )
-        return np.asarray(np.sqrt(self.fractions.sum_over_cells(squares)))
+            moved = (counted - steady_state) * (self.probabilities[:, k] >= DARK) * repeats
+            squares = np.maximum(squares, moved**2 / np.maximum(variance * repeats, 1))
+        return np.asarray(np.sqrt(fractions.sum_over_cells(squares)))

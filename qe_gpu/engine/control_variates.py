@@ -155,8 +155,7 @@ def _of_choice(ops: Any, kind: Kind, choice: Choice) -> _Variate:
 
 
 def _variate(ops: Any, kind: Kind, counts: Mask, taken: Mask, probability: Real) -> _Variate:
-    # Added to this number, a probability is rounded to whole units, which become the sum's last
-    # bits.
+    # Adding this rounds a probability to whole units, which become the sum's last bits.
     base = ops.real.type(UNIT / np.finfo(ops.real).eps)
     bits_of_base = int(base.view(f"u{base.itemsize}")) % 2**32
     bits = ops.bits(probability + float(base), 0)

@@ -136,12 +136,12 @@ def _excess_of_short_gaps(clicks: Array, repeats: Array) -> Array:
     """For a cut after each bin: how many deviations more the gaps up to it repeat than the rest."""
     short, total = clicks.cumsum(), max(clicks.sum(), 1)
     probability = repeats.sum() / total
-    variate = repeats.cumsum() - probability * short
+    surplus = repeats.cumsum() - probability * short
     variance = short * probability * (1 - probability) * (1 - short / total)
     # Half a click less, and a few at least, so that one odd click is no evidence.
-    size = np.nan_to_num(ratio(np.maximum(abs(variate) - 0.5, 0), np.sqrt(variance.clip(0))))
+    size = np.nan_to_num(ratio(np.maximum(abs(surplus) - 0.5, 0), np.sqrt(variance.clip(0))))
     is_judged = (short * min(probability, 1 - probability) >= _FEWEST_CLICKS) & (short < total / 2)
-    return np.asarray(np.sign(variate) * size * is_judged)
+    return np.asarray(np.sign(surplus) * size * is_judged)
 
 
 def _end_of_bin(k: int) -> float:

@@ -69,8 +69,8 @@ def best_period(x: Array, y: Array) -> Period:
     limit = _nyquist(t)
     longer = [fit for fit in fits if fit.misfit <= enough and fit.fringes <= limit]
     count, misfit = min(longer or fits, key=lambda fit: fit.misfit)
-    probability = trials * float(p_value_of_gain(whole, misfit, 2, spare))
-    return Period(float(np.ptp(x)) / count, misfit, trials, probability)
+    p_value = trials * float(p_value_of_gain(whole, misfit, 2, spare))
+    return Period(float(np.ptp(x)) / count, misfit, trials, p_value)
 
 
 def _steps(t: Array) -> Array:

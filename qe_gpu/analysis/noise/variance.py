@@ -1,12 +1,12 @@
 """The one noise model: the variance of each count, as far as the table's origin tells it.
 
-| origin        | `least`                               | `most`                           |
-| ------------- | ------------------------------------- | -------------------------------- |
+| origin        | `least`                               | `most`                            |
+| ------------- | ------------------------------------- | --------------------------------- |
 | simulated     | binomial + groups                     | 3 (binomial + groups + transient) |
-| probabilities | their own error bars, squared               | 3 times that                     |
-| theory        | zero                                  | zero                             |
-| counts        | Poisson's, or binomial given `events` | Poisson's                        |
-| readings      | not known                             | not known                        |
+| probabilities | their own error bars, squared         | 3 times that                      |
+| theory        | zero                                  | zero                              |
+| counts        | Poisson's, or binomial given `events` | Poisson's                         |
+| readings      | not known                             | not known                         |
 
 No error bar is smaller than `least` gives, and residuals beyond `most` are a misfit.
 `events` is the number of photons that were emitted, which is infinite if the table lacks it.
@@ -167,8 +167,7 @@ class Noise:
     def _size_by_theory(self, divisor: Array) -> Array:
         """A user may have scaled or averaged simulated counts. Theory tells by how much."""
         scale = ratio(self._counts.sum(axis=0), (self._probabilities * self._emitted).sum(axis=0))
-        # Plain counts can have a common divisor by chance, so it counts only as far as theory
-        # agrees.
+        # Plain counts can have a common divisor by chance, so theory has to confirm it.
         return np.where(np.isnan(divisor), scale, np.fmin(divisor, np.fmax(scale, 1)))
 
 

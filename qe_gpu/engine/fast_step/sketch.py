@@ -46,8 +46,7 @@ class Sketch:
         self.decisions: list[Decision] = []
         self.state_to_store: dict[str, Node] = {}  # written back when the event loop ends
         self.still_fading: list[str] = []  # each x that a tail allows to be above zero
-        # Conditions on the state before the first event. Where one fails, the fast step is in
-        # doubt:
+        # Conditions on the state before the first event. One that fails puts the step in doubt:
         self.can_start = loop.graph.always  # at once
         self.can_decide = loop.graph.always  # as soon as a photon reaches a mixer or a tail
 
