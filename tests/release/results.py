@@ -25,7 +25,13 @@ def assert_pickle_goes_on_as(path, unbroken):
 _OF_KNOWLEDGE = ("knowledge_err", "distinguishability_err", "complementarity_err")
 
 
-def with_wider_knowledge_errors(old, new):
+def assert_same_analysis(new, old):
+    """New columns may follow the released ones."""
+    old = _with_wider_knowledge_errors(old, new)
+    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
+
+
+def _with_wider_knowledge_errors(old, new):
     """Up to release 0.5.0, those could fall below what counting allows."""
     return old.assign(
         **{k: old[k].mask(new[k] > old[k], new[k]) for k in _OF_KNOWLEDGE if k in old}

@@ -14,7 +14,7 @@ from tests.release.results import (
     assert_extends_without_the_users_code,
     assert_pickle_goes_on_as,
     assert_released_results,
-    with_wider_knowledge_errors,
+    assert_same_analysis,
 )
 from tests.release.test_0_2_files import needs_pandas_3
 from tests.support.tools import ROOT
@@ -39,9 +39,7 @@ def test_a_released_file_is_extended_without_the_users_code(name):
 @pytest.mark.parametrize(("function", "name"), cases.RESULTS)
 def test_the_analysis_keeps_its_columns_and_their_values(function, name):
     new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
-    old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
-    old = with_wider_knowledge_errors(old, new)
-    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
+    assert_same_analysis(new, pd.read_parquet(DATA / f"{function}-of-{name}.parquet"))
 
 
 @pytest.mark.parametrize("name", MEASURED)

@@ -16,8 +16,8 @@ from tests.release import history
 from tests.release.results import (
     assert_extends_without_the_users_code,
     assert_pickle_goes_on_as,
+    assert_same_analysis,
     assert_same_run,
-    with_wider_knowledge_errors,
 )
 from tests.release.test_0_2_files import needs_pandas_3
 from tests.support.tools import COMMAND, ROOT
@@ -40,9 +40,7 @@ def test_a_file_of_probabilities_is_extended_without_the_users_code(name):
 @pytest.mark.parametrize(("function", "name"), cases.RESULTS)
 def test_the_analysis_keeps_its_columns_and_their_values(function, name):
     new = cases.quietly(getattr(qe, function), DATA / f"{name}.parquet")
-    old = pd.read_parquet(DATA / f"{function}-of-{name}.parquet")
-    old = with_wider_knowledge_errors(old, new)
-    pd.testing.assert_frame_equal(new.iloc[:, : old.shape[1]], old, rtol=1e-5, atol=1e-9)
+    assert_same_analysis(new, pd.read_parquet(DATA / f"{function}-of-{name}.parquet"))
 
 
 def test_a_run_with_probabilities_that_was_stopped_between_its_blocks_goes_on():

@@ -134,7 +134,7 @@ class Fringes:
     def ideal_fit(self) -> tuple[Array, Array]:
         """Wave theory's visibility, and its phase, which is NaN where it has no fringe."""
         fitted = self.fits.coefficients(self.probabilities)
-        visibility = np.where(self.probabilities.mean(axis=0) < DARK, np.nan, fitted.visibility())
+        visibility = _visibility_unless_dark(fitted, self.probabilities)
         # So that rounding errors cannot turn a phase of 0 into 360.
         b = np.where(abs(fitted.b) < _NO_FRINGE * abs(fitted.a), 0, fitted.b)
         phase = self._place_of_maximum(fitted._replace(b=b))
@@ -161,5 +161,8 @@ class Fringes:
 
 
 def ideal_visibility(fits: Sinusoids, probability: Array) -> Array:
-    dark = probability.mean(axis=0) < DARK
-    return np.where(dark, np.nan, fits.coefficients(probability).visibility())
+    return _visibility_unless_dark(fits.coefficients(probability), probability)
+
+
+def _visibility_unless_dark(fitted: Coefficients, probability: Array) -> Array:
+    return np.where(probability.mean(axis=0) < DARK, np.nan, fitted.visibility())

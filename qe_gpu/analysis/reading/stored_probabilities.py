@@ -78,10 +78,11 @@ def with_probabilities(data: TidyTable, request: Request) -> TidyTable:
     if request.has_counts and any(_was_rounded(table, name) for name in in_use):
         note(f"{file_prefix(table)}the probabilities' errors were rounded to 0, so counts are used")
         return data
-    if request.has_counts and "events" in data.table:
+    can_be_compared = request.has_counts and "events" in data.table
+    if can_be_compared:
         replaced |= {COUNTED + name: data.counts([name]) for name in outcomes}
     sharp = replace(data, table=with_columns(data.table, replaced), origin=Origin.PROBABILITIES)
-    if request.has_counts and "events" in data.table and _were_changed(data, sharp, request):
+    if can_be_compared and _were_changed(data, sharp, request):
         note(
             f"{file_prefix(table)}the counts and the probabilities do not add up alike, as if "
             "one of them had been changed, so the counts are used"

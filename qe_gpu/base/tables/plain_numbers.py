@@ -52,9 +52,13 @@ def to_plain(name: object, value: Any) -> Plain:
     return Plain(array if array.ndim else array.item(), had_unit)
 
 
+def _are_plain(items: list[Any]) -> bool:
+    return all(issubclass(kind, _PLAIN) for kind in set(map(type, items)))
+
+
 def _each_to_plain(name: object, values: Iterable[Any]) -> Plain:
     items = list(values)
-    if all(issubclass(kind, _PLAIN) for kind in set(map(type, items))):
+    if _are_plain(items):
         return Plain(items)
     found = [to_plain(name, item) for item in items]
     return Plain([each.value for each in found], any(each.had_unit for each in found))
@@ -66,7 +70,7 @@ def _pandas_to_plain(name: object, column: Any) -> Plain:
         found = to_plain(name, getattr(column, "array", column).quantity)
     elif column.dtype == object or "decimal" in str(column.dtype):
         items = column.tolist()
-        if all(issubclass(kind, _PLAIN) for kind in set(map(type, items))):
+        if _are_plain(items):
             return Plain(column)
         found = _each_to_plain(name, items)
     else:
