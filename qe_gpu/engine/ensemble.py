@@ -1,7 +1,7 @@
 """An experiment and its configurations, advancing on a backend."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from typing import Any
@@ -37,6 +37,7 @@ from qe_gpu.model.angles import check_angles
 from qe_gpu.model.configs import Configs, check_configs, parameters_belong_in_configs
 from qe_gpu.model.experiments.catalog import find
 from qe_gpu.model.wiring.experiment import Experiment
+from qe_gpu.model.wiring.parameters import as_arrays
 
 # Its state lives on its backend, so an ensemble cannot move as a run of `simulate` does.
 NETWORKS_FOR_A_GPU = 10_000
@@ -179,15 +180,15 @@ class Ensemble:
         configs = check_configs(self._experiment, table).copy()
         check_runnable(self._experiment, configs, self._settings)
         self._guard.check(self._on_backend)
-        constants = self._networks.constants_for(configs, settings)
+        constants = self._networks.constants_for(as_arrays(configs), settings)
         with uninterrupted():
             self._networks.change_constants(constants, configs)
-            self._count_anew(configs, self._on_backend.events)
+            self._count_anew(configs, settings, self._on_backend.events)
             self._on_backend.restart_counting()
 
-    def _count_anew(self, configs: pd.DataFrame, events_so_far: int) -> None:
+    def _count_anew(self, configs: pd.DataFrame, given: Iterable[str], events_so_far: int) -> None:
         """A warm-up belongs to the settings at which it was run."""
-        if not configs.equals(self._configs):
+        if not all(configs[name].equals(self._configs[name]) for name in given):
             self._since_change = 0
         elif self._since_change is not None:
             self._since_change += events_so_far
@@ -233,7 +234,7 @@ class Ensemble:
             self._guard.remember(self._on_backend)
         with uninterrupted():
             self._networks.change_constants({}, schedule.last_configs)
-            self._count_anew(schedule.last_configs, counted_before)
+            self._count_anew(schedule.last_configs, schedule.changes, counted_before)
             self._since_change = schedule.warmup_of_last_step(self._since_change)
         return table
 

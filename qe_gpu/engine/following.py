@@ -14,7 +14,6 @@ import pandas as pd
 
 from qe_gpu.backends.backend import Device
 from qe_gpu.base.arrays import Array, ratio
-from qe_gpu.base.tables.compact import take_rows
 from qe_gpu.base.tables.frames import as_table
 from qe_gpu.base.tables.rows import first_rows, row_ids, varying_columns
 from qe_gpu.engine.networks import Networks
@@ -25,6 +24,7 @@ from qe_gpu.model.angles import check_angles
 from qe_gpu.model.configs import check_settings_of_parts, refuse_repeats
 from qe_gpu.model.result_kinds import STEP_COLUMNS
 from qe_gpu.model.wiring.experiment import COUNT, Experiment
+from qe_gpu.model.wiring.memory import largest_gamma_of
 from qe_gpu.model.wiring.network import before_each_outcome
 from qe_gpu.model.wiring.parameters import as_arrays, convert_column
 
@@ -39,7 +39,7 @@ def check_changeable(experiment: Experiment, name: str) -> None:
 
 
 class Schedule:
-    """Checked steps. `rows` has the parameters for each step and, within it, each setting."""
+    """Checked steps. `parameters` have a value for each step and, within it, each setting."""
 
     def __init__(
         self, experiment: Experiment, configs: pd.DataFrame, settings: RunSettings, steps: Any
@@ -56,13 +56,14 @@ class Schedule:
         self.networks = np.bincount(self.setting_of_network)  # in each setting
         _check_size(count, len(self.networks), int(self.networks.max()), self.events)
         one_of_each = np.tile(first_rows(self.setting_of_network), count)
-        columns = as_arrays(take_rows(configs, one_of_each))
+        columns = {name: each[one_of_each] for name, each in as_arrays(configs).items()}
         columns |= {name: each.repeat(len(self.networks)) for name, each in self.changes.items()}
-        self.rows = pd.DataFrame(columns, copy=False)
+        self.parameters = columns
         check_settings_of_parts(experiment, columns)
-        check_precision(experiment, self.rows, settings)
-        ids = row_ids(pd.DataFrame(self.changes, range(count), copy=False), list(self.changes))
-        self.is_change: Array = ids[1:] != ids[:-1]  # for each step after the first
+        check_precision(largest_gamma_of(experiment, columns), settings)
+        self.is_change = np.zeros(count - 1, bool)  # for each step after the first
+        for values in self.changes.values():
+            self.is_change |= ~np.isclose(values[1:], values[:-1], 0, 0, equal_nan=True)
 
     def warmup_of_last_step(self, of_first_step: int | None) -> int | None:
         """The photons sent at its settings before it. None if no setting has ever changed."""
@@ -133,7 +134,7 @@ class Follower:
         self._device = networks.on_backend.device
         self._outcomes = len(schedule.experiment.outcomes)
         shape = len(schedule.events), len(schedule.networks)
-        constants = networks.constants_for(schedule.rows, list(schedule.changes))
+        constants = networks.constants_for(schedule.parameters, list(schedule.changes))
         self.constants = {name: values.reshape(shape) for name, values in constants.items()}
         self.counts = np.zeros((self._outcomes, *shape), np.int64)
         self.variances = np.zeros(self.counts.shape)
@@ -227,5 +228,5 @@ class Follower:
         means, errors = ratio(counts, networks * sent), ratio(np.sqrt(variances / networks), sent)
         in_turn = (column for pair in zip(means, errors, strict=True) for column in pair)
         columns |= dict(zip(experiment.probability_columns, in_turn, strict=True))
-        parameters = {k: v.copy() for k, v in as_arrays(schedule.rows).items() if k != "seed"}
+        parameters = {k: v for k, v in schedule.parameters.items() if k != "seed"}
         return pd.DataFrame({"experiment": experiment.name, **parameters, **columns}, copy=False)

@@ -24,13 +24,13 @@ _FLOAT32_GAMMA_LIMIT = 0.9999
 def check_runnable(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
     """What matters to a simulation, though not to theory."""
     refuse_repeats(configs)
-    check_precision(experiment, configs, settings)
+    check_precision(largest_gamma(experiment, configs), settings)
     if settings.probabilities:
         check_request(experiment, configs, settings)
 
 
-def check_precision(experiment: Experiment, configs: pd.DataFrame, settings: RunSettings) -> None:
-    gamma = largest_gamma(experiment, configs).max()
+def check_precision(gammas: Array, settings: RunSettings) -> None:
+    gamma = gammas.max()
     if settings.precision == "float32" and gamma > _FLOAT32_GAMMA_LIMIT:
         raise InputError(
             f"gamma above {_FLOAT32_GAMMA_LIMIT} needs precision float64, got "

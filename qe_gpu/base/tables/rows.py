@@ -80,7 +80,7 @@ def _in_order_of_appearance(keys: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def first_rows(ids: NDArray[np.int64]) -> NDArray[np.intp]:
     """Where each id first appears."""
-    highest = np.maximum.accumulate(ids)
+    highest = np.maximum.accumulate(ids[: ids.argmax() + 1] if len(ids) else ids)
     first = np.flatnonzero(np.concatenate([[True], highest[1:] > highest[:-1]]))
     if len(ids) and ids[0] == 0 and len(first) == highest[-1] + 1:  # as `row_ids` numbers them
         return first

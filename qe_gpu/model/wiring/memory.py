@@ -33,10 +33,20 @@ def gammas_of(experiment: Experiment, parameters: Mapping[str, Array]) -> dict[s
 
 def largest_gamma(experiment: Experiment | None, rows: pd.DataFrame) -> Array:
     """For each row: the gamma of the machine with the longest memory."""
-    if not (experiment and any("gamma" in part.settings for part in experiment.parts)):
+    if not (experiment and _has_own_gamma(experiment)):
         return rows["gamma"].to_numpy(float)
-    gammas = gammas_of(experiment, as_arrays(with_defaults(experiment, rows)))
-    return np.asarray(np.max(list(gammas.values()), axis=0))
+    return largest_gamma_of(experiment, as_arrays(with_defaults(experiment, rows)))
+
+
+def largest_gamma_of(experiment: Experiment, parameters: Mapping[str, Array]) -> Array:
+    """The same, from an array for every parameter."""
+    if not _has_own_gamma(experiment):
+        return parameters["gamma"]
+    return np.asarray(np.max(list(gammas_of(experiment, parameters).values()), axis=0))
+
+
+def _has_own_gamma(experiment: Experiment) -> bool:
+    return any("gamma" in part.settings for part in experiment.parts)
 
 
 def has_memory(experiment: Experiment) -> bool:
