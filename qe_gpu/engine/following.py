@@ -91,7 +91,7 @@ def _checked_steps(experiment: Experiment, steps: Any) -> tuple[Array, dict[str,
     for name in names:
         check_changeable(experiment, name)
     check_angles(experiment, table)
-    for events in table["events"].drop_duplicates().tolist():
+    for events in dict.fromkeys(table["events"].tolist()):
         whole_number("events", events, 0)
     changes = {k: convert_column(table, k, experiment.parameters[k].domain) for k in names}
     return table["events"].to_numpy().astype(np.int64), changes
